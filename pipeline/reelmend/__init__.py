@@ -1,0 +1,47 @@
+"""Streaming film restoration. This module is the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from reelmend.errors import InputError, ReelmendError
+    from reelmend.frames import Clip, Mask, Picture, PixelFormat
+    from reelmend.graph.params import FrameRange, LocalPath, StageParams
+    from reelmend.graph.stage import Reach, Segment, Setup, Sink, Source, Stage
+    from reelmend.graph.window import Series, Window
+
+# Names load on first use, so that `reelmend --help` does not wait for numpy and pydantic.
+_HOMES = {
+    "errors": ["InputError", "ReelmendError"],
+    "frames": ["Clip", "Mask", "Picture", "PixelFormat"],
+    "graph.params": ["FrameRange", "LocalPath", "StageParams"],
+    "graph.stage": ["Reach", "Segment", "Setup", "Sink", "Source", "Stage"],
+    "graph.window": ["Series", "Window"],
+}
+
+__all__ = [
+    "Clip",
+    "FrameRange",
+    "InputError",
+    "LocalPath",
+    "Mask",
+    "Picture",
+    "PixelFormat",
+    "Reach",
+    "ReelmendError",
+    "Segment",
+    "Series",
+    "Setup",
+    "Sink",
+    "Source",
+    "Stage",
+    "StageParams",
+    "Window",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"reelmend.{module}"), name)
+    raise AttributeError(f"module 'reelmend' has no attribute {name!r}")

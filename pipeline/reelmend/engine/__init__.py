@@ -1,0 +1,1 @@
+"""Running a checked job: plan, window, workers and the work folder."""

@@ -1,0 +1,56 @@
+"""The base of every stage's parameters, and the types of value that job files share."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_serializer, model_validator
+
+
+class StageParams(BaseModel):
+    """A stage's parameters: the only home of each default, range and description."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _beside_job_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return (folder / path.expanduser()).absolute()
+
+
+LocalPath = Annotated[Path, AfterValidator(_beside_job_file)]
+"""A path in a job, made absolute against the `folder` of the validation context."""
+
+
+class FrameRange(StageParams):
+    """Frames written as `A:B`, counted from 0 and leaving out B. Either end may be left open; `A` is one frame."""
+
+    start: int = 0
+    stop: int | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _parse(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            return value
+        match = re.fullmatch(r"\s*(\d*)\s*(?:(:)\s*(\d*)\s*)?", str(value))
+        if not match or not (match[1] or match[2]):
+            raise ValueError(f"{value!r} is not a range of frames; write it as A:B, such as 100:200")
+        start = int(match[1] or 0)
+        stop = start + 1 if not match[2] else int(match[3]) if match[3] else None
+        if stop is not None and stop <= start:
+            raise ValueError(f"the range {value} holds no frames; B is left out, so it must be greater than A")
+        return {"start": start, "stop": stop}
+
+    @model_serializer
+    def __str__(self) -> str:
+        return f"{self.start}:{'' if self.stop is None else self.stop}"
+
+    def __contains__(self, frame: int) -> bool:
+        return self.start <= frame and (self.stop is None or frame < self.stop)
+
+    def within(self, frames: int) -> range:
+        """The part of the range that a clip of this many frames has."""
+        return range(frames)[self.start : self.stop]

@@ -1,0 +1,76 @@
+"""A stage's view of its inputs while it computes one frame."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from reelmend.frames import Mask, Picture
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Series(Generic[Value]):
+    """The frames of one input that are within reach, by frame number. Each is computed when first asked for."""
+
+    frames: range
+    _fetch: Callable[[int], Value]
+
+    def __getitem__(self, frame: int) -> Value:
+        if frame not in self.frames:
+            raise IndexError(f"frame {frame} is outside the declared reach, {self.frames.start}:{self.frames.stop}")
+        return self._fetch(frame)
+
+
+@dataclass
+class Window:
+    """The inputs within reach of `frame`."""
+
+    frame: int
+    _inputs: Mapping[str, Sequence[Series[Any]]]
+    _memos: dict[tuple[int, Hashable], Any] = field(default_factory=dict)
+    tally: Counter[str] = field(default_factory=Counter)
+    """Counts for the job's summary, by plural noun: `window.tally["specks found"] += 3`."""
+
+    @property
+    def picture(self) -> Picture:
+        """This frame of the `picture` input."""
+        return self.series("picture", Picture)[self.frame]
+
+    @property
+    def mask(self) -> Mask:
+        """This frame of the `mask` input."""
+        return self.series("mask", Mask)[self.frame]
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Randomness that depends on the frame number alone."""
+        return np.random.default_rng(self.frame)
+
+    def has(self, port: str) -> bool:
+        """Whether an optional input is connected."""
+        return port in self._inputs
+
+    def series(self, port: str, kind: type[Value]) -> Series[Value]:
+        """The input at `port`, which holds values of type `kind`."""
+        return self._inputs[port][0]
+
+    def each(self, port: str, kind: type[Value]) -> Sequence[Series[Value]]:
+        """The inputs at a port that takes a list."""
+        return self._inputs.get(port, [])
+
+    def memo(self, key: Hashable, last_frame: int, compute: Callable[[], Value]) -> Value:
+        """Share work between this stage's frames, such as the solution of a whole block.
+
+        The result is kept, under `key` and `last_frame` together, until no frame up to `last_frame` is left to
+        compute. `compute` must give the same result whichever frame calls it first.
+        """
+        if (last_frame, key) not in self._memos:
+            self._memos[last_frame, key] = compute()
+        return self._memos[last_frame, key]

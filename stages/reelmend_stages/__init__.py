@@ -1,0 +1,1 @@
+"""The built-in stages: everything that touches pixels."""

@@ -1,0 +1,1 @@
+"""Motion, cuts and repeated frames."""
