@@ -4,19 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from reelmend.api import check, init, restore, run, status
     from reelmend.errors import InputError, ReelmendError
     from reelmend.frames import Clip, Mask, Picture, PixelFormat
     from reelmend.graph.params import FrameRange, LocalPath, StageParams
     from reelmend.graph.stage import Reach, Segment, Setup, Sink, Source, Stage
     from reelmend.graph.window import Series, Window
+    from reelmend.results import Outline, Status, Summary
 
 # Names load on first use, so that `reelmend --help` does not wait for numpy and pydantic.
 _HOMES = {
+    "api": ["check", "init", "restore", "run", "status"],
     "errors": ["InputError", "ReelmendError"],
     "frames": ["Clip", "Mask", "Picture", "PixelFormat"],
     "graph.params": ["FrameRange", "LocalPath", "StageParams"],
     "graph.stage": ["Reach", "Segment", "Setup", "Sink", "Source", "Stage"],
     "graph.window": ["Series", "Window"],
+    "results": ["Outline", "Status", "Summary"],
 }
 
 __all__ = [
@@ -25,6 +29,7 @@ __all__ = [
     "InputError",
     "LocalPath",
     "Mask",
+    "Outline",
     "Picture",
     "PixelFormat",
     "Reach",
@@ -36,7 +41,14 @@ __all__ = [
     "Source",
     "Stage",
     "StageParams",
+    "Status",
+    "Summary",
     "Window",
+    "check",
+    "init",
+    "restore",
+    "run",
+    "status",
 ]
 
 

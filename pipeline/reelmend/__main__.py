@@ -1,0 +1,5 @@
+"""`python -m reelmend`."""
+
+from reelmend.cli import main
+
+main()

@@ -1,0 +1,70 @@
+"""The command line. Nothing here imports numpy, pydantic or Ray until a command runs."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from reelmend.cli.check import check
+from reelmend.cli.init import init
+from reelmend.cli.plugins import CommandGroup
+from reelmend.cli.restore import restore
+from reelmend.cli.run import run
+from reelmend.cli.stages import stages
+from reelmend.cli.status import status
+from reelmend.cores import SINGLE_THREADED
+from reelmend.errors import InputError, ReelmendError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    cls=CommandGroup,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+for command in (restore, run, check, status, stages, init):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"reelmend {version('reelmend')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Restore film, changing nothing but the damage."""
+
+
+def main() -> None:
+    for name, value in SINGLE_THREADED.items():
+        os.environ.setdefault(name, value)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="reelmend")
+    except InputError as error:
+        _stop(BAD_INPUT, f"reelmend: {error}")
+    except ReelmendError as error:
+        details = getattr(error, "__notes__", [])
+        _stop(FAILED, *details, f"reelmend: {error}", "Finished chunks are kept: run the same command again to go on.")
+    except SystemExit as stopped:
+        if stopped.code == INTERRUPTED:  # what typer makes of KeyboardInterrupt
+            _stop(INTERRUPTED, "Interrupted. Finished chunks are kept: run the same command again to go on.")
+        raise
+
+
+def _stop(code: int, *lines: str) -> None:
+    print(*lines, sep="\n", file=sys.stderr)
+    sys.exit(code)

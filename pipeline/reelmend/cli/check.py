@@ -1,0 +1,28 @@
+"""`reelmend check`."""
+
+import reelmend
+from reelmend.cli import options
+from reelmend.cli.summary import counted
+
+
+def check(
+    job: options.JobFile,
+    frames: options.Frames = None,
+    settings: options.Settings = None,
+    chunk_frames: options.ChunkFrames = None,
+) -> None:
+    """Check a job file, and print its graph and its plan."""
+    outline = reelmend.check(job, frames=frames, settings=options.parse_settings(settings), chunk_frames=chunk_frames)
+    name_width = max(len(step.name) for step in outline.steps)
+    use_width = max(len(step.use) for step in outline.steps)
+    print(f"{job} is a valid job.\n")
+    for step in outline.steps:
+        wires = ", ".join(f"{port}: {' + '.join(feeders)}" for port, feeders in step.inputs.items())
+        size = f"{step.width}x{step.height}, {counted(step.frames, 'frame')}"
+        print(f"  {step.name:{name_width}}  {step.use:{use_width}}  {f'<- {wires}' if wires else size}")
+    before, after = outline.overlap
+    print(
+        f"\nFrames {outline.frames.start}:{outline.frames.stop} in {counted(outline.chunks, 'chunk')} "
+        f"of {outline.chunk_frames}, each reading up to {before} frames before and {after} after its own."
+    )
+    print(f"Writes {', '.join(map(str, outline.outputs))}\nWorks in {outline.work_dir}")

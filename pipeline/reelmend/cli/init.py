@@ -1,0 +1,24 @@
+"""`reelmend init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import reelmend
+from reelmend.cli import options
+
+
+def init(
+    job: Annotated[Path, Argument(metavar="[JOB.yaml]", help="The job file to write.")] = Path("job.yaml"),
+    source: Annotated[Path, Option("--input", "-i", metavar="IN", help="The film to restore.")] = Path("film.mkv"),
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help="The film to write.")] = Path("restored.mkv"),
+    preset: options.Preset = "archive",
+    mask: options.MaskPath = None,
+    save_mask: options.SaveMask = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write a preset out as a job file to edit."""
+    reelmend.init(job, source, output, preset=preset, mask=mask, save_mask=save_mask, overwrite=overwrite)
+    print(f"Wrote {job}. Edit it, then: reelmend run {shlex.quote(str(job))}")

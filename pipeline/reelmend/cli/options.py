@@ -1,0 +1,37 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from reelmend.errors import InputError
+
+JobFile = Annotated[Path, Argument(metavar="JOB.yaml", help="The job file.")]
+Preset = Annotated[str, Option(metavar="NAME", help="What to repair. `reelmend stages` lists the presets.")]
+MaskPath = Annotated[
+    Path | None, Option("--mask", metavar="PATH", help="A picture, or a folder of them, in which white means repair.")
+]
+SaveMask = Annotated[Path | None, Option(metavar="FOLDER", help="Also write what was repaired, one PNG a frame.")]
+Frames = Annotated[str | None, Option(metavar="A:B", help="Write only these frames, counted from 0, leaving out B.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="STAGE.PARAM=VALUE", help="Change a parameter. May be repeated.")
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Worker processes. Default: one a core, or 1 for a short job.")
+]
+ChunkFrames = Annotated[int | None, Option(metavar="N", help="Frames in a chunk. Default: by picture size.")]
+WorkFolder = Annotated[
+    Path | None, Option(metavar="FOLDER", help="Where unfinished work is kept. Default: OUTPUT.reelmend.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what exists.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, str]:
+    parsed = {}
+    for setting in settings or []:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting} has no value. Write it as STAGE.PARAM=VALUE.")
+        parsed[name.strip()] = value
+    return parsed

@@ -1,0 +1,27 @@
+"""`reelmend status`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import reelmend
+from reelmend.progress import describe
+
+
+def status(
+    work_dir: Annotated[Path, Argument(metavar="WORK_DIR", help="The job's work folder, or its output.")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON, for scripts.")] = False,
+) -> None:
+    """Show how far a job has come, during its run or after it."""
+    found = reelmend.status(work_dir)
+    if as_json:
+        print(json.dumps(asdict(found)))
+        return
+    print(f"{found.state}: {describe(found)}")
+    if found.error:
+        print(found.error)
+    if found.state in ("failed", "interrupted"):
+        print("Run the same command again to go on.")

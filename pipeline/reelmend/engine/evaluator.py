@@ -1,0 +1,151 @@
+"""Pull frames through the graph: compute each when it is first asked for, and drop it when nothing can ask again."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from reelmend.engine.blame import blame
+from reelmend.engine.plan import Plan
+from reelmend.graph.job import Node, Wire
+from reelmend.graph.stage import Source, Stage
+from reelmend.graph.window import Series, Window
+
+SEEK_DISTANCE = 48  # frames; nearer than about a group of pictures, reading on is cheaper than seeking
+LOOK_BACK = 4  # frames; a stage that steps back once usually steps back again, and each step would be a seek
+
+
+@dataclass
+class _Held:
+    """What is kept of one node."""
+
+    lowest: int = 0
+    """No frame below this can be asked for any more."""
+    frames: dict[int, dict[str, Any]] = field(default_factory=dict)
+    memos: dict[tuple[int, Hashable], Any] = field(default_factory=dict)
+    tallies: dict[int, Counter[str]] = field(default_factory=dict)
+    reader: Generator[tuple[int, Any], None, None] | None = None
+    position: int = 0
+    """The frame that `reader` yields next."""
+
+
+class Evaluator:
+    """The sliding window over one plan. Frames must be fed to the sinks in rising order."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._nodes = plan.job.nodes
+        self._held = {name: _Held() for name in self._nodes}
+        self._cpu_seconds: defaultdict[str, float] = defaultdict(float)
+        self._running: list[str] = []
+        self._clock = 0.0
+
+    def slide(self, frame: int, sinks: Iterable[str]) -> None:
+        """Drop all that these sinks cannot need from `frame` on."""
+        lowest = {name: clip.frames for name, clip in self._plan.clips.items()} | dict.fromkeys(sinks, frame)
+        for name, node in reversed(list(self._nodes.items())):
+            held = self._held[name]
+            first = held.lowest = lowest[name]
+            while first in held.frames:
+                first += 1
+            for old in [number for number in held.frames if number < held.lowest]:
+                del held.frames[old]
+            for spent in [key for key in held.memos if key[0] < first]:
+                del held.memos[spent]
+            if remaining := range(first, self._plan.clips[name].frames):
+                for port, wire in node.wires():
+                    if needed := self._plan.reachable(node, port, wire.node, remaining):
+                        lowest[wire.node] = min(lowest[wire.node], needed.start)
+
+    def feed(self, name: str, frame: int, consume: Callable[[Window], Any]) -> Any:
+        """Call `consume` with a node's window on one frame."""
+        node, held = self._nodes[name], self._held[name]
+        with self.running(name, f"at frame {frame}"):
+            inputs = {port: [self._series(node, port, w, frame) for w in wires] for port, wires in node.inputs.items()}
+            window = Window(frame, inputs, held.memos)
+            result = consume(window)
+        if window.tally:
+            held.tallies[frame] = window.tally
+        return result
+
+    @contextmanager
+    def running(self, name: str, when: str) -> Iterator[None]:
+        """Charge time and failures to a node, except for those of the nodes that it pulls from."""
+        self._charge()
+        self._running.append(name)
+        try:
+            with blame(self._nodes[name], when):
+                yield
+        finally:
+            self._charge()
+            self._running.pop()
+
+    def take_tallies(self, frames: range) -> dict[str, Counter[str]]:
+        """Each node's counts for these frames alone, so that a frame in two chunks' overlap is counted once."""
+        taken = {}
+        for name, held in self._held.items():
+            taken[name] = sum((tally for frame, tally in held.tallies.items() if frame in frames), Counter())
+            held.tallies = {frame: tally for frame, tally in held.tallies.items() if frame >= frames.stop}
+        return taken
+
+    def take_cpu_seconds(self) -> dict[str, float]:
+        """Each node's processor time since the last call."""
+        taken, self._cpu_seconds = self._cpu_seconds, defaultdict(float)
+        return dict(taken)
+
+    def close(self) -> None:
+        for held in self._held.values():
+            if held.reader:
+                held.reader.close()
+
+    def _charge(self) -> None:
+        now = time.process_time()
+        if self._running:
+            self._cpu_seconds[self._running[-1]] += now - self._clock
+        self._clock = now
+
+    def _series(self, node: Node, port: str, wire: Wire, frame: int) -> Series[Any]:
+        return Series(self._plan.reachable(node, port, wire.node, range(frame, frame + 1)), partial(self._pull, wire))
+
+    def _pull(self, wire: Wire, frame: int) -> Any:
+        node, held = self._nodes[wire.node], self._held[wire.node]
+        if frame not in held.frames:
+            if isinstance(node.stage, Source):
+                with self.running(node.name, f"at frame {frame}"):
+                    _read(node.stage, held, frame)
+            else:
+                stage = node.stage
+                held.frames[frame] = self.feed(node.name, frame, lambda window: _by_port(stage, stage.process(window)))
+        return held.frames[frame][wire.output]
+
+
+def _read(source: Source, held: _Held, frame: int) -> None:
+    """Read up to `frame`, keeping the frames on the way that may yet be asked for."""
+    if held.reader is None or not 0 <= frame - held.position <= SEEK_DISTANCE:
+        start = frame
+        if held.reader:
+            held.reader.close()
+            if frame < held.position:
+                start = min(frame, max(held.lowest, frame - LOOK_BACK))
+        held.reader = source.read(start)
+    for number, result in held.reader:
+        held.position = number + 1
+        if number >= min(held.lowest, frame):
+            held.frames.setdefault(number, _by_port(source, result))
+        if number >= frame:
+            break
+    if frame not in held.frames:
+        raise EOFError("the source did not yield this frame")
+
+
+def _by_port(stage: Stage, result: Any) -> dict[str, Any]:
+    values = dict(zip(stage.outputs, result if len(stage.outputs) > 1 else [result], strict=True))
+    for port, kind in stage.outputs.items():
+        if not isinstance(values[port], kind):
+            raise TypeError(f"its output '{port}' is a {type(values[port]).__name__}, not a {kind.__name__}")
+    return values

@@ -1,0 +1,69 @@
+"""Run chunks on Ray actors. Only frame ranges and reports travel: pixels never cross the object store."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Sequence
+from typing import Any
+
+from reelmend.engine.dispatch import Dispatcher
+from reelmend.engine.local_ray import local_ray
+from reelmend.engine.plan import Chunk, Plan
+from reelmend.engine.segments import SegmentStore
+from reelmend.engine.worker import Report, Worker
+from reelmend.errors import ReelmendError
+
+
+def run_in_process(plan: Plan, segments: SegmentStore, chunks: Sequence[Chunk]) -> Generator[Report, None, None]:
+    worker = Worker(plan, segments)
+    try:
+        for chunk in chunks:
+            yield from worker.run(chunk)
+    finally:
+        worker.close()
+
+
+def run_on_ray(
+    plan: Plan, segments: SegmentStore, chunks: Sequence[Chunk], workers: int
+) -> Generator[Report, None, None]:
+    with local_ray(workers) as ray:
+        shared_plan = ray.put(plan)
+        actors = [ray.remote(num_cpus=1)(Worker).remote(shared_plan, segments) for _ in range(workers)]
+        try:
+            yield from _keep_busy(ray, actors, Dispatcher(chunks, workers))
+        finally:
+            for actor in actors:
+                ray.kill(actor)
+
+
+def _keep_busy(ray: Any, actors: Sequence[Any], dispatcher: Dispatcher[Chunk]) -> Generator[Report, None, None]:
+    running: dict[Any, tuple[int, Chunk]] = {}
+
+    def start(worker: int) -> None:
+        if chunk := dispatcher.next_for(worker):
+            running[actors[worker].run.remote(chunk)] = worker, chunk
+
+    for worker in range(len(actors)):
+        start(worker)
+    while running:
+        (stream,), _ = ray.wait(list(running))
+        worker, chunk = running[stream]
+        report = _next_report(ray, stream, chunk)
+        if report.finished:
+            del running[stream]
+            start(worker)
+        yield report
+
+
+def _next_report(ray: Any, stream: Any, chunk: Chunk) -> Report:
+    try:
+        return ray.get(next(stream))
+    except ray.exceptions.RayError as error:
+        cause = getattr(error, "cause", None)
+        if isinstance(cause, ReelmendError | OSError):
+            raise cause from None
+        failure = ReelmendError(
+            f"A worker was lost in frames {chunk.frames.start}:{chunk.frames.stop} ({type(error).__name__}). "
+            "If the machine ran out of memory, use fewer --workers."
+        )
+        failure.add_note(str(error))
+        raise failure from None

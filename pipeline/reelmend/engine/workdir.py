@@ -1,0 +1,82 @@
+"""The work folder: one driver's lock, the job's state, its segments and the record of its outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from reelmend.engine.files import read_record, write_record
+from reelmend.engine.outputs import Outputs
+from reelmend.engine.segments import SegmentStore
+from reelmend.errors import InputError
+from reelmend.results import Status
+
+LOCK_PATIENCE = 1.0  # seconds; `status` holds the lock for a moment to see whether it is free
+
+
+class WorkDir:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.segments = SegmentStore(path / "segments")
+        self._state = path / "reelmend-state.json"
+        self._outputs = path / "reelmend-outputs.json"
+        self._lock = path / "reelmend.lock"
+
+    def outputs(self) -> Outputs:
+        return Outputs(self._outputs)
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Be the folder's one driver. If the input proves bad before any work is kept, the folder goes again."""
+        created = [folder for folder in [self.path, *self.path.parents] if not folder.exists()]
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self._lock)
+        try:
+            lock.acquire(timeout=LOCK_PATIENCE)
+        except Timeout:
+            raise InputError(f"Another reelmend is working in {self.path}. Wait for it, or stop it.") from None
+        try:
+            yield
+        except InputError:
+            if not self.segments.fingerprints() and not self._outputs.exists():
+                self._discard(created)
+            raise
+        finally:
+            self.segments.remove_drafts()
+            lock.release()
+
+    def save(self, status: Status) -> None:
+        write_record(self._state, asdict(status), durable=False)
+
+    def status(self) -> Status:
+        alive = self._has_driver()  # asked first: a driver saves its last state before it lets go
+        record = read_record(self._state)
+        if not record.keys() >= {"state", "frames_done", "frames_total"}:
+            raise InputError(f"{self.path} holds no job. A job's work folder is OUTPUT.reelmend, or its --work-dir.")
+        status = Status(**{field.name: record[field.name] for field in fields(Status) if field.name in record})
+        if status.state in ("running", "joining") and not alive and not self._has_driver():
+            return replace(
+                status, state="interrupted", frames_done=status.frames_kept, frames_per_second=None, seconds_left=None
+            )
+        return status
+
+    def _has_driver(self) -> bool:
+        if not self._lock.exists():
+            return False
+        try:
+            with FileLock(self._lock, timeout=0):
+                return False
+        except OSError:  # held, or another user's, in which case the saved state is all that we have
+            return True
+
+    def _discard(self, created: list[Path]) -> None:
+        self.segments.remove_all()
+        self._state.unlink(missing_ok=True)
+        self._lock.unlink(missing_ok=True)
+        for folder in created:
+            with suppress(OSError):
+                folder.rmdir()

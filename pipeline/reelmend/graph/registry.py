@@ -1,0 +1,46 @@
+"""Stages, presets and commands, found by entry point and imported one at a time, when first used."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from reelmend.errors import InputError
+from reelmend.graph.spelling import suggest
+
+
+@dataclass
+class Registry:
+    """Everything of one kind that the installed packages offer."""
+
+    kind: str
+
+    @cached_property
+    def _entries(self) -> dict[str, EntryPoint]:
+        return {entry.name: entry for entry in entry_points(group=f"reelmend.{self.kind}s")}
+
+    def names(self) -> list[str]:
+        return sorted(self._entries)
+
+    def load(self, name: str) -> Any:
+        if name not in self._entries:
+            raise InputError(f"there is no {self.kind} called '{name}'. {suggest(name, self._entries)}")
+        try:
+            return self._entries[name].load()
+        except Exception as error:
+            raise InputError(
+                f"the {self.kind} '{name}' cannot be loaded ({type(error).__name__}: {error}). "
+                f"Reinstall its package, {self.package(name)}."
+            ) from error
+
+    def package(self, name: str) -> str:
+        """The name and version of the package that an entry comes from."""
+        distribution = self._entries[name].dist
+        return f"{distribution.name} {distribution.version}" if distribution else "unknown"
+
+
+STAGES = Registry("stage")
+PRESETS = Registry("preset")
+COMMANDS = Registry("command")

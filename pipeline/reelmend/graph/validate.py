@@ -1,0 +1,198 @@
+"""Turn a document into a job, or report everything that is wrong with it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from reelmend.errors import InputError
+from reelmend.graph.document import Document, Key
+from reelmend.graph.job import Job, Node, Wire
+from reelmend.graph.params import FrameRange, StageParams
+from reelmend.graph.ports import Port
+from reelmend.graph.registry import STAGES
+from reelmend.graph.spelling import suggest
+from reelmend.graph.stage import Sink, Stage
+
+JOB_VERSION = 1
+MAX_STAGES = 100  # a pull nests a few calls for each stage, and Python allows 1000
+_TOP_KEYS = ("version", "frames", "stages")
+
+Inputs = dict[str, list[Wire]]
+
+
+def build_job(document: Document) -> Job:
+    """Check a job without opening any of its media."""
+    entries = _stage_entries(document)
+    frames = _frame_range(document)
+    classes = {name: found for name, entry in entries.items() if (found := _stage_class(document, name, entry))}
+    params = {name: _parameters(document, name, stage) for name, stage in classes.items()}
+    inputs = {name: _inputs(document, name, classes) for name in classes}
+    _check_for_cycles(document, inputs)
+    sinks = [name for name, stage in classes.items() if issubclass(stage, Sink)]
+    if not sinks and len(classes) == len(entries):
+        document.complain(("stages",), "no stage writes anything. Add one that does; `reelmend stages` lists them.")
+    document.raise_mistakes()
+
+    nodes = {}
+    for name, checked in params.items():
+        assert checked is not None
+        use = entries[name]["use"]
+        nodes[name] = Node(name, use, STAGES.package(use), classes[name](checked), inputs[name])
+    used = _upstream_first(sinks, inputs)
+    return Job(
+        nodes={name: nodes[name] for name in _upstream_first([name for name in nodes if name in used], inputs)},
+        sinks={name: node.stage for name, node in nodes.items() if isinstance(node.stage, Sink)},
+        unused=[node for name, node in nodes.items() if name not in used],
+        frames=frames,
+    )
+
+
+def _stage_entries(document: Document) -> dict[str, Any]:
+    top = document.values if isinstance(document.values, dict) else {}
+    version = top.get("version")
+    if isinstance(version, int) and version > JOB_VERSION:
+        newer = f"this job is version {version}, and this reelmend reads up to {JOB_VERSION}. Upgrade reelmend."
+        document.complain(("version",), newer)
+        document.raise_mistakes()
+    if str(version) != str(JOB_VERSION):
+        document.complain(("version",), f"a job file needs the line `version: {JOB_VERSION}`.")
+    for key in top:
+        if key not in _TOP_KEYS:
+            document.complain((key,), f"'{key}' is not a key of a job file. {suggest(key, _TOP_KEYS)}")
+    entries = top.get("stages")
+    if not isinstance(entries, dict) or not 0 < len(entries) <= MAX_STAGES:
+        document.complain(("stages",), f"a job needs `stages:` with 1 to {MAX_STAGES} named stages beneath it.")
+        document.raise_mistakes()
+    return top["stages"]
+
+
+def _frame_range(document: Document) -> FrameRange:
+    written = document.values.get("frames")
+    try:
+        return FrameRange() if written is None else FrameRange.model_validate(str(written))
+    except ValidationError as error:
+        document.complain(("frames",), _plain(error.errors()[0]))
+        return FrameRange()
+
+
+def _stage_class(document: Document, name: str, entry: Any) -> type[Stage] | None:
+    if "." in name:
+        document.complain(("stages", name), f"the name '{name}' holds a dot, which marks an output. Rename it.")
+    if not isinstance(entry, dict) or not isinstance(entry.get("use"), str):
+        document.complain(("stages", name), f"'{name}' does not say which stage it is. Give it `use: STAGE`.")
+        return None
+    try:
+        return STAGES.load(entry["use"])
+    except InputError as error:
+        document.complain(("stages", name, "use"), str(error))
+        return None
+
+
+def _parameters(document: Document, name: str, stage: type[Stage]) -> StageParams | None:
+    entry = document.values["stages"][name]
+    written = {key: value for key, value in entry.items() if key != "use" and key not in stage.inputs}
+    try:
+        params = stage.Params.model_validate(written, context={"folder": document.folder})
+        # A path typed on the command line starts from the current folder, not from the job file's.
+        if typed := [key for key in written if document.is_overridden(("stages", name, key))]:
+            from_here = stage.Params.model_validate(written, context={"folder": Path.cwd()})
+            params = params.model_copy(update={key: value for key, value in from_here if key in typed})
+    except ValidationError as error:
+        for fault in error.errors():
+            document.complain(("stages", name, *fault["loc"]), _parameter_mistake(name, entry["use"], stage, fault))
+        return None
+    return params
+
+
+def _parameter_mistake(name: str, use: str, stage: type[Stage], fault: Mapping[str, Any]) -> str:
+    key = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
+        return f"{use} has no parameter or input '{key}'. {suggest(key, [*stage.Params.model_fields, *stage.inputs])}"
+    if fault["type"] == "missing":
+        return f"'{name}' needs the parameter '{key}'."
+    if not key:
+        return f"'{name}': {_plain(fault)}"
+    return f"{name}.{key} cannot be {fault['input']!r}: {_plain(fault)}"
+
+
+def _plain(fault: Mapping[str, Any]) -> str:
+    if fault["type"] == "path_type":
+        return "it should be a path. Put it in quotes if it looks like a number."
+    return fault["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".") + "."
+
+
+def _inputs(document: Document, name: str, classes: Mapping[str, type[Stage]]) -> Inputs:
+    inputs: Inputs = {}
+    for port_name, annotation in classes[name].inputs.items():
+        port, key = Port.declared_as(annotation), ("stages", name, port_name)
+        written = document.values["stages"][name].get(port_name)
+        if written is None or written == []:
+            if not port.optional:
+                document.complain(
+                    key, f"'{name}' needs the input '{port_name}' ({port}). Name the stage that gives it."
+                )
+        elif isinstance(written, list) and not port.many:
+            document.complain(key, f"{name}.{port_name} takes one input, not a list.")
+        else:
+            references = written if isinstance(written, list) else [written]
+            wires = [_wire(document, (*key, n), str(text), port, classes) for n, text in enumerate(references)]
+            inputs[port_name] = [wire for wire in wires if wire]
+    return inputs
+
+
+def _wire(document: Document, key: Key, reference: str, port: Port, classes: Mapping[str, type[Stage]]) -> Wire | None:
+    source, _, output = reference.partition(".")
+    names = document.values["stages"]
+    if source in names and source not in classes:
+        return None  # already reported
+    outputs = classes[source].outputs if source in classes else {}
+    output = output or next(iter(outputs), "")
+    if source not in names:
+        mistake = f"names '{source}', which is not in the job. {suggest(source, names)}"
+    elif not outputs:
+        mistake = f"names '{source}', which has no output. Name the stage that feeds it."
+    elif output not in outputs:
+        mistake = f"names '{reference}', but '{source}' has no output '{output}'. {suggest(output, outputs)}"
+    elif not issubclass(outputs[output], port.kind):
+        fitting = [f"{source}.{other}" for other, kind in outputs.items() if issubclass(kind, port.kind)]
+        remedy = f"Did you mean '{fitting[0]}'?" if fitting else f"Name a stage that gives a {port.kind.__name__}."
+        mistake = f"takes a {port.kind.__name__}, but '{reference}' gives a {outputs[output].__name__}. {remedy}"
+    else:
+        return Wire(source, output)
+    document.complain(key, f"{key[1]}.{key[2]} {mistake}")
+    return None
+
+
+def _feeders(inputs: Inputs) -> list[str]:
+    return [wire.node for wires in inputs.values() for wire in wires]
+
+
+def _check_for_cycles(document: Document, inputs: Mapping[str, Inputs]) -> None:
+    feeders = {name: _feeders(ports) for name, ports in inputs.items()}
+    while True:
+        try:
+            return TopologicalSorter(feeders).prepare()
+        except CycleError as error:
+            cycle = error.args[1]
+            document.complain(("stages", cycle[0]), f"a cycle: {' -> '.join(cycle)}. No stage may feed itself.")
+            feeders = {name: others for name, others in feeders.items() if name not in cycle}
+
+
+def _upstream_first(names: list[str], inputs: Mapping[str, Inputs]) -> list[str]:
+    """These nodes and all that feed them, each after its inputs."""
+    order: list[str] = []
+
+    def visit(name: str) -> None:
+        if name not in order:
+            for feeder in _feeders(inputs[name]):
+                visit(feeder)
+            order.append(name)
+
+    for name in names:
+        visit(name)
+    return order

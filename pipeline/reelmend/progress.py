@@ -1,0 +1,55 @@
+"""Show a run's progress on standard error: a bar on a terminal, plain lines elsewhere."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from reelmend.results import Status
+
+LINE_INTERVAL = 5.0  # seconds between plain lines at first; it grows, so that a day's log stays short
+MAX_LINE_INTERVAL = 60.0
+
+
+def describe(status: Status) -> str:
+    parts = [f"{status.frames_done}/{status.frames_total} frames"]
+    if status.frames_per_second and status.seconds_left is not None:
+        parts += [f"{status.frames_per_second:.1f} frames/s", f"{timedelta(seconds=round(status.seconds_left))} left"]
+    return ", ".join(parts)
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[Status], None]]:
+    if not sys.stderr.isatty():
+        yield _Lines()
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn
+
+    columns = SpinnerColumn(), "{task.description}", BarColumn(), "{task.fields[figures]}"
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("starting", total=None, figures="")
+        yield lambda status: bar.update(
+            task,
+            description=status.state,
+            completed=status.frames_done,
+            total=status.frames_total,
+            figures=describe(status),
+        )
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._state = ""
+        self._due = 0.0
+        self._interval = LINE_INTERVAL
+
+    def __call__(self, status: Status) -> None:
+        now = time.monotonic()
+        if status.state in ("running", "joining") and (status.state != self._state or now >= self._due):
+            print(f"{status.state}: {describe(status)}", file=sys.stderr, flush=True)
+            self._state, self._due = status.state, now + self._interval
+            self._interval = min(self._interval * 1.2, MAX_LINE_INTERVAL)
