@@ -1,0 +1,104 @@
+"""What the dirt network looks at: a frame beside two aligned neighbours, and where it stands out from both."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from reelmend_stages.analyse.flow import Flow
+from reelmend_stages.masks.dirt.twins import paste_twins
+
+_SAMPLE_POINTS = 6000  # enough for a stable median
+_LEAST_NOISE = 1.0  # levels; smoothed or heavily coded film still has coding noise
+_SEED_FLOOR = 3.5  # levels over 3x3 pixels; fainter marks are not seen in a moving picture
+_SEED_NOISES = 1.8  # times the noise of a frame difference; grain alone almost never spikes so far over 3x3 pixels
+
+
+class Reference(NamedTuple):
+    """Another exposure of the scene."""
+
+    luma: np.ndarray
+    flow: Flow
+    """From the frame under test to this one."""
+    time: int
+    """In exposures after the frame under test; negative before it."""
+
+
+class Evidence(NamedTuple):
+    planes: np.ndarray
+    """(8, rows, columns) bytes: luma, the two aligned references, their twins, U, V, and the twins' steadiness."""
+    noise: float
+    """The usual difference between a clean pixel and an aligned reference, in levels."""
+    seeds: np.ndarray
+    """(count, 4) int32 top, left, bottom and right of each spot that stands out from both references."""
+
+
+def gather_evidence(luma: np.ndarray, chroma: Sequence[np.ndarray], references: Sequence[Reference]) -> Evidence:
+    """`luma` and the two references are bytes of one size; `chroma` is U and V as bytes of any size, or empty."""
+    planes = np.empty((8, *luma.shape), np.uint8)
+    planes[0] = luma
+    for index, reference in enumerate(references, start=1):
+        planes[index] = _match_brightness(_align(reference), luma)
+    planes[3:5], planes[5:7], planes[7] = planes[1:3], 128, 0
+    for index, plane in enumerate(chroma, start=5):
+        cv2.resize(plane, luma.shape[::-1], planes[index])
+    noise = max(min(_spread(luma, planes[1]), _spread(luma, planes[2])), _LEAST_NOISE)
+    seeds = _find_seeds(planes, max(_SEED_FLOOR, _SEED_NOISES * noise))
+    paste_twins(planes, seeds, references[0].time, references[1].time)
+    return Evidence(planes, noise, seeds)
+
+
+def _align(reference: Reference) -> np.ndarray:
+    height, width = reference.luma.shape
+    positions = cv2.resize(reference.flow.vectors, (width, height))
+    positions *= width / reference.flow.shape[1]
+    positions += _grid(height, width)
+    return cv2.remap(reference.luma, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+
+
+@lru_cache(maxsize=2)
+def _grid(height: int, width: int) -> np.ndarray:
+    return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
+
+
+def _sample(plane: np.ndarray) -> np.ndarray:
+    step = max(int((plane.size / _SAMPLE_POINTS) ** 0.5), 1)
+    return plane[step // 2 :: step, step // 2 :: step].astype(np.float32).ravel()
+
+
+def _match_brightness(reference: np.ndarray, luma: np.ndarray) -> np.ndarray:
+    """Undo flicker by a gain and an offset, fitted so that dirt and misalignment count little."""
+    theirs, ours = _sample(reference), _sample(luma)
+    level, change = (theirs + ours) / 2, ours - theirs  # against the mean of both, noise does not bias the gain
+    residual, slope, offset = change - np.median(change), 0.0, 0.0
+    for _ in range(2):
+        weights = 1 / (1 + (residual / (2 * np.abs(residual).mean() + 0.5)) ** 2) ** 2
+        weights /= weights.sum()
+        centred = level - weights @ level
+        slope = float((weights * centred) @ change / ((weights * centred) @ centred + 25))
+        offset = float(weights @ (change - slope * level))
+        residual = change - slope * level - offset
+    levels = np.arange(256)
+    return cv2.LUT(reference, np.rint(levels + slope * levels + offset).clip(0, 255).astype(np.uint8))
+
+
+def _spread(luma: np.ndarray, reference: np.ndarray) -> float:
+    """A standard deviation from the smaller differences, leaving out flat black or white such as the gate."""
+    ours = _sample(luma)
+    difference = np.abs(ours - _sample(reference))
+    difference = np.sort(difference[(difference > 0) | ((ours > 20) & (ours < 232))])
+    smaller = difference[: len(difference) * 3 // 4]
+    return float(smaller.mean()) / 0.515 if len(smaller) else 0.0  # 0.515 is that mean for a unit Gaussian
+
+
+def _find_seeds(planes: np.ndarray, threshold: float) -> np.ndarray:
+    luma, lowest, highest = planes[0], cv2.min(planes[1], planes[2]), cv2.max(planes[1], planes[2])
+    brighter, darker = cv2.blur(cv2.subtract(luma, highest), (3, 3)), cv2.blur(cv2.subtract(lowest, luma), (3, 3))
+    spots = cv2.compare(cv2.absdiff(brighter, darker), threshold, cv2.CMP_GT)  # type: ignore[call-overload]
+    outlines, _ = cv2.findContours(spots, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
+    boxes = np.array([cv2.boundingRect(outline) for outline in outlines], np.int32).reshape(-1, 4)
+    return np.concatenate([boxes[:, 1::-1], boxes[:, 1::-1] + boxes[:, :1:-1]], axis=1)

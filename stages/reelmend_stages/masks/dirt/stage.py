@@ -1,0 +1,50 @@
+"""The `detect_dirt` stage."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reelmend import Mask, Picture, Reach, Stage, Window
+from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion, Neighbour
+from reelmend_stages.masks.dirt.detect import find_dirt, working_luma
+from reelmend_stages.masks.dirt.evidence import Reference
+
+_LEAST_ODDS = 1.5  # log odds; when in doubt, the picture is left alone
+
+
+class DetectDirt(Stage):
+    """Find dust, hairs and blotches: marks that are on one exposure and not on its neighbours."""
+
+    inputs = {"picture": Picture, "motion": Motion}
+    outputs = {"mask": Mask}
+
+    @property
+    def reach(self) -> Reach:
+        return Reach(NEIGHBOUR_REACH, NEIGHBOUR_REACH)
+
+    def needs(self, port: str, frames: range) -> range:
+        return super().needs(port, frames) if port == "picture" else frames
+
+    def process(self, window: Window) -> Mask:
+        picture, pictures = window.picture, window.series("picture", Picture)
+        neighbours = _two_nearest(window.series("motion", Motion)[window.frame])
+        if len(neighbours) < 2:
+            return Mask.empty(picture.shape)
+
+        def luma(frame: int) -> np.ndarray:
+            return window.memo("luma", frame + NEIGHBOUR_REACH, lambda: working_luma(pictures[frame]))
+
+        references = [Reference(luma(near.frame), near.flow, time) for time, near in neighbours.items()]
+        pixels = np.zeros(picture.shape, bool)
+        for mark in find_dirt(picture, luma(window.frame), references):
+            if mark.odds > _LEAST_ODDS:
+                pixels[mark.box.slices] |= mark.pixels
+                window.tally["marks of dirt"] += 1
+        return Mask(pixels)
+
+
+def _two_nearest(motion: Motion) -> dict[int, Neighbour]:
+    """One exposure on each side, or two on one side at the end of a shot, by their time in exposures."""
+    if motion.before and motion.after:
+        return {-1: motion.before[0], 1: motion.after[0]}
+    return dict(zip((-1, -2), motion.before, strict=False)) | dict(zip((1, 2), motion.after, strict=False))

@@ -1,0 +1,1 @@
+"""Trains the dirt network from generated damage on openly licensed pictures."""
