@@ -1,0 +1,66 @@
+"""The `encode` stage."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import av
+from pydantic import Field
+
+from reelmend import Clip, InputError, LocalPath, Picture, Segment, Setup, Sink, StageParams, Window
+from reelmend_stages.media.join import join_segments
+from reelmend_stages.media.profiles import Profile, choose_profile
+from reelmend_stages.media.segments import write_segment
+from reelmend_stages.media.tracks import Track, plan_tracks
+
+
+class Encode(Sink):
+    """Write a film with its source's timing, sound and tags: lossless FFV1 in .mkv, or H.264 in .mp4."""
+
+    class Params(StageParams):
+        path: LocalPath = Field(description="The film to write. The suffix, .mkv or .mp4, chooses the codec.")
+        crf: float = Field(16, ge=1, le=51, description="H.264's rate factor: lower is better and larger.")
+
+    inputs = {"picture": Picture}
+    _profile: Profile
+    _tracks: list[Track]
+
+    @property
+    def target(self) -> Path:
+        return self.params.path
+
+    def prepare(self, setup: Setup) -> Clip:
+        clip = super().prepare(setup)
+        self._profile = choose_profile(self.target, clip, self.params.crf)
+        self._try_codec()
+        if losses := self._profile.losses():
+            setup.notice(f"{self.target.name}: {'; '.join(losses)}. Write .mkv to keep every sample.")
+        self._tracks = plan_tracks(self._profile, self.target.name, setup.notice)
+        return clip
+
+    def fingerprint(self, frames: range) -> str:
+        """Segments share one header, so all must come from one build of the encoder with the same settings."""
+        return f"{av.library_versions['libavcodec']}:{self._profile.options}:{self._profile.look}"
+
+    @contextmanager
+    def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
+        with write_segment(self._profile, folder) as write:
+            yield lambda window: write(window.picture)
+
+    def join(self, segments: Sequence[Segment], destination: Path) -> None:
+        join_segments(self._profile, self._tracks, segments, destination)
+
+    def _try_codec(self) -> None:
+        profile = self._profile
+        try:
+            with av.open(io.BytesIO(), "w", format=profile.container) as output:
+                profile.add_stream(output)
+                output.start_encoding()
+        except (av.FFmpegError, ValueError):
+            raise InputError(
+                f"Cannot write {self.target}: {profile.codec} does not take {profile.clip.width}x{profile.clip.height} "
+                f"{profile.pixels} pictures. Write another kind of output, or convert the input."
+            ) from None

@@ -1,0 +1,87 @@
+"""Open local media files, and nothing that they point at."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import Flags, InputContainer
+
+from reelmend import InputError
+
+# Containers that hold their own pictures. Playlists and patterns (hls, dash, concat, image2) are left out on purpose.
+_CONTAINERS = "matroska,mov,avi,mxf,mpegts,mpeg,dv,nut,flv,asf,ogg,ivf,yuv4mpegpipe,h264,hevc,mpegvideo,m4v"
+# av 18 raises on a tag that is not UTF-8, as in many old AVI files; av 19 has dropped the argument.
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+
+MAX_SIDE = 16384
+"""Pixels across or down: twice an 8K scan."""
+
+
+def check_file(path: Path) -> None:
+    """Refuse what is missing, empty, or not an ordinary file."""
+    try:
+        size = path.stat().st_size
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {str(error.strerror).lower()}. Check the path.") from None
+    if not path.is_file():
+        raise InputError(f"{path} is not an ordinary file. Save it to disk first.")
+    if not size:
+        raise InputError(f"{path} is empty. Copy or export it again.")
+
+
+def check_size(path: Path, width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise InputError(f"{path} is {width}x{height}, and the limit is {MAX_SIDE} a side. Scale it down or split it.")
+
+
+def stamp(path: Path) -> str:
+    """Changes whenever the file is written."""
+    try:
+        status = path.stat()
+    except OSError:
+        return f"{path.name}:missing"
+    return f"{path.name}:{status.st_size}:{status.st_mtime_ns}"
+
+
+def open_video(path: Path, *, probe: bool = True) -> InputContainer:
+    """Open a video file. Without `probe`, FFmpeg does not decode a frame to learn what the header leaves out."""
+    options = {"protocol_whitelist": "file", "format_whitelist": _CONTAINERS}
+    if not probe:
+        options["codec_whitelist"] = "none"
+    try:
+        container = av.open(f"file:{path}", "r", container_options=options, **_LENIENT_TAGS)
+    except PermissionError:
+        raise InputError(f"Cannot read {path}: permission denied. Check who may read it.") from None
+    except av.FFmpegError:
+        raise InputError(
+            f"{path} is not a video that can be read: it is damaged, cut short, a playlist or another kind of file. "
+            "Give an MKV, MOV, MP4, MXF, AVI or TS file, or PNG or JPEG pictures."
+        ) from None
+    container.flags &= ~Flags.gen_pts.value  # guessed timestamps put B-frames in the wrong order
+    return container
+
+
+@contextmanager
+def logged_errors() -> Iterator[list[tuple[int, str, str]]]:
+    """Collect FFmpeg's errors as (level, part, message). Some damage is reported in no other way."""
+    level, skip_repeated = av.logging.get_level(), av.logging.get_skip_repeated()
+    av.logging.set_level(av.logging.ERROR)
+    av.logging.set_skip_repeated(False)
+    try:
+        with av.logging.Capture() as errors:
+            yield errors
+    finally:
+        av.logging.set_level(level)
+        av.logging.set_skip_repeated(skip_repeated)
+
+
+def fraction(rational: Any) -> Fraction:
+    """A rate or time base from any version of PyAV; 0 when it is unknown."""
+    if not rational or not rational.denominator:
+        return Fraction(0)
+    return Fraction(rational.numerator, rational.denominator)

@@ -1,0 +1,84 @@
+"""What a source hands to sinks in `Clip.origin`, so that an output differs from its input only in the repairs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+
+from reelmend import Clip
+
+FULL_RANGE, VIDEO_RANGE = 2, 1
+UNSPECIFIED = 2
+"""H.273's code for an unknown matrix, transfer or set of primaries."""
+
+
+@dataclass(frozen=True)
+class Look:
+    """How the samples are to be shown, in FFmpeg's codes."""
+
+    range: int = 0
+    matrix: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    aspect: Fraction = Fraction(0)
+    """A pixel's width over its height; 0 when unknown."""
+    field_order: int = 0
+    display_matrix: tuple[int, ...] | None = None
+    """Rotation and mirroring."""
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame, aspect: Fraction = Fraction(0), field_order: int = 0) -> Look:
+        colour_range = FULL_RANGE if frame.format.name.startswith("yuvj") else int(frame.color_range)
+        turn = frame.side_data.get("DISPLAYMATRIX")
+        matrix = None if turn is None else tuple(np.frombuffer(turn, np.int32).tolist())
+        tags = int(frame.colorspace), int(frame.color_primaries), int(frame.color_trc)
+        return cls(colour_range, *tags, aspect, field_order, matrix)
+
+    @property
+    def interlaced(self) -> bool:
+        return self.field_order > 1
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """When each frame is shown."""
+
+    ticks: np.ndarray
+    """The start of each frame, and then the end of the last."""
+    time_base: Fraction
+
+    @classmethod
+    def steady(cls, frames: int, rate: Fraction) -> Timeline:
+        return cls(np.arange(frames + 1), 1 / rate)
+
+    def seconds(self, frame: int) -> Fraction:
+        return int(self.ticks[frame]) * self.time_base
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    look: Look = field(default_factory=Look)
+    alpha: bool = False
+    timeline: Timeline | None = None
+    """None for pictures, which follow the clip's rate."""
+    video: Path | None = None
+    """The file to take sound, subtitles, chapters and tags from."""
+    stream: int = 0
+    """Which of that file's streams the pictures came from."""
+
+
+def origin_of(clip: Clip) -> Origin:
+    """The clip's origin; a blank one when another package's source made the clip."""
+    return clip.origin if isinstance(clip.origin, Origin) else Origin()
+
+
+def timeline_of(clip: Clip) -> Timeline:
+    """The source's own timestamps, unless a stage has changed the clip's length."""
+    timeline = origin_of(clip).timeline
+    if timeline is None or len(timeline.ticks) != clip.frames + 1:
+        return Timeline.steady(clip.frames, clip.rate)
+    return timeline

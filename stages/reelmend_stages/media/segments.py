@@ -1,0 +1,55 @@
+"""One chunk of encoded video, kept in NUT because that holds timestamps exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+import av
+
+from reelmend import InputError, Picture, ReelmendError, Segment
+from reelmend_stages.media.files import fraction, open_video
+from reelmend_stages.media.index import packets_of
+from reelmend_stages.media.profiles import Profile
+
+_NAME = "video.nut"
+
+
+@contextmanager
+def write_segment(profile: Profile, folder: Path) -> Iterator[Callable[[Picture], None]]:
+    with av.open(f"file:{folder / _NAME}", "w", format="nut") as output:
+        stream, numbers = profile.add_stream(output), count()
+
+        def write(picture: Picture) -> None:
+            frame = profile.frame(picture)
+            frame.pts = next(numbers)
+            output.mux(stream.encode(frame))
+
+        yield write
+        output.mux(stream.encode())
+
+
+def read_segment(profile: Profile, segment: Segment) -> Iterator[tuple[int, av.Packet]]:
+    """The packets in decoding order, each with its frame's number in the film. Checks that each frame is there."""
+    spoilt = ReelmendError(
+        f"The work in {segment.folder} does not hold frames {segment.frames.start}:{segment.frames.stop}. "
+        "Delete that folder and run the job again."
+    )
+    missing, first = set(segment.frames), None
+    try:
+        with open_video(segment.folder / _NAME, probe=False) as container:
+            frames_a_tick = fraction(container.streams[0].time_base) * profile.clip.rate
+            for packet in packets_of(container, 0):
+                assert packet.pts is not None
+                first = packet.pts if first is None else first
+                frame = segment.frames.start + round((packet.pts - first) * frames_a_tick)
+                if frame not in missing or packet.is_corrupt:
+                    raise spoilt
+                missing.remove(frame)
+                yield frame, packet
+    except InputError:
+        raise spoilt from None
+    if missing:
+        raise spoilt

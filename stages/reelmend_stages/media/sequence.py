@@ -1,0 +1,61 @@
+"""A folder of numbered pictures, or one picture, as a clip."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import xxhash
+
+from reelmend import Clip, InputError, Picture
+from reelmend_stages.media.files import stamp
+from reelmend_stages.media.numbering import check_no_gaps, numbered_pictures
+from reelmend_stages.media.origin import Look, Origin, origin_of
+from reelmend_stages.media.stills import decode_still, read_header, unpack_still
+
+
+@dataclass(frozen=True, eq=False)
+class PictureSequence:
+    folder: Path
+    names: list[str]
+    clip: Clip
+
+    def fingerprint(self, frames: range) -> str:
+        names = self.names[max(frames.start, 0) : frames.stop]
+        stamps = [stamp(self.folder / name) for name in names]
+        return xxhash.xxh3_64_hexdigest(ascii([origin_of(self.clip).look, stamps]).encode())
+
+    def read(self, frame: int) -> Generator[tuple[int, Picture], None, None]:
+        for number in range(frame, len(self.names)):
+            path = self.folder / self.names[number]
+            decoded = decode_still(path)
+            picture = unpack_still(path, decoded)
+            extra_alpha = picture.alpha is not None and not origin_of(self.clip).alpha
+            if (picture.shape, picture.format) != (self.clip.shape, self.clip.format) or extra_alpha:
+                raise InputError(
+                    f"{path} (frame {number}) is {decoded.width}x{decoded.height} {decoded.format.name}, unlike "
+                    f"{self.names[0]}. Export all the pictures with one size and pixel format."
+                )
+            yield number, picture
+
+
+def probe_pictures(path: Path, rate: Fraction) -> PictureSequence:
+    """Check the numbering and every picture's header."""
+    folder, names = path.parent, [path.name]
+    if path.is_dir():
+        pictures = numbered_pictures(path)
+        check_no_gaps(path, pictures)
+        folder, names = path, list(pictures.values())
+    first = read_header(folder / names[0])
+    for name in names[1:]:
+        if (header := read_header(folder / name)) != first:
+            raise InputError(
+                f"{folder / name} is {header} ({header.decoder}), but {names[0]} is {first} ({first.decoder}). "
+                "Export all the pictures with one size and pixel format."
+            )
+    frame = decode_still(folder / names[0])
+    picture = unpack_still(folder / names[0], frame)
+    origin = Origin(Look.of(frame), picture.alpha is not None)
+    return PictureSequence(folder, names, Clip(frame.width, frame.height, len(names), rate, picture.format, origin))
