@@ -1,0 +1,39 @@
+"""The `combine_masks` stage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from reelmend import Mask, Stage, StageParams, Window
+
+Operation = Literal["union", "intersect", "subtract"]
+
+
+class CombineMasks(Stage):
+    """Make one mask from several."""
+
+    class Params(StageParams):
+        operation: Operation = Field(
+            "union", description="Repair what is in any mask, in all of them, or in the first and no other."
+        )
+
+    inputs = {"masks": list[Mask]}
+    outputs = {"mask": Mask}
+
+    def process(self, window: Window) -> Mask:
+        return combine([series[window.frame] for series in window.each("masks", Mask)], self.params.operation)
+
+
+def combine(masks: Sequence[Mask], operation: Operation = "union") -> Mask:
+    if operation == "intersect":
+        return Mask(reduce(np.logical_and, (mask.pixels for mask in masks)))
+    first, others = masks[0], [mask.pixels for mask in masks[1:] if not mask.is_empty]
+    if not others:
+        return first
+    rest = reduce(np.logical_or, others)
+    return Mask(first.pixels | rest if operation == "union" else first.pixels & ~rest)
