@@ -11,10 +11,14 @@ import av
 from pydantic import Field
 
 from reelmend import Clip, InputError, LocalPath, Picture, Segment, Setup, Sink, StageParams, Window
+from reelmend_stages.media.ffv1 import Ffv1
+from reelmend_stages.media.h264 import H264
 from reelmend_stages.media.join import join_segments
-from reelmend_stages.media.profiles import Profile, choose_profile
+from reelmend_stages.media.profiles import Profile
 from reelmend_stages.media.segments import write_segment
 from reelmend_stages.media.tracks import Track, plan_tracks
+
+_PROFILES: dict[str, type[Profile]] = {".mkv": Ffv1, ".mp4": H264}
 
 
 class Encode(Sink):
@@ -34,7 +38,7 @@ class Encode(Sink):
 
     def prepare(self, setup: Setup) -> Clip:
         clip = super().prepare(setup)
-        self._profile = choose_profile(self.target, clip, self.params.crf)
+        self._profile = _choose_profile(self.target, clip, self.params.crf)
         self._try_codec()
         if losses := self._profile.losses():
             setup.notice(f"{self.target.name}: {'; '.join(losses)}. Write .mkv to keep every sample.")
@@ -64,3 +68,10 @@ class Encode(Sink):
                 f"Cannot write {self.target}: {profile.codec} does not take {profile.clip.width}x{profile.clip.height} "
                 f"{profile.pixels} pictures. Write another kind of output, or convert the input."
             ) from None
+
+
+def _choose_profile(path: Path, clip: Clip, crf: float) -> Profile:
+    if path.suffix.lower() not in _PROFILES:
+        kind = f"{path.suffix} is not supported" if path.suffix else "it has no suffix"
+        raise InputError(f"Cannot write {path}: {kind}. Use .mkv for lossless FFV1, or .mp4 for H.264.")
+    return _PROFILES[path.suffix.lower()](clip, crf)

@@ -46,10 +46,12 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
             copy_stream_tags(source.streams[origin.stream], video)
             copy_film_tags(source, output, span.shift, span.stop)
             others = add_tracks(source, output, tracks, span)
+        profile.before_join(video)
         output.start_encoding()
         ticks = _output_ticks(timeline, frames, span.shift, fraction(video.time_base))
         for _, packet in heapq.merge(_video_packets(profile, segments, video, ticks), others, key=itemgetter(0)):
             output.mux(packet)
+    profile.after_join(path)
     _verify(path, len(frames))
 
 

@@ -98,9 +98,7 @@ def _rows(frame: av.VideoFrame, index: int) -> np.ndarray:
     """A plane's bytes with their padding, top row first."""
     plane = frame.planes[index]
     rows = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)
-    if plane.line_size < 0:  # stored bottom-up: the buffer starts at the top row, and the others lie before it
-        return np.lib.stride_tricks.as_strided(rows, strides=(plane.line_size, 1))
-    return rows
+    return rows[::-1] if plane.line_size < 0 else rows
 
 
 def _channels(frame: av.VideoFrame, layout: _Layout) -> list[np.ndarray]:

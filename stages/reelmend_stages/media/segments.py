@@ -24,7 +24,7 @@ def write_segment(profile: Profile, folder: Path) -> Iterator[Callable[[Picture]
 
         def write(picture: Picture) -> None:
             frame = profile.frame(picture)
-            frame.pts = next(numbers)
+            frame.pts, frame.time_base = next(numbers), 1 / profile.clip.rate
             output.mux(stream.encode(frame))
 
         yield write

@@ -11,6 +11,7 @@ from pathlib import Path
 import av
 import xxhash
 from av.container import InputContainer
+from av.video.frame import PictureType
 
 from reelmend import Clip, InputError, Picture
 from reelmend_stages.media.decoder import decode_packets
@@ -18,6 +19,8 @@ from reelmend_stages.media.files import open_video, stamp
 from reelmend_stages.media.index import NO_TIME, FrameIndex, packets_of
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.planes import UnsupportedPixelsError, unpack
+
+_PREDICTED = PictureType.P, PictureType.B
 
 
 def damaged(path: Path, frame: int) -> InputError:
@@ -40,18 +43,18 @@ class VideoFile:
         if frame >= self.clip.frames:
             return
         for key in _backing_off(self.index.key_before(frame)):
-            with closing(self._decode_from(key, frame)) as frames:
+            with closing(self._decode_from(key)) as frames:
                 try:
                     first = next(frames)
                 except InputError:
                     if key == 0:
                         raise
-                    continue  # not every packet that is marked as a keyframe is one
+                    continue  # not all that is marked as a keyframe is one, as with intra refresh
                 yield first
                 yield from frames
                 return
 
-    def _decode_from(self, key: int, wanted: int) -> Generator[tuple[int, Picture], None, None]:
+    def _decode_from(self, key: int) -> Generator[tuple[int, Picture], None, None]:
         start = expected = int(self.index.key_frames[key])
         container, packets = self._seek(key)
         with container:
@@ -63,8 +66,8 @@ class VideoFile:
                     continue  # hidden by an edit list, or a B-frame that leans on the GOP before
                 if decoded is None:
                     raise damaged(self.path, number)
-                if number != expected and not (key and expected == start and number <= wanted):
-                    break  # a gap is in order only where intra refresh takes some frames to recover
+                if number != expected or (key and number == start and decoded.pict_type in _PREDICTED):
+                    break
                 yield number, self._picture(decoded, number)
                 expected = number + 1
         if expected < self.clip.frames:
