@@ -38,7 +38,7 @@ class Outputs:
     def draft_of(self, target: Path) -> Path:
         """Where to build an output: a hidden name beside it, the same on each run so that leftovers are found."""
         tag = xxhash.xxh32_hexdigest(os.fsencode(self._path) + os.fsencode(target))
-        return real(target).with_name(f".reelmend-{tag}.partial{target.suffix}")
+        return real(target).with_name(f".reelmend-partial-{tag}{target.suffix}")
 
     def publish(self, draft: Path, target: Path, fingerprint: str) -> None:
         """Move a finished output into place. In a folder, files of other names than ours stay."""

@@ -29,13 +29,9 @@ def _started_for(folder: str) -> set[psutil.Process]:
     found = set()
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError):
-            if process.pid != os.getpid() and process.environ().get("HOME") == folder and not _is_driver(process):
+            if process.environ().get("HOME") == folder and process.pid != os.getppid():
                 found |= {process, *process.children(recursive=True)}
     return found
-
-
-def _is_driver(process: psutil.Process) -> bool:
-    return process.pid == os.getppid()
 
 
 if __name__ == "__main__":

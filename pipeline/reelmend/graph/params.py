@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
 
 class StageParams(BaseModel):
@@ -15,12 +24,16 @@ class StageParams(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+def _number_as_name(value: Any) -> Any:
+    return str(value) if type(value) is int else value  # a folder called 1944
+
+
 def _beside_job_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return (folder / path.expanduser()).absolute()
+    return (folder / os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises on a name like ~reel.mkv)
 
 
-LocalPath = Annotated[Path, AfterValidator(_beside_job_file)]
+LocalPath = Annotated[Path, BeforeValidator(_number_as_name), AfterValidator(_beside_job_file)]
 """A path in a job, made absolute against the `folder` of the validation context."""
 
 

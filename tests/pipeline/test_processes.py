@@ -1,0 +1,135 @@
+"""Real drivers, real Ray and real signals."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+import reelmend
+from reelmend import InputError
+
+PATIENCE = 120  # seconds; only a hang takes this long
+
+
+@pytest.fixture
+def trapped_job(toy_job):
+    Path("armed").write_text("wait")
+    return toy_job(
+        "a: {use: sum, picture: film, log: a.log}",
+        "b: {use: trap, picture: a, frame: 17, armed: armed}",
+        "out: {use: listing, picture: b, path: out.txt}",
+    )
+
+
+@pytest.fixture
+def start_driver(trapped_job):
+    """Start the job, and wait until all is done but the trapped chunk, 15:20."""
+    drivers = []
+
+    def is_at_the_trap():
+        assert drivers[-1].poll() is None, drivers[-1].stderr.read()
+        with suppress(InputError):
+            return reelmend.status("out.txt.reelmend").frames_kept == 15
+
+    def start(workers):
+        command = [sys.executable, "-m", "reelmend", "run", "job.yaml", "--chunk-frames=5", f"--workers={workers}"]
+        drivers.append(psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True))
+        wait_until(is_at_the_trap)
+        return drivers[-1]
+
+    yield start
+    for driver in drivers:
+        if driver.poll() is None:
+            driver.kill()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def ray_of(driver):
+    """The driver's processes, and Ray's private folder."""
+    processes = driver.children(recursive=True)
+    raylet = next(process for process in processes if process.name() == "raylet")
+    return processes, Path(raylet.environ()["HOME"])
+
+
+def test_a_killed_job_leaves_no_process_and_resumes_without_redoing_chunks(start_driver, trapped_job):
+    driver = start_driver(workers=2)
+    processes, ray_folder = ray_of(driver)
+    addresses = {link.laddr.ip for process in processes for link in process.net_connections() if is_alive(process)}
+    assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+    driver.kill()
+    driver.wait()
+    wait_until(lambda: not any(map(is_alive, processes)))
+    assert not ray_folder.exists()
+    assert not Path("out.txt").exists()
+    status = reelmend.status("out.txt.reelmend")
+    assert (status.state, status.frames_done) == ("interrupted", 15)
+
+    Path("armed").unlink()
+    Path("a.log").unlink()
+    reelmend.run(trapped_job, chunk_frames=5, workers=1)
+    assert Path("a.log").read_text().split() == ["15", "16", "17", "18", "19"]
+    assert list(map(int, Path("out.txt").read_text().split())) == [1, *range(3, 57, 3), 37]
+
+
+@pytest.mark.parametrize(("workers", "stop"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
+def test_an_interrupted_job_exits_130_and_says_how_to_go_on(start_driver, workers, stop):
+    driver = start_driver(workers)
+    processes = driver.children(recursive=True)
+    os.kill(driver.pid, stop)
+    _, said = driver.communicate(timeout=PATIENCE)
+    assert driver.returncode == 130
+    assert "run the same command again" in said
+    assert "Traceback" not in said
+    assert not any(map(is_alive, processes))
+
+
+def test_a_running_job_shows_its_status_and_admits_no_second_driver(start_driver, trapped_job, cli):
+    driver = start_driver(workers=1)
+    status = json.loads(cli("status", "out.txt.reelmend", "--json").stdout)
+    assert (status["state"], status["frames_total"]) == ("running", 20)
+    assert 15 <= status["frames_done"] <= 17
+    with pytest.raises(InputError, match="Another reelmend is working"):
+        reelmend.run(trapped_job)
+    Path("armed").unlink()
+    assert driver.wait(PATIENCE) == 0
+
+
+def test_bad_input_met_by_an_actor_exits_2(trapped_job, cli):
+    Path("armed").write_text("refuse")
+    result = cli("run", trapped_job, "--workers", 2, "--chunk-frames", 5)
+    assert result.returncode == 2
+    assert result.stderr.splitlines()[-1] == "reelmend: This frame is no good."
+
+
+def test_a_stage_that_fails_exits_1_with_its_name_and_frame(trapped_job, cli):
+    Path("armed").write_text("crash")
+    result = cli("run", trapped_job)
+    assert result.returncode == 1
+    assert "'b' (trap) failed at frame 17" in result.stderr
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "reelmend", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "restore" in result.stdout
+    assert not imported & {"numpy", "pydantic", "ray"}
