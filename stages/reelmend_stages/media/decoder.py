@@ -7,7 +7,7 @@ from itertools import chain
 
 import av
 
-from reelmend_stages.media.files import logged_errors
+from reelmend_stages.media.files import logged
 
 
 def be_strict(decoder: av.VideoCodecContext) -> None:
@@ -37,7 +37,7 @@ def _decode(decoder: av.VideoCodecContext, packet: av.Packet | None) -> list[av.
     try:
         if decoder.name != "ffv1":
             return decoder.decode(packet)
-        with logged_errors() as errors:  # FFV1 only logs a failed slice CRC, and shows the frame before in its place
+        with logged() as errors:  # FFV1 only logs a failed slice CRC, and shows the frame before in its place
             frames = decoder.decode(packet)
         return None if errors else frames
     except av.FFmpegError:

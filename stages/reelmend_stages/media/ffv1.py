@@ -10,6 +10,7 @@ import numpy as np
 
 from reelmend import Picture
 from reelmend_stages.media.aspect import make_room, write_aspect
+from reelmend_stages.media.files import filtered
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.planes import pack, planar_name, unpack
 from reelmend_stages.media.profiles import Profile
@@ -65,7 +66,10 @@ class Ffv1(Profile):
 
     def frame(self, picture: Picture) -> av.VideoFrame:
         frame = super().frame(picture)
-        return _marked_interlaced(frame, self.look.field_order) if self.look.interlaced else frame
+        if not self.look.interlaced:
+            return frame
+        # FFV1 keeps the field order in every frame, and players believe that over the container.
+        return filtered(frame, "setfield", "tff" if self.look.field_order in _TOP_FIELD_FIRST else "bff")
 
     def before_join(self, stream: av.VideoStream) -> None:
         if self.look.aspect:
@@ -78,14 +82,3 @@ class Ffv1(Profile):
     def sound_codec(self, sample_format: str) -> str:
         exact = {"u8": "pcm_u8", "s16": "pcm_s16le", "s32": "pcm_s32le", "flt": "pcm_f32le"}
         return exact.get(sample_format.removesuffix("p"), "pcm_f64le")
-
-
-def _marked_interlaced(frame: av.VideoFrame, field_order: int) -> av.VideoFrame:
-    """FFV1 stores the field order in each frame, and only a filter can set it there."""
-    graph = av.filter.Graph()
-    graph.threads = 1
-    source = graph.add("buffer", video_size=f"{frame.width}x{frame.height}", pix_fmt=frame.format.name, time_base="1")
-    fields = graph.add("setfield", "tff" if field_order in _TOP_FIELD_FIRST else "bff")
-    graph.link_nodes(source, fields, graph.add("buffersink")).configure()
-    graph.vpush(frame)
-    return graph.vpull()

@@ -67,17 +67,27 @@ def open_video(path: Path, *, probe: bool = True) -> InputContainer:
 
 
 @contextmanager
-def logged_errors() -> Iterator[list[tuple[int, str, str]]]:
-    """Collect FFmpeg's errors as (level, part, message). Some damage is reported in no other way."""
+def logged(least: int = av.logging.ERROR) -> Iterator[list[tuple[int, str, str]]]:
+    """Collect FFmpeg's log as (level, part, message). Some damage is reported in no other way."""
     level, skip_repeated = av.logging.get_level(), av.logging.get_skip_repeated()
-    av.logging.set_level(av.logging.ERROR)
+    av.logging.set_level(least)
     av.logging.set_skip_repeated(False)
     try:
-        with av.logging.Capture() as errors:
-            yield errors
+        with av.logging.Capture() as lines:
+            yield lines
     finally:
         av.logging.set_level(level)
         av.logging.set_skip_repeated(skip_repeated)
+
+
+def filtered(frame: av.VideoFrame, name: str, arguments: str) -> av.VideoFrame:
+    """Pass a frame through one FFmpeg filter: the only way to some of its properties."""
+    graph = av.filter.Graph()
+    graph.threads = 1
+    source = graph.add("buffer", video_size=f"{frame.width}x{frame.height}", pix_fmt=frame.format.name, time_base="1")
+    graph.link_nodes(source, graph.add(name, arguments), graph.add("buffersink")).configure()
+    graph.vpush(frame)
+    return graph.vpull()
 
 
 def fraction(rational: Any) -> Fraction:

@@ -35,6 +35,8 @@ class H264(Profile):
     @property
     def look(self) -> Look:
         look = super().look
+        if self.clip.format.subsampling != (2, 2):
+            look = replace(look, chroma_siting="unspecified")
         if self.clip.format.family == "rgb":
             return replace(look, range=VIDEO_RANGE, matrix=_BT709)
         if self.clip.format.family == "grey":  # untagged grey is full range by custom, and untagged YUV is not

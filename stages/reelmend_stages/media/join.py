@@ -32,7 +32,7 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
         raise ReelmendError(f"The finished chunks do not add up to frames {frames.start}:{frames.stop}.")
     origin, timeline = origin_of(profile.clip), timeline_of(profile.clip)
     span = Span(
-        timeline.seconds(frames.start) if frames.start else None,
+        timeline.seconds(frames.start) if frames.start else origin.zero,
         timeline.seconds(frames.stop) if frames.stop < profile.clip.frames else None,
     )
     options = {**_MUXER_OPTIONS, **profile.muxer_options}

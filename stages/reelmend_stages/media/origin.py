@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -10,10 +11,12 @@ import av
 import numpy as np
 
 from reelmend import Clip
+from reelmend_stages.media.files import filtered, logged
 
 FULL_RANGE, VIDEO_RANGE = 2, 1
 UNSPECIFIED = 2
 """H.273's code for an unknown matrix, transfer or set of primaries."""
+_FIELD_ORDERS = {"T": 2, "B": 3}
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Look:
     field_order: int = 0
     display_matrix: tuple[int, ...] | None = None
     """Rotation and mirroring."""
+    chroma_siting: str = "unspecified"
 
     @classmethod
     def of(cls, frame: av.VideoFrame, aspect: Fraction = Fraction(0), field_order: int = 0) -> Look:
@@ -36,7 +40,11 @@ class Look:
         turn = frame.side_data.get("DISPLAYMATRIX")
         matrix = None if turn is None else tuple(np.frombuffer(turn, np.int32).tolist())
         tags = int(frame.colorspace), int(frame.color_primaries), int(frame.color_trc)
-        return cls(colour_range, *tags, aspect, field_order, matrix)
+        with logged(av.logging.INFO) as lines:
+            filtered(frame, "showinfo", "checksum=0")
+        shown = dict(re.findall(r" (cl|i):(\w+)", "".join(message for _, _, message in lines)))
+        field_order = field_order or _FIELD_ORDERS.get(shown.get("i", ""), 0)
+        return cls(colour_range, *tags, aspect, field_order, matrix, shown.get("cl", "unspecified"))
 
     @property
     def interlaced(self) -> bool:
@@ -69,6 +77,8 @@ class Origin:
     """The file to take sound, subtitles, chapters and tags from."""
     stream: int = 0
     """Which of that file's streams the pictures came from."""
+    zero: Fraction | None = None
+    """The second at which outputs start, when the file's timestamps are those of a broadcast clock."""
 
 
 def origin_of(clip: Clip) -> Origin:

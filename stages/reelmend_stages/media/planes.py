@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -94,10 +94,14 @@ def pack(picture: Picture, name: str) -> av.VideoFrame:
     return frame
 
 
+def _as_array(plane: Any, dtype: type) -> np.ndarray:
+    return np.frombuffer(plane, dtype)  # PyAV's type stubs do not say that a plane is a buffer
+
+
 def _rows(frame: av.VideoFrame, index: int) -> np.ndarray:
     """A plane's bytes with their padding, top row first."""
     plane = frame.planes[index]
-    rows = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)
+    rows = _as_array(plane, np.uint8).reshape(plane.height, -1)
     return rows[::-1] if plane.line_size < 0 else rows
 
 
@@ -115,7 +119,7 @@ def _channels(frame: av.VideoFrame, layout: _Layout) -> list[np.ndarray]:
 
 
 def _unpack_palette(frame: av.VideoFrame) -> Picture:
-    palette = np.frombuffer(frame.planes[1], np.uint32)
+    palette = _as_array(frame.planes[1], np.uint32)
     entries = _rows(frame, 0)[:, : frame.width]
     red, green, blue, alpha = ((palette >> shift).astype(np.uint8)[entries] for shift in (16, 8, 0, 24))
     return Picture((red, green, blue), PixelFormat("rgb"), alpha if alpha.min() < 255 else None)

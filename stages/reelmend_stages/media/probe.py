@@ -17,16 +17,18 @@ from av.stream import Disposition
 from reelmend import Clip, InputError
 from reelmend_stages.media import index
 from reelmend_stages.media.decoder import decode_packets
-from reelmend_stages.media.files import check_size, fraction, logged_errors, open_video
+from reelmend_stages.media.files import check_size, fraction, logged, open_video
 from reelmend_stages.media.origin import Look, Origin
 from reelmend_stages.media.planes import UnsupportedPixelsError, unpack
 from reelmend_stages.media.video import VideoFile, damaged
 
 _MATROSKA, _QUICKTIME = "matroska,webm", "mov,mp4,m4a,3gp,3g2,mj2"
+_LONGEST_LEAD_IN = 10
+"""Seconds. Muxers start the clock a second or two in; anything much later is a broadcast's."""
 
 
 def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], None]) -> VideoFile:
-    with logged_errors() as errors, open_video(path) as container:
+    with logged() as errors, open_video(path) as container:
         stream, kind = _picture_stream(path, container), container.format.name
         packets = index.list_packets(container, stream.index)
         cut_short = kind == _QUICKTIME and len(packets) < len(stream.index_entries)
@@ -34,6 +36,7 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
         number, codec, field_order = stream.index, stream.codec_context.name, stream.codec_context.field_order
         time_base, aspect = fraction(stream.time_base), fraction(stream.sample_aspect_ratio)
         rate = fraction(stream.guessed_rate) or fraction(stream.average_rate) or fallback_rate
+        zero = _broadcast_start(container)
         untimed = kind == "avi" and stream.codec_context.has_b_frames
     _check_clock(path, packets, time_base)
     needs_probe = codec != "ffv1"
@@ -54,7 +57,7 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
     except UnsupportedPixelsError as error:
         raise InputError(f"Cannot read {path}: {error}.") from None
     timeline = index.build_timeline(packets, order, time_base, rate)
-    origin = Origin(look, picture.alpha is not None, timeline, path, number)
+    origin = Origin(look, picture.alpha is not None, timeline, path, number, zero)
     clip = Clip(first.width, first.height, len(order), rate, picture.format, origin)
     video = VideoFile(path, clip, index.FrameIndex.build(packets, order), needs_probe)
     if kind not in (_MATROSKA, _QUICKTIME):  # the others do not say how long they should be
@@ -72,6 +75,13 @@ def _picture_stream(path: Path, container: InputContainer) -> av.VideoStream:
     stream = max(films, key=lambda stream: stream.width * stream.height)  # a thumbnail track may come first
     check_size(path, stream.width, stream.height)
     return stream
+
+
+def _broadcast_start(container: InputContainer) -> Fraction | None:
+    """A recording that starts hours into the station's clock would play as hours of nothing in MKV or MP4."""
+    starts = [stream.start_time * fraction(stream.time_base) for stream in container.streams if stream.start_time]
+    start = min(starts, default=Fraction(0))
+    return start if container.format.name in ("mpegts", "mpeg") and start > _LONGEST_LEAD_IN else None
 
 
 def _check_whole(path: Path, packets: np.ndarray, packets_lost: bool) -> None:
@@ -106,7 +116,8 @@ def _decode_all(
                 count += 1
                 yield packet, frame
             elif not index.NO_TIME < packets["pts"][packet] < packets["pts"][start]:  # an open GOP's first B-frames
-                raise damaged(path, count)
+                earlier = (packets["pts"] < packets["pts"][packet]) & (packets["hidden"] == 0)
+                raise damaged(path, int(earlier.sum()) if index.has_distinct_times(packets) else count)
 
 
 def _order_by_decoding(path: Path, first: int, rest: Generator[tuple[int, av.VideoFrame], None, None]) -> np.ndarray:

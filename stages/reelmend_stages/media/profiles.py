@@ -62,7 +62,8 @@ class Profile:
         raise NotImplementedError
 
     def add_stream(self, output: OutputContainer) -> av.VideoStream:
-        stream = output.add_stream(self.codec, rate=self.clip.rate, options=self.options)
+        options = {**self.options, "chroma_sample_location": self.look.chroma_siting}
+        stream = output.add_stream(self.codec, rate=self.clip.rate, options=options)
         assert isinstance(stream, av.VideoStream)
         encoder, look = stream.codec_context, self.look
         encoder.height, encoder.width = self.shape

@@ -196,3 +196,13 @@ def test_a_segment_that_lacks_frames_fails_the_join(tmp_path):
     file.write_bytes(file.read_bytes()[:-3000])
     with pytest.raises(ReelmendError, match="frames 10:20"):
         sink.join(segments, sink.target)
+
+
+def test_a_broadcast_clock_is_set_back_to_zero_with_the_sound_in_step(tmp_path):
+    times = list(range(50_000_000, 50_001_200, 40))
+    source = write_film(
+        tmp_path / "in.ts", FRAMES, codec="libx264", times=times, sound=[{"codec": "mp2", "start": 50_000}]
+    )
+    transfer(source, tmp_path / "out.mkv")
+    assert read_sound(tmp_path / "out.mkv")[0] == 0
+    assert abs(sound_lag(tmp_path / "out.mkv", source)) < 0.0015
