@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from pathlib import Path
+
+import av
 import cv2
 import numpy as np
 
 from reelmend import Picture, PixelFormat
 from reelmend_stages.levels import level_size
+from reelmend_stages.media.planes import pack, planar_name
 from reelmend_stages.simulate.noise import grain
 
 
@@ -27,3 +32,14 @@ def scan(yuv: np.ndarray, pixel_format: PixelFormat) -> Picture:
         planes = [cv2.resize(plane, shape[::-1], interpolation=cv2.INTER_AREA) for plane, shape in shapes]
     samples = (np.rint(plane * level_size(pixel_format)).clip(0, pixel_format.peak) for plane in planes)
     return Picture(tuple(plane.astype(pixel_format.dtype) for plane in samples), pixel_format)
+
+
+def write_reel(path: Path, pictures: Iterable[Picture]) -> None:
+    """Write grey or YUV pictures as FFV1 at 24 frames a second."""
+    with av.open(f"file:{path}", "w") as reel:
+        stream = reel.add_stream("ffv1", rate=24, options={"level": "3", "g": "1"})
+        for number, picture in enumerate(pictures):
+            if number == 0:
+                (stream.height, stream.width), stream.pix_fmt = picture.shape, planar_name(picture.format)
+            reel.mux(stream.encode(pack(picture, planar_name(picture.format))))
+        reel.mux(stream.encode())

@@ -1,0 +1,79 @@
+import cv2
+import numpy as np
+import pytest
+from harness import FORMATS, picture_of, run_stage
+from shots import SHAPE, dirty_shot, other_shot, squared_error
+
+from reelmend_stages.analyse.motion import EstimateMotion
+from reelmend_stages.masks.dirt.stage import DetectDirt
+from reelmend_stages.simulate.dirt import Soiling
+from reelmend_stages.simulate.scene import ball_position
+
+
+def detect(pictures, **params):
+    motion = run_stage(EstimateMotion, {"picture": pictures})
+    return np.array([mask.pixels for mask in run_stage(DetectDirt, {"picture": pictures, "motion": motion}, **params)])
+
+
+def share_found(shot, masks):
+    """For each frame, the share of the dirt's squared error that the mask covers."""
+    error = squared_error(shot.damaged, shot.truth)
+    return (error * masks).sum(axis=(1, 2)) / error.sum(axis=(1, 2))
+
+
+def share_wrong(shot, masks):
+    near_dirt = np.array([cv2.dilate(opacity, np.ones((7, 7))) > 0 for opacity in shot.opacity])
+    return masks[~near_dirt].mean()
+
+
+def assert_finds_the_dirt_alone(shot):
+    masks = detect(shot.damaged)
+    assert share_found(shot, masks).min() > 0.85
+    assert share_wrong(shot, masks) < 2e-4
+
+
+@pytest.mark.parametrize("pixel_format", FORMATS)
+def test_dirt_is_found_in_every_pixel_format_at_an_odd_size(pixel_format):
+    assert_finds_the_dirt_alone(dirty_shot(4, pixel_format=pixel_format, shape=(143, 251)))
+
+
+@pytest.mark.parametrize("stock", [{"graininess": 0}, {"graininess": 7}, {"flicker": 0.06}], ids=str)
+def test_dirt_is_found_through_any_grain_and_flicker(stock):
+    assert_finds_the_dirt_alone(dirty_shot(**stock))
+
+
+def test_dirt_is_found_on_a_picture_large_enough_to_be_halved():
+    assert_finds_the_dirt_alone(dirty_shot(3, shape=(1081, 1441), soiling=Soiling(marks=30, radius=4)))
+
+
+def test_dirt_is_found_on_both_sides_of_a_cut():
+    assert_finds_the_dirt_alone(dirty_shot(3).then(other_shot(3)))
+
+
+def test_dirt_on_a_repeated_frame_is_found():
+    assert_finds_the_dirt_alone(dirty_shot().take([0, 1, 1, 2, 3, 3, 3, 4, 5, 5]))
+
+
+def test_dirt_is_found_through_weave_and_beside_the_gate():
+    rng = np.random.default_rng(1)
+
+    def weave_in_gate(frame):
+        frame = np.roll(frame, rng.integers(-2, 3, 2), axis=(0, 1))
+        frame[:10] = frame[-10:] = frame[:, :24] = frame[:, -24:] = (16, 128, 128)
+        return frame
+
+    assert_finds_the_dirt_alone(dirty_shot(grade=weave_in_gate))
+
+
+def test_a_fast_ball_wires_and_railings_are_left_alone():
+    masks = detect(dirty_shot(24).truth)
+    for frame, mask in enumerate(masks):
+        y, x = map(round, ball_position(SHAPE, frame))
+        assert not mask[y - 2 : y + 3, x - 2 : x + 3].any()
+    assert masks.mean() < 1e-4
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 70), (33, 33)])
+@pytest.mark.parametrize("frames", [1, 2, 4])
+def test_tiny_and_blank_clips_have_no_dirt(shape, frames):
+    assert not detect([picture_of(np.full(shape, 16), FORMATS["rgb16"])] * frames).any()
