@@ -9,13 +9,22 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
+from PIL import Image
 
 import reelmend
+from films import make_frames, read_film, same_frames, write_film
 from reelmend import InputError
 
 PATIENCE = 120  # seconds; only a hang takes this long
+
+KILLED_MID_CHUNK = """
+import os, signal, reelmend
+die = lambda status: status.frames_done == 10 and os.kill(os.getpid(), signal.SIGKILL)
+reelmend.restore("in.mkv", "out.mkv", mask="mask.png", chunk_frames=4, progress=die)
+"""
 
 
 @pytest.fixture
@@ -50,8 +59,8 @@ def start_driver(trapped_job):
             driver.kill()
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
+def wait_until(condition, patience=PATIENCE):
+    deadline = time.monotonic() + patience
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
@@ -73,11 +82,11 @@ def ray_of(driver):
 def test_a_killed_job_leaves_no_process_and_resumes_without_redoing_chunks(start_driver, trapped_job):
     driver = start_driver(workers=2)
     processes, ray_folder = ray_of(driver)
-    addresses = {link.laddr.ip for process in processes for link in process.net_connections() if is_alive(process)}
+    addresses = {link.laddr.ip for process in processes if is_alive(process) for link in process.net_connections()}
     assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
     driver.kill()
     driver.wait()
-    wait_until(lambda: not any(map(is_alive, processes)))
+    wait_until(lambda: not any(map(is_alive, processes)), patience=30)  # left alone, Ray's agents last a minute
     assert not ray_folder.exists()
     assert not Path("out.txt").exists()
     status = reelmend.status("out.txt.reelmend")
@@ -133,3 +142,14 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "restore" in result.stdout
     assert not imported & {"numpy", "pydantic", "ray"}
+
+
+def test_a_killed_restoration_resumes_to_the_frames_of_an_undisturbed_one(folder):
+    write_film("in.mkv", make_frames(12), sound=True)
+    Image.fromarray(np.pad(np.full((6, 6), 255, np.uint8), ((20, 22), (30, 28)))).save("mask.png")
+    command = [sys.executable, "-c", KILLED_MID_CHUNK]
+    assert subprocess.run(command, timeout=PATIENCE, check=False).returncode == -signal.SIGKILL
+    assert not Path("out.mkv").exists()
+    assert reelmend.restore("in.mkv", "out.mkv", mask="mask.png", chunk_frames=4).frames_reused == 8
+    reelmend.restore("in.mkv", "whole.mkv", mask="mask.png")
+    assert same_frames(read_film("out.mkv"), read_film("whole.mkv"))

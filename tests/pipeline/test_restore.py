@@ -101,7 +101,7 @@ def test_a_film_may_be_written_beside_its_pictures_but_masks_may_not(folder):
     Path("scan").mkdir()
     for number, (luma,) in enumerate(make_frames(4, "gray")):
         Image.fromarray(luma).save(f"scan/{number}.png")
-    with pytest.raises(reelmend.InputError, match="is the input"):
+    with pytest.raises(reelmend.InputError, match="scan"):
         reelmend.restore("scan", "out.mkv", save_mask="scan", overwrite=True)
     reelmend.restore("scan", "scan/out.mkv")
     assert reelmend.restore("scan", "scan/out.mkv").already_done

@@ -27,6 +27,7 @@ _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on any system, this makes Ray listen on the loopback only
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "SPT_NOENV": "1",  # or Ray's process titles overwrite the environment by which the sweeper knows them
     "RAY_AUTH_MODE": "token",
     "RAY_AUTH_TOKEN": _TOKEN,
 }
