@@ -65,8 +65,8 @@ def write_film(
         video = film.add_stream(
             codec, rate=rate, options=options or ({"level": "3", "g": "1"} if codec == "ffv1" else {})
         )
-        video.height, video.width = frames[0][0].shape
-        video.pix_fmt = (
+        video.codec_context.height, video.codec_context.width = frames[0][0].shape
+        video.codec_context.pix_fmt = (
             {"gbrp": "bgr0", "gbrap": "bgra"}.get(pixel_format, pixel_format) if codec == "ffv1" else pixel_format
         )
         for name, value in {"thread_count": 1, "time_base": time_base, **look}.items():

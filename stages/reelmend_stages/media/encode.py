@@ -12,11 +12,12 @@ from pydantic import Field
 
 from reelmend import Clip, InputError, LocalPath, Picture, Segment, Setup, Sink, StageParams, Window
 from reelmend_stages.media.ffv1 import Ffv1
+from reelmend_stages.media.fitting import plan_tracks
 from reelmend_stages.media.h264 import H264
 from reelmend_stages.media.join import join_segments
 from reelmend_stages.media.profiles import Profile
 from reelmend_stages.media.segments import write_segment
-from reelmend_stages.media.tracks import Track, plan_tracks
+from reelmend_stages.media.tracks import Track
 
 _PROFILES: dict[str, type[Profile]] = {".mkv": Ffv1, ".mp4": H264}
 

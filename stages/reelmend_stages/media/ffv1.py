@@ -9,8 +9,8 @@ import av
 import numpy as np
 
 from reelmend import Picture
-from reelmend_stages.media.aspect import make_room, write_aspect
 from reelmend_stages.media.files import filtered
+from reelmend_stages.media.matroska import make_room, write_aspect
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.planes import pack, planar_name, unpack
 from reelmend_stages.media.profiles import Profile
@@ -26,7 +26,7 @@ class Ffv1(Profile):
     container, codec = "matroska", "ffv1"
     muxer_options = {
         "write_crc32": "0",  # the slices have their own CRCs, and a second pass would slow the join
-        "avoid_negative_ts": "disabled",  # or sound that is primed before zero would delay every frame
+        "avoid_negative_ts": "disabled",  # or sound that starts before zero would delay every frame
     }
 
     @property
@@ -77,7 +77,7 @@ class Ffv1(Profile):
 
     def after_join(self, path: Path) -> None:
         if self.look.aspect:
-            write_aspect(path, self.look.aspect * self.clip.width / self.clip.height)
+            write_aspect(path, 0, self.look.aspect * self.clip.width / self.clip.height)
 
     def sound_codec(self, sample_format: str) -> str:
         exact = {"u8": "pcm_u8", "s16": "pcm_s16le", "s32": "pcm_s32le", "flt": "pcm_f32le"}

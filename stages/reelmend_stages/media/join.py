@@ -16,6 +16,7 @@ import numpy as np
 from reelmend import ReelmendError, Segment
 from reelmend_stages.media.files import fraction, open_video
 from reelmend_stages.media.index import packets_of
+from reelmend_stages.media.matroska import write_priming
 from reelmend_stages.media.origin import Timeline, origin_of, timeline_of
 from reelmend_stages.media.profiles import Profile
 from reelmend_stages.media.segments import read_segment
@@ -35,6 +36,8 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
         timeline.seconds(frames.start) if frames.start else origin.zero,
         timeline.seconds(frames.stop) if frames.stop < profile.clip.frames else None,
     )
+    if frames.start:
+        tracks = [track._replace(priming=Fraction(0)) for track in tracks]
     options = {**_MUXER_OPTIONS, **profile.muxer_options}
     with ExitStack() as stack:
         output = stack.enter_context(av.open(f"file:{path}", "w", format=profile.container, container_options=options))
@@ -52,6 +55,9 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
         for _, packet in heapq.merge(_video_packets(profile, segments, video, ticks), others, key=itemgetter(0)):
             output.mux(packet)
     profile.after_join(path)
+    for place, track in enumerate(tracks, 1):
+        if track.priming:
+            write_priming(path, place, track.priming)
     _verify(path, len(frames))
 
 

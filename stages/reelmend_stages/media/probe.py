@@ -18,7 +18,7 @@ from reelmend import Clip, InputError
 from reelmend_stages.media import index
 from reelmend_stages.media.decoder import decode_packets
 from reelmend_stages.media.files import check_size, fraction, logged, open_video
-from reelmend_stages.media.origin import Look, Origin
+from reelmend_stages.media.origin import Look, Origin, Timeline
 from reelmend_stages.media.planes import UnsupportedPixelsError, unpack
 from reelmend_stages.media.video import VideoFile, damaged
 
@@ -58,7 +58,7 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
         raise InputError(f"Cannot read {path}: {error}.") from None
     timeline = index.build_timeline(packets, order, time_base, rate)
     origin = Origin(look, picture.alpha is not None, timeline, path, number, zero)
-    clip = Clip(first.width, first.height, len(order), rate, picture.format, origin)
+    clip = Clip(first.width, first.height, len(order), _usual_rate(timeline, rate), picture.format, origin)
     video = VideoFile(path, clip, index.FrameIndex.build(packets, order), needs_probe)
     if kind not in (_MATROSKA, _QUICKTIME):  # the others do not say how long they should be
         deque(video.read(clip.frames - 1), maxlen=0)
@@ -72,9 +72,17 @@ def _picture_stream(path: Path, container: InputContainer) -> av.VideoStream:
     films = [stream for stream in films if stream.codec_context is not None]
     if not films:
         raise InputError(f"There is no decoder for the video in {path}. Convert it to FFV1 or ProRes.")
-    stream = max(films, key=lambda stream: stream.width * stream.height)  # a thumbnail track may come first
-    check_size(path, stream.width, stream.height)
+    stream = max(
+        films, key=lambda stream: stream.codec_context.width * stream.codec_context.height
+    )  # a thumbnail track may come first
+    check_size(path, stream.codec_context.width, stream.codec_context.height)
     return stream
+
+
+def _usual_rate(timeline: Timeline, stated: Fraction) -> Fraction:
+    """The stated rate, unless the frames belie it: at a variable rate, FFmpeg may state the clock's 1000 a second."""
+    step = int(np.median(np.diff(timeline.ticks))) * timeline.time_base
+    return stated if step <= 0 or 0.75 < stated * step < 1.33 else (1 / step).limit_denominator(1001)
 
 
 def _broadcast_start(container: InputContainer) -> Fraction | None:

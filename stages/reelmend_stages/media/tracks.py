@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import islice
 from typing import Any, NamedTuple
 
 import av
 from av.container import InputContainer, OutputContainer
 from av.stream import Discard
 
-from reelmend import InputError
-from reelmend_stages.media.files import fraction, open_video
-from reelmend_stages.media.origin import origin_of
-from reelmend_stages.media.profiles import Profile
+from reelmend_stages.media.files import fraction
+from reelmend_stages.media.matroska import make_room
 from reelmend_stages.media.tags import copy_stream_tags
 
-_TRIAL_PACKETS = 4
 _AAC_BITS_A_CHANNEL = 96_000
 """A second; transparent for FFmpeg's encoder."""
 
@@ -26,6 +21,8 @@ _AAC_BITS_A_CHANNEL = 96_000
 class Track(NamedTuple):
     stream: int
     convert_to: str | None = None
+    priming: Fraction = Fraction(0)
+    """Seconds of sound before zero that only prime the decoder, when the muxer would not mark them as such."""
 
 
 class Span(NamedTuple):
@@ -38,58 +35,6 @@ class Span(NamedTuple):
     def shift(self) -> Fraction:
         """How much earlier everything comes in the output."""
         return self.start or Fraction(0)
-
-
-def plan_tracks(profile: Profile, name: str, notice: Callable[[str], None]) -> list[Track]:
-    """Find how the output can hold each of the source's other streams, by trying in memory."""
-    origin, tracks = origin_of(profile.clip), []
-    if origin.video is None:
-        return []
-    with open_video(origin.video, probe=False) as source:
-        others = [stream.index for stream in source.streams if stream.index != origin.stream]
-        if not others:
-            return []
-    with open_video(origin.video) as source:
-        for stream in (source.streams[index] for index in others):
-            codec = stream.codec_context.codec.canonical_name if stream.codec_context else stream.type
-            copyable = profile.copies_sound(codec) if stream.type == "audio" else stream.type != "video"
-            if stream.type == "data" and "timecode" in stream.metadata:
-                continue  # carried as a tag
-            if copyable and _works(profile, Track(stream.index)):
-                tracks.append(Track(stream.index))
-            elif stream.type == "audio":
-                tracks.append(_conversion(profile, stream, name))
-                notice(f"{name}: sound stream {stream.index} is converted from {codec} to {tracks[-1].convert_to}.")
-            else:
-                notice(f"{name}: {stream.type} stream {stream.index} ({codec}) is left out, as it cannot be carried.")
-    return tracks
-
-
-def _conversion(profile: Profile, stream: Any, name: str) -> Track:
-    if stream.codec_context and stream.format:
-        track = Track(stream.index, profile.sound_codec(stream.format.name))
-        if _works(profile, track):
-            return track
-    raise InputError(
-        f"Sound stream {stream.index} of {origin_of(profile.clip).video} can be neither copied nor converted for "
-        f"{name}. Write another kind of output, or remove that stream from the input."
-    )
-
-
-def _works(profile: Profile, track: Track) -> bool:
-    video = origin_of(profile.clip).video
-    assert video is not None
-    try:
-        with open_video(video) as source, av.open(io.BytesIO(), "w", format=profile.container) as output:
-            profile.add_stream(output)
-            packets = add_tracks(source, output, [track], Span())
-            output.start_encoding()
-            if source.streams[track.stream].type == "audio":  # the first subtitle may be an hour in
-                for _, packet in islice(packets, _TRIAL_PACKETS):
-                    output.mux(packet)
-    except (av.FFmpegError, ValueError):
-        return False
-    return True
 
 
 def add_tracks(
@@ -121,6 +66,11 @@ def _carry(source: InputContainer, carriers: dict[int, _Copier], span: Span) -> 
         yield from map(_due, carrier.finish())
 
 
+def is_spare(packet: av.Packet) -> bool:
+    """Whether an edit list hides the packet, and it is not the last such, which primes the decoder."""
+    return packet.is_discard and (packet.pts or 0) + (packet.duration or 0) < 0
+
+
 def _due(packet: av.Packet) -> tuple[float, av.Packet]:
     return (packet.pts or 0) * float(packet.time_base), packet
 
@@ -130,11 +80,15 @@ class _Copier:
 
     def __init__(self, stream: Any, output: OutputContainer, track: Track, span: Span) -> None:
         self.source, self.span, self.time_base = stream, span, fraction(stream.time_base)
+        self.codec = stream.codec_context
         self.clock = 0
         """Where the last packet ended, in the source's ticks."""
         self.last: int | None = None
+        self.delay = round(track.priming / self.time_base)
         self.target = self._add_stream(output, track)
         copy_stream_tags(stream, self.target)
+        if track.priming:
+            make_room(self.target)
 
     def _add_stream(self, output: OutputContainer, track: Track) -> Any:
         return output.add_stream_from_template(self.source, opaque=True)
@@ -142,13 +96,14 @@ class _Copier:
     def carry(self, packet: av.Packet) -> list[av.Packet]:
         start = self._advance(packet)
         if self.span != Span():
-            if self.source.type == "audio" and self.source.codec_context.name.startswith("pcm_"):
+            if self.source.type == "audio" and self.codec.name.startswith("pcm_"):
                 start, packet = self._cut_samples(start, packet)
             elif not self._within(start * self.time_base):
                 return []
             start -= round(self.span.shift / self.time_base)
-        if not packet.size or (packet.is_discard and self.clock < 0):  # the last hidden packet primes the decoder
+        if not packet.size or is_spare(packet):
             return []
+        start += self.delay
         self.last = start if self.last is None else max(start, self.last + (self.source.type == "audio"))
         packet.pts = packet.dts = self.last
         packet.stream = self.target
@@ -168,14 +123,14 @@ class _Copier:
 
     def _kept(self, second: Fraction, samples: int) -> range:
         """Which of the samples that start at `second` lie within the span."""
-        ends = [None if end is None else max(0, round((end - second) * self.source.sample_rate)) for end in self.span]
+        ends = [None if end is None else max(0, round((end - second) * self.codec.sample_rate)) for end in self.span]
         return range(samples)[ends[0] : ends[1]]
 
     def _cut_samples(self, start: int, packet: av.Packet) -> tuple[int, av.Packet]:
         """Uncompressed sound can be cut at any sample."""
-        bits = "".join(filter(str.isdigit, self.source.codec_context.name))
-        width = int(bits or 8) // 8 * self.source.channels
-        kept, ticks = self._kept(start * self.time_base, packet.size // width), self.source.sample_rate * self.time_base
+        bits = "".join(filter(str.isdigit, self.codec.name))
+        width = int(bits or 8) // 8 * self.codec.channels
+        kept, ticks = self._kept(start * self.time_base, packet.size // width), self.codec.sample_rate * self.time_base
         cut = av.Packet(bytes(packet)[kept.start * width : kept.stop * width])
         cut.time_base, cut.duration, cut.is_keyframe = self.time_base, round(len(kept) / ticks), True
         return start + round(kept.start / ticks), cut
@@ -185,21 +140,25 @@ class _Converter(_Copier):
     """Decodes one sound stream and encodes it again."""
 
     def _add_stream(self, output: OutputContainer, track: Track) -> Any:
-        codec, rate, layout = av.Codec(str(track.convert_to), "w"), self.source.sample_rate, self.source.layout.name
+        codec, rate, layout = av.Codec(str(track.convert_to), "w"), self.codec.sample_rate, self.codec.layout.name
         rate = rate if rate in (codec.audio_rates or [rate]) else 48000
-        layout = f"{self.source.channels}c" if layout.endswith("channels") else layout  # unnamed: the usual order
-        bit_rate = _AAC_BITS_A_CHANNEL * self.source.channels
+        layout = f"{self.codec.channels}c" if layout.endswith("channels") else layout  # unnamed: the usual order
+        bit_rate = _AAC_BITS_A_CHANNEL * self.codec.channels
         return output.add_stream(codec.name, rate=rate, layout=layout, bit_rate=bit_rate)
 
     def carry(self, packet: av.Packet) -> list[av.Packet]:
         second, packets = self._advance(packet) * self.time_base, []
-        rate = self.source.sample_rate
-        for frame in self.source.decode(packet):
+        rate = self.codec.sample_rate
+        try:
+            frames = self.source.decode(packet)
+        except av.InvalidDataError:
+            return []  # a recording often starts in the middle of a packet; the timestamps keep the rest in step
+        for frame in frames:
             second = second if frame.pts is None else frame.pts * self.time_base
             if kept := self._kept(second, frame.samples):
-                step = 1 if frame.format.is_planar else self.source.channels
+                step = 1 if frame.format.is_planar else self.codec.channels
                 samples = frame.to_ndarray()[:, kept.start * step : kept.stop * step].copy()
-                cut = av.AudioFrame.from_ndarray(samples, frame.format.name, self.target.layout.name)
+                cut = av.AudioFrame.from_ndarray(samples, frame.format.name, self.target.codec_context.layout.name)
                 start = round((second - self.span.shift) * rate) + kept.start
                 if self.last is not None and start - self.last < rate // 500:  # within the rounding of timestamps
                     start = self.last

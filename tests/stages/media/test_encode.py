@@ -21,14 +21,15 @@ def video_of(path):
     """What a player learns of the video stream."""
     with av.open(str(path)) as film:
         stream, frame = film.streams.video[0], next(film.decode(video=0))
-        colour = stream.color_range, stream.colorspace, stream.color_primaries, stream.color_trc
+        codec = stream.codec_context
+        colour = codec.color_range, codec.colorspace, codec.color_primaries, codec.color_trc
         return {
-            "pixels": stream.pix_fmt,
-            "size": (stream.width, stream.height),
+            "pixels": codec.pix_fmt,
+            "size": (codec.width, codec.height),
             "colour": colour,
             "aspect": stream.sample_aspect_ratio,
             "rate": stream.average_rate,
-            "fields": (stream.codec_context.field_order, frame.interlaced_frame),
+            "fields": (codec.field_order, frame.interlaced_frame),
         }
 
 
@@ -206,3 +207,14 @@ def test_a_broadcast_clock_is_set_back_to_zero_with_the_sound_in_step(tmp_path):
     transfer(source, tmp_path / "out.mkv")
     assert read_sound(tmp_path / "out.mkv")[0] == 0
     assert abs(sound_lag(tmp_path / "out.mkv", source)) < 0.0015
+
+
+def test_the_samples_that_prime_aac_stay_unheard_in_a_master(tmp_path):
+    source = write_film(tmp_path / "in.mp4", FRAMES, codec="libx264", sound=[{"codec": "aac"}, {"codec": "aac"}])
+    transfer(source, tmp_path / "out.mkv")
+    for track in range(2):
+        (start, samples), (_, expected) = read_sound(tmp_path / "out.mkv", track), read_sound(source, track)
+        assert start == pytest.approx(0, abs=1e-3)
+        assert np.array_equal(samples[: len(expected)], expected)
+    with av.open(str(tmp_path / "out.mkv")) as film:
+        assert not any("title" in stream.metadata for stream in film.streams)
