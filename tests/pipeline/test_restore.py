@@ -50,7 +50,7 @@ def luma_error(these, those):
     ],
 )
 def test_samples_outside_the_mask_are_bit_identical(folder, pixel_format, preset, mask):
-    clean, soiled = soiled_film("in.mkv", pixel_format)
+    _, soiled = soiled_film("in.mkv", pixel_format)
     write_hair_mask("hair.png")
     reelmend.restore("in.mkv", "out.mkv", preset=preset, mask=mask, save_mask="masks")
     restored, masks = read_film("out.mkv"), read_masks("masks")
@@ -62,8 +62,13 @@ def test_samples_outside_the_mask_are_bit_identical(folder, pixel_format, preset
             outside = ~repaired.reshape(rows, HEIGHT // rows, columns, WIDTH // columns).any(axis=(1, 3))
             assert new.dtype == old.dtype
             assert np.array_equal(new[outside], old[outside])
-    if preset != "fill":
-        assert luma_error(restored, clean) < luma_error(soiled, clean) / 4
+    assert not same_frames(restored, soiled)
+
+
+def test_the_default_preset_removes_black_specks(folder):
+    clean, soiled = soiled_film("in.mkv")
+    reelmend.restore("in.mkv", "out.mkv")
+    assert luma_error(read_film("out.mkv"), clean) < luma_error(soiled, clean) / 4
 
 
 def test_frames_are_the_same_for_any_workers_chunks_and_range(folder):

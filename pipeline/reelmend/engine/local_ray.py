@@ -106,10 +106,14 @@ def _environment(changes: Mapping[str, str]) -> Iterator[None]:
 
 @contextmanager
 def _own_sigterm_handler() -> Iterator[None]:
-    """Take back the handler that Ray replaces."""
+    """Take back the handler that Ray replaces as it starts."""
     handler = signal.getsignal(signal.SIGTERM)
     try:
         yield
+    except SystemExit as stopped:
+        if stopped.code == signal.SIGTERM and callable(handler):  # Ray's handler met the signal first
+            handler(signal.SIGTERM, None)
+        raise
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, handler)
