@@ -8,7 +8,8 @@ import cv2
 import numpy as np
 
 from reelmend import InputError
-from reelmend_stages.media.stills import decode_still, unpack_still
+from reelmend_stages.media.planes import unpack_from
+from reelmend_stages.media.stills import decode_still
 
 _MAX_LABEL = 15
 """A picture no brighter than this holds object numbers, as 0/1 masks do. Video black is 16."""
@@ -22,7 +23,7 @@ def read_mask(path: Path) -> np.ndarray:
     """The pixels that a picture marks, at the picture's own size."""
     frame = decode_still(path)
     lossy = frame.format.name.startswith("yuv")
-    picture = unpack_still(path, frame.reformat(format="gbrp", threads=1) if lossy else frame)
+    picture = unpack_from(path, frame.reformat(format="gbrp", threads=1) if lossy else frame)
     marked = marked_pixels(picture.planes, labels=not lossy)
     if picture.alpha is None:
         return marked

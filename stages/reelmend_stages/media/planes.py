@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import av
 import numpy as np
 
-from reelmend import Picture, PixelFormat
+from reelmend import InputError, Picture, PixelFormat
 
 _SUBSAMPLING = {"444": (1, 1), "422": (1, 2), "420": (2, 2), "440": (2, 1), "411": (1, 4), "410": (4, 4)}
 _SEMI_PLANAR = {"nv12": "420uv", "nv21": "420vu", "nv16": "422uv", "nv24": "444uv", "nv42": "444vu"}
@@ -80,6 +81,14 @@ def unpack(frame: av.VideoFrame) -> Picture:
         planes = [plane >> layout.shift for plane in planes]
     colours = len(_CHANNELS[layout.format.family])
     return Picture(tuple(planes[:colours]), layout.format, planes[colours] if len(planes) > colours else None)
+
+
+def unpack_from(path: Path, frame: av.VideoFrame) -> Picture:
+    """`unpack`, naming the file when its pixel format is refused."""
+    try:
+        return unpack(frame)
+    except UnsupportedPixelsError as error:
+        raise InputError(f"Cannot read {path}: {error}.") from None
 
 
 def pack(picture: Picture, name: str) -> av.VideoFrame:

@@ -19,7 +19,8 @@ from reelmend_stages.media import index
 from reelmend_stages.media.decoder import decode_packets
 from reelmend_stages.media.files import check_size, fraction, logged, open_video
 from reelmend_stages.media.origin import Look, Origin, Timeline
-from reelmend_stages.media.planes import UnsupportedPixelsError, unpack
+from reelmend_stages.media.planes import unpack_from
+from reelmend_stages.media.truncation import is_cut_short, stops_abruptly
 from reelmend_stages.media.video import VideoFile, damaged
 
 _MATROSKA, _QUICKTIME = "matroska,webm", "mov,mp4,m4a,3gp,3g2,mj2"
@@ -38,6 +39,8 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
         rate = fraction(stream.guessed_rate) or fraction(stream.average_rate) or fallback_rate
         zero = _broadcast_start(container)
         untimed = kind == "avi" and stream.codec_context.has_b_frames
+    if is_cut_short(path, kind, int(packets["size"][-1])):
+        raise damaged(path, len(packets) - (kind == "dv"))  # FFmpeg makes up the rest of a partial DV frame
     _check_clock(path, packets, time_base)
     needs_probe = codec != "ffv1"
     with closing(_decode_all(path, number, packets, needs_probe)) as frames:
@@ -52,16 +55,15 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
             order = index.order_by_time(packets, first_packet)
     if lost := np.count_nonzero(packets["hidden"][: index.first_key(packets)] == 0):
         notice(f"{path} starts in the middle of a GOP; the {lost} frames before its first keyframe cannot be decoded.")
-    try:
-        picture = unpack(first)
-    except UnsupportedPixelsError as error:
-        raise InputError(f"Cannot read {path}: {error}.") from None
+    picture = unpack_from(path, first)
     timeline = index.build_timeline(packets, order, time_base, rate)
     origin = Origin(look, picture.alpha is not None, timeline, path, number, zero)
     clip = Clip(first.width, first.height, len(order), _usual_rate(timeline, rate), picture.format, origin)
     video = VideoFile(path, clip, index.FrameIndex.build(packets, order), needs_probe)
-    if kind not in (_MATROSKA, _QUICKTIME):  # the others do not say how long they should be
+    if kind not in (_MATROSKA, _QUICKTIME):  # the others may hand over part of a last frame as if it were whole
         deque(video.read(clip.frames - 1), maxlen=0)
+    if stops_abruptly(path, kind):
+        notice(f"{path} stops in the middle of a packet after frame {clip.frames - 1}. It may have been cut short.")
     return video
 
 

@@ -13,7 +13,8 @@ from reelmend import Clip, InputError, Picture
 from reelmend_stages.media.files import stamp
 from reelmend_stages.media.numbering import check_no_gaps, numbered_pictures
 from reelmend_stages.media.origin import Look, Origin, origin_of
-from reelmend_stages.media.stills import decode_still, read_header, unpack_still
+from reelmend_stages.media.planes import unpack_from
+from reelmend_stages.media.stills import decode_still, read_header
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class PictureSequence:
         for number in range(frame, len(self.names)):
             path = self.folder / self.names[number]
             decoded = decode_still(path)
-            picture = unpack_still(path, decoded)
+            picture = unpack_from(path, decoded)
             extra_alpha = picture.alpha is not None and not origin_of(self.clip).alpha
             if (picture.shape, picture.format) != (self.clip.shape, self.clip.format) or extra_alpha:
                 raise InputError(
@@ -56,6 +57,6 @@ def probe_pictures(path: Path, rate: Fraction) -> PictureSequence:
                 "Export all the pictures with one size and pixel format."
             )
     frame = decode_still(folder / names[0])
-    picture = unpack_still(folder / names[0], frame)
+    picture = unpack_from(folder / names[0], frame)
     origin = Origin(Look.of(frame), picture.alpha is not None)
     return PictureSequence(folder, names, Clip(frame.width, frame.height, len(names), rate, picture.format, origin))

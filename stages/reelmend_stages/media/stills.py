@@ -9,10 +9,9 @@ from typing import NamedTuple
 import av
 from PIL import Image
 
-from reelmend import InputError, Picture
+from reelmend import InputError
 from reelmend_stages.media.decoder import decode_packets
 from reelmend_stages.media.files import check_file, check_size
-from reelmend_stages.media.planes import UnsupportedPixelsError, unpack
 
 _DECODERS = {"PNG": "png", "JPEG": "mjpeg", "MPO": "mjpeg", "BMP": "bmp"}
 _SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp"}
@@ -66,10 +65,3 @@ def decode_still(path: Path) -> av.VideoFrame:
     if frame is None:
         raise InputError(f"{path} is corrupt or cut short. Copy or export it again.")
     return frame
-
-
-def unpack_still(path: Path, frame: av.VideoFrame) -> Picture:
-    try:
-        return unpack(frame)
-    except UnsupportedPixelsError as error:
-        raise InputError(f"Cannot read {path}: {error}.") from None

@@ -18,7 +18,7 @@ from reelmend_stages.media.decoder import decode_packets
 from reelmend_stages.media.files import open_video, stamp
 from reelmend_stages.media.index import NO_TIME, FrameIndex, packets_of
 from reelmend_stages.media.origin import origin_of
-from reelmend_stages.media.planes import UnsupportedPixelsError, unpack
+from reelmend_stages.media.planes import unpack_from
 
 _PREDICTED = PictureType.P, PictureType.B
 
@@ -110,10 +110,7 @@ class VideoFile:
             return
 
     def _picture(self, decoded: av.VideoFrame, number: int) -> Picture:
-        try:
-            picture = unpack(decoded)
-        except UnsupportedPixelsError as error:
-            raise InputError(f"Cannot read frame {number} of {self.path}: {error}.") from None
+        picture = unpack_from(self.path, decoded)
         if (picture.shape, picture.format) != (self.clip.shape, self.clip.format):
             raise InputError(
                 f"{self.path} changes size or pixel format at frame {number}, to {decoded.width}x{decoded.height} "

@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 
-from films import SAMPLE_RATE, make_frames, read_film, read_sound, read_times, same_frames, write_film
+from films import SAMPLE_RATE, make_frames, read_film, read_sound, read_times, same_frames, video_frame, write_film
 from reelmend import InputError, ReelmendError
 from reelmend_stages.media.decode import Decode
 from reelmend_stages.media.encode import Encode
@@ -218,3 +218,33 @@ def test_the_samples_that_prime_aac_stay_unheard_in_a_master(tmp_path):
         assert np.array_equal(samples[: len(expected)], expected)
     with av.open(str(tmp_path / "out.mkv")) as film:
         assert not any("title" in stream.metadata for stream in film.streams)
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
+def test_rotation_carries_over(tmp_path, name):
+    with av.open(str(tmp_path / "in.mp4"), "w") as film:
+        stream = film.add_stream("libx264", width=64, height=48)
+        stream.set_display_rotation(90)
+        film.mux(stream.encode(video_frame(FRAMES[0], "yuv420p")) + stream.encode())
+    transfer(tmp_path / "in.mp4", tmp_path / name)
+    with av.open(str(tmp_path / name)) as film:
+        assert next(film.decode(video=0)).rotation == 90
+
+
+def test_subtitles_keep_their_text_time_and_language(tmp_path):
+    (tmp_path / "words.srt").write_text("1\n00:00:00,500 --> 00:00:00,900\nBonjour\n")
+    with (
+        av.open(str(write_film(tmp_path / "plain.mkv", FRAMES))) as plain,
+        av.open(str(tmp_path / "words.srt")) as words,
+        av.open(str(tmp_path / "in.mkv"), "w") as film,
+    ):
+        streams = {part: film.add_stream_from_template(part.streams[0]) for part in (plain, words)}
+        streams[words].metadata["language"] = "fra"
+        for part, stream in streams.items():
+            for packet in filter(lambda packet: packet.size, part.demux()):
+                packet.stream = stream
+                film.mux(packet)
+    assert transfer(tmp_path / "in.mkv", tmp_path / "out.mkv", frames=range(6, 24)) == []
+    with av.open(str(tmp_path / "out.mkv")) as film:
+        line = next(film.demux(subtitles=0))
+        assert (bytes(line), line.pts, line.duration, line.stream.language) == (b"Bonjour", 250, 400, "fra")

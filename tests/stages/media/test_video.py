@@ -89,11 +89,12 @@ def test_a_recording_that_starts_inside_a_gop_starts_at_its_first_whole_frame(tm
     assert "middle of a GOP" in notices[0]
 
 
+@pytest.mark.parametrize("kept", [0, 0.5])
 @pytest.mark.parametrize("name", ["ffv1.mkv", "ffv1.avi", "mpeg2.mxf"])
-def test_a_truncated_file_is_refused_at_once_with_the_frame(tmp_path, name):
+def test_a_truncated_file_is_refused_at_once_with_the_frame(tmp_path, name, kept):
     path = coded(tmp_path, name)
     start, size = packet_places(path)[25]
-    path.write_bytes(path.read_bytes()[: start + size // 2])
+    path.write_bytes(path.read_bytes()[: start + int(size * kept)])
     with pytest.raises(InputError, match=r"cut short at frame 2[5-7]\."):
         prepared(Decode, path=path)
 
@@ -121,6 +122,23 @@ def test_corrupt_data_is_named_by_frame(tmp_path, name, offset, frame):
     path.write_bytes(data)
     with pytest.raises(InputError, match=rf"corrupt or cut short at frame {frame}\."):
         list(prepared(Decode, path=path)[0].read(frame))
+
+
+def test_a_dv_file_that_ends_inside_a_frame_is_refused(tmp_path):
+    path = write_film(tmp_path / "tape.dv", make_frames(1, "yuv420p", 720, 576) * 3, codec="dvvideo", rate=25)
+    assert prepared(Decode, path=path)[1].frames == 3
+    path.write_bytes(path.read_bytes()[:-5000])
+    with pytest.raises(InputError, match=r"cut short at frame 2\."):
+        prepared(Decode, path=path)
+
+
+def test_a_wrong_frame_count_in_the_header_is_not_believed(tmp_path):
+    data = bytearray((path := coded(tmp_path, "ffv1.avi")).read_bytes())
+    for count in (data.index(b"avih") + 24, data.index(b"strh") + 40):
+        assert data[count] == len(FRAMES)
+        data[count] = 99
+    path.write_bytes(data)
+    assert prepared(Decode, path=path)[1].frames == len(FRAMES)
 
 
 def test_recordings_joined_end_to_end_are_refused(tmp_path):
