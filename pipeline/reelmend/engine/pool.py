@@ -26,6 +26,7 @@ def run_on_ray(
     plan: Plan, segments: SegmentStore, chunks: Sequence[Chunk], workers: int
 ) -> Generator[Report, None, None]:
     with local_ray(workers) as ray:
+        workers = min(workers, max(int(ray.cluster_resources().get("CPU", 1)), 1))  # or an actor would wait for ever
         shared_plan = ray.put(plan)
         actors = [ray.remote(num_cpus=1)(Worker).remote(shared_plan, segments) for _ in range(workers)]
         try:

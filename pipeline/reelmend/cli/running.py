@@ -1,0 +1,35 @@
+"""What the commands that run a job share: their options, the progress bar and the summary."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from reelmend.cli import options
+from reelmend.cli.summary import print_summary
+from reelmend.results import Summary
+
+_SHARED = [
+    ("frames", options.Frames, None),
+    ("settings", options.Settings, None),
+    ("workers", options.Workers, None),
+    ("chunk_frames", options.ChunkFrames, None),
+    ("work_dir", options.WorkFolder, None),
+    ("overwrite", options.Overwrite, False),
+]
+
+
+def runs_a_job(function: Callable[..., Summary]) -> Callable[..., None]:
+    """Make a command of a function that passes its `**shared` keywords on to the Python API."""
+
+    @wraps(function)
+    def command(settings: list[str] | None, **arguments: Any) -> None:
+        print_summary(function(**arguments, settings=options.parse_settings(settings), progress=True))
+
+    *own, _ = inspect.signature(function).parameters.values()
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    shared = [inspect.Parameter(name, keyword, annotation=kind, default=default) for name, kind, default in _SHARED]
+    signature = inspect.Signature([*own, *shared])
+    command.__signature__ = signature  # type: ignore[attr-defined]
+    command.__annotations__ = {name: parameter.annotation for name, parameter in signature.parameters.items()}
+    return command
