@@ -29,6 +29,8 @@ class Piece:
     """int32 pixels: from a known pixel to the nearest of `own`, and negative from a masked one to a known one."""
     thickness: int
     """How deep the deepest pixel of `own` lies."""
+    detailed_planes: int
+    """How many planes, from the first, are not subsampled."""
 
 
 def cut_pieces(mask: np.ndarray, pixel_format: PixelFormat, margin: int) -> Iterator[Piece]:
@@ -44,7 +46,7 @@ def cut_pieces(mask: np.ndarray, pixel_format: PixelFormat, margin: int) -> Iter
             holes, distance = np.empty((*box.shape, planes), bool), np.empty(box.shape, np.int32)
             thickness = _survey(mask[box.slices].copy(), own, pixel_format.subsampling, holes, distance)
             if thickness:
-                yield Piece(box, own, holes, distance, thickness)
+                yield Piece(box, own, holes, distance, thickness, planes if pixel_format.subsampling == (1, 1) else 1)
 
 
 def _cores(mask: np.ndarray, cluster: Box, cell: tuple[int, int], margin: int) -> Iterator[Box]:

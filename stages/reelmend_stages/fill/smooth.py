@@ -8,7 +8,7 @@ import numpy as np
 from reelmend_stages.compiled import kernel
 
 MID_GREY = 128.0  # levels; all that can be said of a plane with no known sample
-_STREAKY = 6  # pixels; in a thicker hole, interpolating along rows and columns leaves streaks
+_STREAKY = 12  # pixels; in a thicker hole, interpolating along rows and columns leaves streaks
 
 
 def smooth_fill(levels: np.ndarray, holes: np.ndarray, thickness: int, blank: float = MID_GREY) -> None:

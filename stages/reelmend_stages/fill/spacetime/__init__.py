@@ -18,7 +18,7 @@ class SpacetimeFill(Stage):
 
     class Params(StageParams):
         patch_width: int = Field(5, ge=3, le=15, description="The side of a patch, in pixels.")
-        patch_depth: int = Field(3, ge=1, le=5, description="The length of a patch, in frames.")
+        patch_depth: int = Field(3, ge=1, le=3, description="The length of a patch, in frames.")
         rounds: int = Field(2, ge=1, description="Passes of PatchMatch over each hole.")
 
     inputs = {"picture": Picture, "mask": Mask, "motion": Motion | None}

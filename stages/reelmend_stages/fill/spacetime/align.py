@@ -175,7 +175,7 @@ def _resample(
                 continue
             column, row = int(u), int(v)
             across, down = _cubic(u - column), _cubic(v - row)
-            for plane in range(planes):
+            for plane in range(planes if cell[0] * cell[1] == 1 else 1):  # subsampled chroma gains nothing from it
                 value = 0.0
                 for j in range(4):
                     for i in range(4):

@@ -22,15 +22,15 @@ from reelmend_stages.levels import Canvas, read_levels
 Side = Sequence[Callable[[], Exposure]]
 """The exposures before a frame, or after it, nearest first. Each is fetched only when needed."""
 
-_MARGIN = 8  # pixels round a hole: the ring, and room for donors
+_MARGIN = 7  # pixels round a hole: the ring, and room for donors
 _LEAST_COVERAGE = 0.3  # a view that shows less of the hole than this is dropped
 _LEAST_TRUST = 0.15  # below this total weight, the views add nothing to a spatial fill
+_POOR_MATCH = 100.0  # levels squared on the ring; when every view is worse, further frames are tried
 _TAPS = support(1)
-_SWEEPS = 8
-_VOTE = 0.2
-_DEPTH = 3
-_SECOND = 1e9
-_RESID = 0
+_SWEEPS = 8  # carry the ring's residual a few pixels in; deeper, the smooth fill is as good
+_STRIDE = 3  # pixels between the patches that vote
+_VOTE_SHARE = 0.2  # whole-pixel donors are noisier than the sub-pixel guess, so they only correct it
+_GRAIN = 16  # levels squared for each pixel of a patch; no search can better a match this close
 
 
 class Search(NamedTuple):
@@ -60,41 +60,54 @@ def complete(
 
 
 def _gather(piece: Piece, levels: np.ndarray, luma: np.ndarray, sides: Sequence[Side]) -> list[View]:
+    """The nearest view on each side, then further ones until two are usable and one is whole and close."""
     ring, views = ring_points(piece.distance), []
     for rank in range(max(map(len, sides), default=0)):
         tried = [align(piece, levels, luma, ring, side[rank]()) for side in sides if rank < len(side)]
         views += [view for view in tried if view.coverage >= _LEAST_COVERAGE]
-        if len(views) > 1 and max(v.coverage for v in views) == 1 and min(v.mismatch for v in views) < _SECOND:
+        if len(views) > 1 and max(v.coverage for v in views) == 1 and min(v.mismatch for v in views) < _POOR_MATCH:
             break
     return views
 
 
 def _fill(piece: Piece, levels: np.ndarray, views: list[View], search: Search, seed: int) -> np.ndarray:
-    stack, missing = np.array([v.levels for v in views]), np.array([v.missing for v in views])
-    unseen = share_views(stack, missing)
+    """Fill `levels` in place, and return the unsure pixels."""
+    stack = np.array([view.levels for view in views])
+    unseen = share_views(stack, np.array([view.missing for view in views]))
     if unseen.any():
         for view in stack:
             smooth_fill(view, np.repeat(unseen[..., None], view.shape[2], 2), piece.thickness)
-    weights = trust(levels, stack, piece.distance) if piece.distance.max() > 0 else np.full(len(views), 1 / len(views))
+    has_ring = piece.distance.max() > 0
+    weights = trust(levels, stack, piece.distance) if has_ring else np.full(len(views), 1 / len(views))
     guide = (weights.astype(np.float32) @ stack.reshape(len(views), -1)).reshape(levels.shape)
+    # What the views fail to predict is filled from the ring, which leaves no seam.
     residual = levels - guide
     smooth_fill(residual, piece.holes, piece.thickness, 0.0)
-    settle(residual, 0, piece.distance, _TAPS, _SWEEPS)
+    for plane in range(piece.detailed_planes):
+        settle(residual, plane, piece.distance, _TAPS, _SWEEPS)
     np.add(guide, residual, out=levels)
-    volume = np.array([stack[0], levels, *stack[1:2]])
-    grid = Grid(*volume.shape, min(_DEPTH, len(volume)), search.patch_width)
-    if grid.holds_a_patch and _VOTE:
-        blocked, hole = np.zeros((2, *volume.shape[:3]), bool)
-        blocked[1], hole[1] = piece.holes[..., -1], piece.own
-        targets = covering_patches(hole, grid, 2)
-        area = piece.own.size
-        matches = targets % area
-        distances = patch_match(
-            pack(volume), grid, clear_patches(blocked, grid), targets, matches, Effort(search.rounds, 2, 0, seed)
-        )
-        depths = -piece.distance.ravel()[targets % area + grid.patch_width // 2 * (grid.columns + 1)]
-        if _RESID:
-            volume[1] = residual
-        vote(volume, hole, grid, targets, matches, patch_weights(distances, depths))
-        levels += _VOTE * (volume[1] - (residual if _RESID else levels))
+    _correct_by_vote(piece, levels, residual, stack, search, seed)
     return piece.own if weights.sum() < _LEAST_TRUST else piece.own & unseen
+
+
+def _correct_by_vote(
+    piece: Piece, levels: np.ndarray, residual: np.ndarray, views: np.ndarray, search: Search, seed: int
+) -> None:
+    """One step of Wexler et al.'s iteration on the guess in `levels`, within the volume of its two nearest views."""
+    volume = np.array([views[0], levels, *views[1:2]])
+    frames, rows, columns, planes = volume.shape
+    grid = Grid(frames, rows, columns, planes, min(search.patch_depth, frames), search.patch_width)
+    if not grid.holds_a_patch:
+        return
+    blocked, hole = np.zeros((2, frames, rows, columns), bool)
+    blocked[1], hole[1] = piece.holes[..., -1], piece.own
+    stride = min(_STRIDE, grid.patch_width)
+    targets = covering_patches(hole, grid, stride)
+    matches = targets % (rows * columns)
+    depths = -piece.distance.ravel()[matches + grid.patch_width // 2 * (columns + 1)]
+    effort = Effort(search.rounds, stride, _GRAIN * grid.patch_depth * grid.patch_width**2, seed)
+    distances = patch_match(pack(volume), grid, clear_patches(blocked, grid), targets, matches, effort)
+    # A patch as deep as the volume finds a place where the views look alike, and so are wrong in the same way.
+    voted = volume[1] = residual if grid.patch_depth == frames else levels
+    vote(volume, hole, grid, targets, matches, patch_weights(distances, depths))
+    levels += _VOTE_SHARE * (volume[1] - voted)
