@@ -47,7 +47,7 @@ def hole_sites(distance: np.ndarray, block: Box) -> np.ndarray:
 @kernel
 def training_sites(distance: np.ndarray, block: Box, taps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The block's sites near the hole whose whole support is known, and weights that favour the nearest."""
-    rows, columns = distance.shape
+    columns = distance.shape[1]
     size = (block.bottom - block.top) * (block.right - block.left)
     sites, weights, count = np.zeros(size, np.int64), np.zeros(size), 0
     for y in range(block.top, block.bottom):

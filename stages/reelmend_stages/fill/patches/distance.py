@@ -16,7 +16,8 @@ from numba.extending import intrinsic
 LANES = 32
 """Bytes to a load. A buffer must have this many spare bytes after its last sample."""
 
-_BYTES, _WORDS, _SUMS = (ir.VectorType(ir.IntType(bits), n) for bits, n in ((8, LANES), (16, LANES), (32, LANES // 2)))
+_USUAL_ROWS = 5  # the paper's patch, which is worth unrolling
+_BYTES, _PAIRS, _SUMS = (ir.VectorType(ir.IntType(8 * size), LANES // size) for size in (1, 2, 4))
 
 
 class PatchLayout(NamedTuple):
@@ -36,21 +37,37 @@ def patch_distance(_typing: Any, data: Any, first: Any, second: Any, layout: Any
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         corners = [builder.gep(start, [offset]) for offset in arguments[1:3]]
-        return _emit_patch(builder, corners, *cgutils.unpack_tuple(builder, arguments[3]))
+        has_avx2 = "+avx2" in context.codegen().magic_tuple()[2].split(",")
+        square = _emit_square_avx2 if has_avx2 else _emit_square
+        return _emit_patch(builder, corners, cgutils.unpack_tuple(builder, arguments[3]), square)
 
     return types.int64(data, types.int64, types.int64, layout), generate
 
 
-def _emit_patch(builder: Any, corners: list[Any], *layout: Any) -> Any:
+def _emit_patch(builder: Any, corners: list[Any], layout: list[Any], square: Any) -> Any:
     depth, rows, row_bytes, row_step, frame_step = layout
-    sums = cgutils.alloca_once(builder, _SUMS)
+    sums, index = cgutils.alloca_once(builder, _SUMS), depth.type
     builder.store(_SUMS(None), sums)
-    with cgutils.for_range_slice(builder, row_bytes.type(0), row_bytes, row_bytes.type(LANES)) as (column, _):
-        wanted = _emit_first_lanes(builder, builder.sub(row_bytes, column))
-        with cgutils.for_range(builder, depth) as frame, cgutils.for_range(builder, rows) as row:
-            offset = builder.add(builder.mul(frame.index, frame_step), builder.mul(row.index, row_step))
-            loads = (_emit_load(builder, corner, builder.add(offset, column)) for corner in corners)
-            builder.store(builder.add(builder.load(sums), _emit_squares(builder, *loads, wanted)), sums)
+
+    def add_row(start: Any, row: Any, wanted: Any) -> None:
+        offset = builder.add(start, builder.mul(row, row_step))
+        first, second = (_emit_load(builder, corner, offset) for corner in corners)
+        for half in _emit_halves(builder, builder.and_(_emit_gap(builder, first, second), wanted), _PAIRS):
+            builder.store(builder.add(builder.load(sums), square(builder, half)), sums)
+
+    is_usual = builder.and_(
+        builder.icmp_signed("==", rows, index(_USUAL_ROWS)), builder.icmp_signed("<=", row_bytes, index(LANES))
+    )
+    with builder.if_else(is_usual) as (usual, other):
+        with usual:
+            wanted = _emit_first_lanes(builder, row_bytes)
+            with cgutils.for_range(builder, depth) as frame:
+                for number in range(_USUAL_ROWS):
+                    add_row(builder.mul(frame.index, frame_step), index(number), wanted)
+        with other, cgutils.for_range_slice(builder, index(0), row_bytes, index(LANES)) as (column, _):
+            wanted = _emit_first_lanes(builder, builder.sub(row_bytes, column))
+            with cgutils.for_range(builder, depth) as frame, cgutils.for_range(builder, rows) as row:
+                add_row(builder.add(builder.mul(frame.index, frame_step), column), row.index, wanted)
     kind = ir.FunctionType(_SUMS.element, [_SUMS])
     add_up = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.add.v{_SUMS.count}i32")
     return builder.zext(builder.call(add_up, [builder.load(sums)]), ir.IntType(64))
@@ -58,23 +75,33 @@ def _emit_patch(builder: Any, corners: list[Any], *layout: Any) -> Any:
 
 def _emit_first_lanes(builder: Any, count: Any) -> Any:
     """All ones in the first `count` lanes, and zero in those that overrun the patch's row."""
-    lane = builder.insert_element(_WORDS(None), builder.trunc(count, _WORDS.element), ir.IntType(32)(0))
-    counts = builder.shuffle_vector(lane, lane, _indices([0] * LANES))
-    return builder.sext(builder.icmp_signed("<", _WORDS(list(range(LANES))), counts), _BYTES)
+    count = builder.select(builder.icmp_signed("<", count, count.type(LANES)), count, count.type(LANES))
+    lane = builder.insert_element(_BYTES(None), builder.trunc(count, _BYTES.element), ir.IntType(32)(0))
+    counts = builder.shuffle_vector(lane, lane, ir.VectorType(ir.IntType(32), LANES)(None))
+    return builder.sext(builder.icmp_signed("<", _BYTES(list(range(LANES))), counts), _BYTES)
 
 
 def _emit_load(builder: Any, corner: Any, offset: Any) -> Any:
     return builder.load(builder.bitcast(builder.gep(corner, [offset]), _BYTES.as_pointer()), align=1, typ=_BYTES)
 
 
-def _emit_squares(builder: Any, first: Any, second: Any, wanted: Any) -> Any:
-    """Squared differences added in pairs: the pattern that becomes one multiply-add instruction."""
+def _emit_gap(builder: Any, first: Any, second: Any) -> Any:
     larger = builder.icmp_unsigned(">", first, second)
-    gap = builder.sub(builder.select(larger, first, second), builder.select(larger, second, first))
-    wide = builder.zext(builder.and_(gap, wanted), ir.VectorType(_SUMS.element, LANES))
-    squares = builder.mul(wide, wide)
-    return builder.add(*(builder.shuffle_vector(squares, squares, _indices(range(n, LANES, 2))) for n in (0, 1)))
+    return builder.sub(builder.select(larger, first, second), builder.select(larger, second, first))
 
 
-def _indices(lanes: Any) -> Any:
-    return ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+def _emit_square(builder: Any, gaps: Any) -> Any:
+    """Squares of 16-bit lanes, added in pairs."""
+    return builder.add(*_emit_halves(builder, builder.mul(gaps, gaps), _SUMS))
+
+
+def _emit_square_avx2(builder: Any, gaps: Any) -> Any:
+    """The same in one instruction, which LLVM does not find by itself."""
+    kind = ir.FunctionType(_SUMS, [_PAIRS, _PAIRS])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.pmadd.wd"), [gaps, gaps])
+
+
+def _emit_halves(builder: Any, vector: Any, wider: Any) -> tuple[Any, Any]:
+    """The even and the odd lanes, each widened to twice the bits."""
+    bits, lanes = wider.element.width // 2, builder.bitcast(vector, wider)
+    return builder.and_(lanes, wider([(1 << bits) - 1] * wider.count)), builder.lshr(lanes, wider([bits] * wider.count))

@@ -70,11 +70,11 @@ def patch_match(
 @inline
 def _near(patch: int, radius: int, bits: int, grid: Grid) -> int:
     """A patch within `radius` of this one in each direction, drawn with the top 48 of 64 random bits."""
-    line, x = divmod(np.uint32(patch), np.uint32(grid.columns))
-    frame, y = divmod(line, np.uint32(grid.rows))
-    frame = _draw(np.int64(frame), radius, grid.frames - grid.patch_depth, bits >> 16)
-    y = _draw(np.int64(y), radius, grid.rows - grid.patch_width, bits >> 32)
-    x = _draw(np.int64(x), radius, grid.columns - grid.patch_width, bits >> 48)
+    line, x = divmod(patch, grid.columns)
+    frame, y = divmod(line, grid.rows)
+    frame = _draw(frame, radius, grid.frames - grid.patch_depth, bits >> 16)
+    y = _draw(y, radius, grid.rows - grid.patch_width, bits >> 32)
+    x = _draw(x, radius, grid.columns - grid.patch_width, bits >> 48)
     return (frame * grid.rows + y) * grid.columns + x
 
 
