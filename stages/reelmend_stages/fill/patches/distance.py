@@ -52,8 +52,7 @@ def _emit_patch(builder: Any, corners: list[Any], layout: list[Any], square: Any
     def add_row(start: Any, row: Any, wanted: Any) -> None:
         offset = builder.add(start, builder.mul(row, row_step))
         first, second = (_emit_load(builder, corner, offset) for corner in corners)
-        for half in _emit_halves(builder, builder.and_(_emit_gap(builder, first, second), wanted), _PAIRS):
-            builder.store(builder.add(builder.load(sums), square(builder, half)), sums)
+        builder.store(builder.add(builder.load(sums), square(builder, first, second, wanted)), sums)
 
     is_usual = builder.and_(
         builder.icmp_signed("==", rows, index(_USUAL_ROWS)), builder.icmp_signed("<=", row_bytes, index(LANES))
@@ -85,20 +84,29 @@ def _emit_load(builder: Any, corner: Any, offset: Any) -> Any:
     return builder.load(builder.bitcast(builder.gep(corner, [offset]), _BYTES.as_pointer()), align=1, typ=_BYTES)
 
 
-def _emit_gap(builder: Any, first: Any, second: Any) -> Any:
+def _emit_square(builder: Any, first: Any, second: Any, wanted: Any) -> Any:
+    """Squared differences of the wanted lanes, added in fours."""
     larger = builder.icmp_unsigned(">", first, second)
-    return builder.sub(builder.select(larger, first, second), builder.select(larger, second, first))
+    gap = builder.sub(builder.select(larger, first, second), builder.select(larger, second, first))
+    halves = _emit_halves(builder, builder.and_(gap, wanted), _PAIRS)
+    return builder.add(*(builder.add(*_emit_halves(builder, builder.mul(half, half), _SUMS)) for half in halves))
 
 
-def _emit_square(builder: Any, gaps: Any) -> Any:
-    """Squares of 16-bit lanes, added in pairs."""
-    return builder.add(*_emit_halves(builder, builder.mul(gaps, gaps), _SUMS))
+def _emit_square_avx2(builder: Any, first: Any, second: Any, wanted: Any) -> Any:
+    """The same with two multiply-adds, which LLVM does not find by itself: one subtracts and masks, one squares."""
 
+    def multiply_add(name: str, result: Any, *factors: Any) -> Any:
+        kind = ir.FunctionType(result, [factor.type for factor in factors])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx2.{name}"), factors)
 
-def _emit_square_avx2(builder: Any, gaps: Any) -> Any:
-    """The same in one instruction, which LLVM does not find by itself."""
-    kind = ir.FunctionType(_SUMS, [_PAIRS, _PAIRS])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.pmadd.wd"), [gaps, gaps])
+    squares = []
+    for half in (0, 8):
+        pairs = [lane + side for lane in range(LANES) if lane & 8 == half for side in (0, LANES)]
+        order = ir.VectorType(ir.IntType(32), LANES)(pairs)
+        signs = builder.shuffle_vector(wanted, builder.sub(_BYTES(None), wanted), order)
+        gaps = multiply_add("pmadd.ub.sw", _PAIRS, builder.shuffle_vector(first, second, order), signs)
+        squares.append(multiply_add("pmadd.wd", _SUMS, gaps, gaps))
+    return builder.add(*squares)
 
 
 def _emit_halves(builder: Any, vector: Any, wider: Any) -> tuple[Any, Any]:

@@ -162,7 +162,7 @@ def _resample(
     missing: np.ndarray,
 ) -> None:
     """Read `source`, the levels of `box`, at `positions`: bicubic where no tap is damaged, or else the nearest."""
-    damaged = _damaged_cells(masked, box, cell)
+    damaged, samples = _damaged_cells(masked, box, cell), source.reshape(-1)
     rows, columns, planes = source.shape
     for y in range(view.shape[0]):
         for x in range(view.shape[1]):
@@ -176,11 +176,12 @@ def _resample(
             column, row = int(u), int(v)
             across, down = _cubic(u - column), _cubic(v - row)
             for plane in range(planes if cell[0] * cell[1] == 1 else 1):  # subsampled chroma gains nothing from it
-                value = 0.0
+                value, first = 0.0, ((row - 1) * columns + column - 1) * planes + plane
                 for j in range(4):
+                    line = 0.0
                     for i in range(4):
-                        tap = source[np.uint32(row - 1 + j), np.uint32(column - 1 + i), plane]
-                        value += across[i] * down[j] * tap
+                        line += across[i] * samples[np.uint64(first + (j * columns + i) * planes)]
+                    value += down[j] * line
                 view[y, x, plane] = value
 
 
