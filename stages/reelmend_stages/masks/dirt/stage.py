@@ -6,6 +6,7 @@ import numpy as np
 
 from reelmend import Mask, Picture, Reach, Stage, Window
 from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion, Neighbour
+from reelmend_stages.masks.controls import DetectorParams, protected_pixels
 from reelmend_stages.masks.dirt.detect import find_dirt, working_luma
 from reelmend_stages.masks.dirt.evidence import Reference
 
@@ -15,7 +16,8 @@ _LEAST_ODDS = 1.5  # log odds; when in doubt, the picture is left alone
 class DetectDirt(Stage):
     """Find dust, hairs and blotches: marks that are on one exposure and not on its neighbours."""
 
-    inputs = {"picture": Picture, "motion": Motion}
+    Params = DetectorParams
+    inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None}
     outputs = {"mask": Mask}
 
     @property
@@ -27,19 +29,22 @@ class DetectDirt(Stage):
 
     def process(self, window: Window) -> Mask:
         picture, pictures = window.picture, window.series("picture", Picture)
+        controls = self.params.at(window.frame)
         neighbours = _two_nearest(window.series("motion", Motion)[window.frame])
-        if len(neighbours) < 2:
+        if len(neighbours) < 2 or not controls.sensitivity:
             return Mask.empty(picture.shape)
 
         def luma(frame: int) -> np.ndarray:
             return window.memo("luma", frame + NEIGHBOUR_REACH, lambda: working_luma(pictures[frame]))
 
         references = [Reference(luma(near.frame), near.flow, time) for time, near in neighbours.items()]
-        pixels = np.zeros(picture.shape, bool)
+        pixels, protected = np.zeros(picture.shape, bool), protected_pixels(window, controls)
+        least_odds = controls.least_odds(_LEAST_ODDS)
         for mark in find_dirt(picture, luma(window.frame), references):
-            if mark.odds > _LEAST_ODDS:
-                pixels[mark.box.slices] |= mark.pixels
-                window.tally["marks of dirt"] += 1
+            if mark.odds > least_odds and controls.allows(max(mark.box.shape), mark.contrast):
+                free = mark.pixels if protected is None else mark.pixels & ~protected[mark.box.slices]
+                pixels[mark.box.slices] |= free
+                window.tally["marks of dirt"] += bool(free.any())
         return Mask(pixels)
 
 
