@@ -47,11 +47,12 @@ def restore(
     *,
     preset: str = "archive",
     mask: AnyPath | None = None,
+    protect: AnyPath | None = None,
     save_mask: AnyPath | None = None,
     **options: Unpack[Options],
 ) -> Summary:
     """Restore one film with a preset. Calling it again resumes an interrupted job."""
-    paths = {"input": source, "output": output, "mask": mask, "save_mask": save_mask}
+    paths = {"input": source, "output": output, "mask": mask, "protect": protect, "save_mask": save_mask}
     text = fill_preset(preset, {blank: None if path is None else _absolute(path) for blank, path in paths.items()})
     return _run(Document.parse(text, f"preset '{preset}'", Path.cwd()), None, options)
 
@@ -81,12 +82,13 @@ def init(
     *,
     preset: str = "archive",
     mask: AnyPath | None = None,
+    protect: AnyPath | None = None,
     save_mask: AnyPath | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a preset out as a job file to edit. Relative paths are rewritten to start from the file's folder."""
     file = _absolute(job)
-    paths = {"input": source, "output": output, "mask": mask, "save_mask": save_mask}
+    paths = {"input": source, "output": output, "mask": mask, "protect": protect, "save_mask": save_mask}
     given = {blank: Path(path) for blank, path in paths.items() if path is not None}
     if any(_absolute(path).resolve() == file.resolve() for path in given.values()):
         raise InputError(f"{job} is one of the job's own inputs or outputs. Choose another name for the job file.")

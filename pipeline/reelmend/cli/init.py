@@ -16,9 +16,12 @@ def init(
     output: Annotated[Path, Option("--output", "-o", metavar="OUT", help="The film to write.")] = Path("restored.mkv"),
     preset: options.Preset = "archive",
     mask: options.MaskPath = None,
+    protect: options.Protect = None,
     save_mask: options.SaveMask = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a preset out as a job file to edit."""
-    reelmend.init(job, source, output, preset=preset, mask=mask, save_mask=save_mask, overwrite=overwrite)
+    reelmend.init(
+        job, source, output, preset=preset, mask=mask, protect=protect, save_mask=save_mask, overwrite=overwrite
+    )
     print(f"Wrote {job}. Edit it, then: reelmend run {shlex.quote(str(job))}")

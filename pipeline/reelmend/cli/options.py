@@ -12,6 +12,7 @@ Preset = Annotated[str, Option(metavar="NAME", help="What to repair. `reelmend s
 MaskPath = Annotated[
     Path | None, Option("--mask", metavar="PATH", help="A picture, or a folder of them, in which white means repair.")
 ]
+Protect = Annotated[Path | None, Option(metavar="PATH", help="Like --mask, but white means never repair.")]
 SaveMask = Annotated[Path | None, Option(metavar="FOLDER", help="Also write what was repaired, one PNG a frame.")]
 Frames = Annotated[str | None, Option(metavar="A:B", help="Write only these frames, counted from 0, leaving out B.")]
 Settings = Annotated[

@@ -16,8 +16,9 @@ def restore(
     output: Annotated[Path, Option("--output", "-o", metavar="OUT", help=".mkv is lossless FFV1; .mp4 is H.264.")],
     preset: options.Preset = "archive",
     mask: options.MaskPath = None,
+    protect: options.Protect = None,
     save_mask: options.SaveMask = None,
     **shared: Any,
 ) -> reelmend.Summary:
     """Restore a film with a preset. Repeat the command to resume."""
-    return reelmend.restore(source, output, preset=preset, mask=mask, save_mask=save_mask, **shared)
+    return reelmend.restore(source, output, preset=preset, mask=mask, protect=protect, save_mask=save_mask, **shared)

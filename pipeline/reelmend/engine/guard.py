@@ -16,7 +16,8 @@ _REMEDY = "Inputs are never written to: choose another place."
 
 
 def check_targets(job: Job, work_dir: Path, job_file: Path | None) -> None:
-    reads = [path for node in [*job.nodes.values(), *job.unused] for path in node.stage.reads()]
+    stages = [*(node.stage for node in [*job.nodes.values(), *job.unused]), *job.disabled]
+    reads = [path for stage in stages for path in stage.reads()]
     targets = [sink.target for sink in job.sinks.values()]
     for target in targets:
         for read in [*reads, *filter(None, [job_file])]:

@@ -17,6 +17,10 @@ class Wire(NamedTuple):
     output: str
 
 
+Inputs = dict[str, list[Wire]]
+"""The wires into one node, by port."""
+
+
 @dataclass(frozen=True)
 class Node:
     """A stage under the name that the job gives it."""
@@ -40,3 +44,24 @@ class Job:
     unused: Sequence[Node]
     frames: FrameRange
     """The frames that the sinks write."""
+    disabled: Sequence[Stage] = ()
+    """Stages that are switched off or bypassed. Their files are still inputs, which nothing may overwrite."""
+
+
+def feeders_of(inputs: Inputs) -> list[str]:
+    return [wire.node for wires in inputs.values() for wire in wires]
+
+
+def upstream_first(names: list[str], inputs: Mapping[str, Inputs]) -> list[str]:
+    """These nodes and all that feed them, each after its inputs."""
+    order: list[str] = []
+
+    def visit(name: str) -> None:
+        if name not in order:
+            for feeder in feeders_of(inputs[name]):
+                visit(feeder)
+            order.append(name)
+
+    for name in names:
+        visit(name)
+    return order

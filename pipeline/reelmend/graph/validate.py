@@ -7,11 +7,12 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from reelmend.errors import InputError
+from reelmend.graph.bypass import bypass, still_needed
 from reelmend.graph.document import Document, Key
-from reelmend.graph.job import Job, Node, Wire
+from reelmend.graph.job import Inputs, Job, Node, Wire, feeders_of, upstream_first
 from reelmend.graph.params import FrameRange, StageParams
 from reelmend.graph.ports import Port
 from reelmend.graph.registry import STAGES
@@ -20,36 +21,57 @@ from reelmend.graph.stage import Sink, Stage
 
 JOB_VERSION = 1
 MAX_STAGES = 100  # a pull nests a few calls for each stage, and Python allows 1000
+STAGE_KEYS = ("use", "enabled")
 _TOP_KEYS = ("version", "frames", "stages")
-
-Inputs = dict[str, list[Wire]]
 
 
 def build_job(document: Document) -> Job:
     """Check a job without opening any of its media."""
     entries = _stage_entries(document)
     frames = _frame_range(document)
-    classes = {name: found for name, entry in entries.items() if (found := _stage_class(document, name, entry))}
+    classes, written = read_wiring(document, entries)
     params = {name: _parameters(document, name, stage) for name, stage in classes.items()}
-    inputs = {name: _inputs(document, name, classes) for name in classes}
-    _check_for_cycles(document, inputs)
-    sinks = [name for name, stage in classes.items() if issubclass(stage, Sink)]
-    if not sinks and len(classes) == len(entries):
-        document.complain(("stages",), "no stage writes anything. Add one that does; `reelmend stages` lists them.")
+    disabled = [name for name in classes if not _is_enabled(document, name)]
     document.raise_mistakes()
 
+    inputs = bypass(disabled, classes, written)
+    needed = still_needed(inputs, written)
+    sinks = [name for name in inputs if issubclass(classes[name], Sink)]
+    if not sinks:
+        document.complain(("stages",), f"without {', '.join(disabled)}, no stage writes anything. Enable more stages.")
+        document.raise_mistakes()
     nodes = {}
-    for name, checked in params.items():
+    for name in needed:
+        use, checked = entries[name]["use"], params[name]
         assert checked is not None
-        use = entries[name]["use"]
         nodes[name] = Node(name, use, STAGES.package(use), classes[name](checked), inputs[name])
-    used = _upstream_first(sinks, inputs)
+    used = upstream_first(sinks, inputs)
     return Job(
-        nodes={name: nodes[name] for name in _upstream_first([name for name in nodes if name in used], inputs)},
+        nodes={name: nodes[name] for name in upstream_first([name for name in nodes if name in used], inputs)},
         sinks={name: node.stage for name, node in nodes.items() if isinstance(node.stage, Sink)},
         unused=[node for name, node in nodes.items() if name not in used],
         frames=frames,
+        disabled=[classes[name](checked) for name, checked in params.items() if checked and name not in nodes],
     )
+
+
+def read_wiring(document: Document, entries: Mapping[str, Any]) -> tuple[dict[str, type[Stage]], dict[str, Inputs]]:
+    """Each stage's class and inputs, as written. Mistakes are noted in the document."""
+    classes = {name: found for name, entry in entries.items() if (found := _stage_class(document, name, entry))}
+    inputs = {name: _inputs(document, name, classes) for name in classes}
+    _check_for_cycles(document, inputs)
+    if len(classes) == len(entries) and not any(issubclass(stage, Sink) for stage in classes.values()):
+        document.complain(("stages",), "no stage writes anything. Add one that does; `reelmend stages` lists them.")
+    return classes, inputs
+
+
+def _is_enabled(document: Document, name: str) -> bool:
+    written = document.values["stages"][name].get("enabled", True)
+    try:
+        return TypeAdapter(bool).validate_python(written)
+    except ValidationError:
+        document.complain(("stages", name, "enabled"), f"{name}.enabled cannot be {written!r}: write true or false.")
+        return True
 
 
 def _stage_entries(document: Document) -> dict[str, Any]:
@@ -95,7 +117,7 @@ def _stage_class(document: Document, name: str, entry: Any) -> type[Stage] | Non
 
 def _parameters(document: Document, name: str, stage: type[Stage]) -> StageParams | None:
     entry = document.values["stages"][name]
-    written = {key: value for key, value in entry.items() if key != "use" and key not in stage.inputs}
+    written = {key: value for key, value in entry.items() if key not in (*STAGE_KEYS, *stage.inputs)}
     try:
         params = stage.Params.model_validate(written, context={"folder": document.folder})
         # A path typed on the command line starts from the current folder, not from the job file's.
@@ -112,7 +134,8 @@ def _parameters(document: Document, name: str, stage: type[Stage]) -> StageParam
 def _parameter_mistake(name: str, use: str, stage: type[Stage], fault: Mapping[str, Any]) -> str:
     key = ".".join(map(str, fault["loc"]))
     if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
-        return f"{use} has no parameter or input '{key}'. {suggest(key, [*stage.Params.model_fields, *stage.inputs])}"
+        known = [*stage.Params.model_fields, *stage.inputs, "enabled"]
+        return f"{use} has no parameter or input '{key}'. {suggest(key, known)}"
     if fault["type"] == "missing":
         return f"'{name}' needs the parameter '{key}'."
     if not key:
@@ -168,12 +191,8 @@ def _wire(document: Document, key: Key, reference: str, port: Port, classes: Map
     return None
 
 
-def _feeders(inputs: Inputs) -> list[str]:
-    return [wire.node for wires in inputs.values() for wire in wires]
-
-
 def _check_for_cycles(document: Document, inputs: Mapping[str, Inputs]) -> None:
-    feeders = {name: _feeders(ports) for name, ports in inputs.items()}
+    feeders = {name: feeders_of(ports) for name, ports in inputs.items()}
     while True:
         try:
             return TopologicalSorter(feeders).prepare()
@@ -181,18 +200,3 @@ def _check_for_cycles(document: Document, inputs: Mapping[str, Inputs]) -> None:
             cycle = error.args[1]
             document.complain(("stages", cycle[0]), f"a cycle: {' -> '.join(cycle)}. No stage may feed itself.")
             feeders = {name: others for name, others in feeders.items() if name not in cycle}
-
-
-def _upstream_first(names: list[str], inputs: Mapping[str, Inputs]) -> list[str]:
-    """These nodes and all that feed them, each after its inputs."""
-    order: list[str] = []
-
-    def visit(name: str) -> None:
-        if name not in order:
-            for feeder in _feeders(inputs[name]):
-                visit(feeder)
-            order.append(name)
-
-    for name in names:
-        visit(name)
-    return order

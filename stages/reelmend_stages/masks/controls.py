@@ -14,8 +14,12 @@ import numpy as np
 from pydantic import Field, model_serializer
 
 from reelmend import FrameRange, Mask, StageParams, Window
+from reelmend_stages.analyse.motion import Motion
 from reelmend_stages.levels import whole_cells
+from reelmend_stages.masks.combine import combine
 
+MOST_REPEATS = 3
+"""The frames after its own of which a detector needs `protect`."""
 _ODDS_A_DOUBLING = 2.0  # log odds; so that 0.5 and 2 are clearly cautious and clearly eager
 
 Polarity = Literal["dark", "bright", "both"]
@@ -72,5 +76,8 @@ def protected_pixels(window: Window, controls: Controls) -> np.ndarray | None:
     """The pixels of this frame that no repair may cover, or None. They include all that share a chroma sample."""
     if not (controls.protected and window.has("protect")):
         return None
-    protect = window.series("protect", Mask)[window.frame]
-    return None if protect.is_empty else whole_cells(protect.pixels, window.picture.format.subsampling)
+    protect, later = window.series("protect", Mask), window.series("motion", Motion)[window.frame].after
+    # A frame's repeats take its repairs, so what they protect counts too.
+    showings = range(window.frame, later[0].frame if later else window.frame + MOST_REPEATS + 1)
+    union = combine([protect[frame] for frame in showings if frame in protect.frames])
+    return None if union.is_empty else whole_cells(union.pixels, window.picture.format.subsampling)

@@ -25,7 +25,7 @@ class DetectDirt(Stage):
         return Reach(NEIGHBOUR_REACH, NEIGHBOUR_REACH)
 
     def needs(self, port: str, frames: range) -> range:
-        return super().needs(port, frames) if port == "picture" else frames
+        return frames if port == "motion" else super().needs(port, frames)
 
     def process(self, window: Window) -> Mask:
         picture, pictures = window.picture, window.series("picture", Picture)

@@ -1,0 +1,73 @@
+"""Measure how brightness changes between exposures, and tell flicker from fades and changes of light."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from reelmend_stages.analyse.flow import Flow, reduce
+
+_THUMBNAIL_PIXELS = 12_000  # small enough to average away grain, dirt and errors of flow
+_VIDEO_BLACK = 16.0  # levels
+_DARKEST, _BRIGHTEST = 12.0, 232.0  # levels above black, and above 0, between which gain shows
+_LEAST_SHARE = 0.02  # of the picture must be between those levels
+_AGREEMENT = 0.04  # log ratio; a part that differs more from the median is an object or a shadow
+_PERIODS = np.geomspace(12, 1000, 24)  # exposures; the fastest change that a trend may follow
+_STEADY_ODDS = 3.0  # log odds for a shot's light being steady, against each trend
+_MOST_CORRECTION = 3.5  # deviations of the flicker; anything larger, like the corner of a fade, is meant
+
+
+def thumbnail(luma: np.ndarray) -> np.ndarray:
+    """8-bit luma as a small float32 picture."""
+    small = reduce(luma).astype(np.float32)
+    scale = max(1.0, (small.size / _THUMBNAIL_PIXELS) ** 0.5)
+    size = max(round(small.shape[1] / scale), 1), max(round(small.shape[0] / scale), 1)
+    return cv2.blur(cv2.resize(small, size, interpolation=cv2.INTER_AREA), (3, 3))
+
+
+def black_level(small: np.ndarray) -> float:
+    """The level that flicker leaves alone: video black, unless the picture goes below it."""
+    return min(float(small.min()), _VIDEO_BLACK)
+
+
+def measure_step(own: np.ndarray, earlier: np.ndarray, flow: Flow) -> float | None:
+    """How many times brighter the same things are in one thumbnail than in the one before; None when too dark."""
+    rows, columns = own.shape
+    scale = np.array([columns / flow.shape[1], rows / flow.shape[0]], np.float32)
+    positions = cv2.resize(flow.vectors, (columns, rows)) * scale + np.indices(own.shape, np.float32)[::-1].transpose(
+        1, 2, 0
+    )
+    aligned = cv2.remap(earlier, positions, None, cv2.INTER_LINEAR, borderValue=(-1e6,))  # type: ignore[call-overload]
+    black = min(black_level(own), black_level(earlier))
+    usable = (np.minimum(own, aligned) > black + _DARKEST) & (np.maximum(own, aligned) < _BRIGHTEST)
+    if usable.mean() < _LEAST_SHARE:
+        return None
+    now, then = own[usable] - black, aligned[usable] - black
+    ratios = np.log(now / then)
+    agreed = np.abs(ratios - np.quantile(ratios, 0.5, method="lower")) < _AGREEMENT
+    return float(now[agreed].sum() / then[agreed].sum())
+
+
+def steady_gain(brightness: np.ndarray, index: int) -> float:
+    """The gain that puts one of a run of exposures on their trend."""
+    if len(brightness) < 3:
+        return 1.0
+    # Flicker of deviation d has second differences of d times root 6, whose median size is 1.65 d. A fade has none.
+    limit = _MOST_CORRECTION * np.median(np.abs(np.diff(brightness, 2)) / brightness[1:-1]) / 1.65
+    return float(np.clip(_trend(brightness)[index] / brightness[index], np.exp(-limit), np.exp(limit)))
+
+
+def _trend(brightness: np.ndarray) -> np.ndarray:
+    """A Wiener filter, averaged over how fast the light may change, each speed weighted by its likelihood.
+
+    Flicker is as strong at all frequencies. A fade's corners fall off with the fourth power.
+    """
+    count = len(brightness)
+    frequencies = np.arange(1, count) / (2 * count)
+    cosines = np.sqrt(2 / count) * np.cos(2 * np.pi * frequencies[:, None] * (np.arange(count) + 0.5))
+    spectrum = cosines @ brightness
+    powers = 1 + (np.append(_PERIODS, np.inf)[:, None] * frequencies) ** -4.0
+    odds = -0.5 * (np.log(powers).sum(axis=1) + (count - 1) * np.log((spectrum**2 / powers).sum(axis=1) + 1e-12))
+    odds[-1] += _STEADY_ODDS
+    weights = np.exp(odds - odds.max())
+    return brightness.mean() + (weights @ (1 - 1 / powers) / weights.sum() * spectrum) @ cosines
