@@ -1,0 +1,28 @@
+"""What `detect_scratches` tells `remove_scratches`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reelmend_stages.boxes import Box
+
+
+@dataclass(frozen=True, eq=False)
+class Scratch:
+    """One line on one frame, as a veil over the picture: seen = (1 - opacity) * picture + opacity * tone."""
+
+    box: Box
+    """It starts and ends on whole chroma samples, and takes in some clean picture on each side."""
+    opacity: np.ndarray
+    """float32, of the box's shape. It is negative in a side lobe, and 0 wherever nothing may change."""
+    tone: float
+    """The brightness, in levels, that the line would have if it were opaque."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scratches:
+    """The lines on one frame, in the order in which to take them off."""
+
+    lines: tuple[Scratch, ...] = ()

@@ -1,0 +1,163 @@
+"""Measure a line's path, its profile, and its opacity along its length.
+
+The picture under a scratch is taken to be the one with the fewest horizontal gradients. The fit is Gauss-Newton on
+those gradients with Cauchy weights, so edges and texture that cross the line count for little.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from reelmend_stages.masks.scratches.search import BANDS, Candidate, band_means
+
+_SLICES_A_BAND = 3
+_ROUNDS = 5
+_RADIUS = 7  # samples each side, at the line's scale
+_LEAST_NOISE = 0.7  # levels
+_FADING = 0.05  # of a line's usual opacity: how much it is expected to change from one slice to the next
+_END_SHARE = 0.3  # of its usual opacity; past what the search saw, a line ends where it falls below this
+_FWHM = 2.355  # a Gaussian's width at half its height, in spreads
+# How far column, drift and bow (samples), log spread, squareness and lobes are expected to lie from the first guess.
+_LEEWAY = np.array([1.0, 2.0, 0.3, 0.5, 0.03, 0.03])
+_LONGEST_STEP = np.array([0.7, 1.5, 0.7, 0.35, 0.1, 0.15])
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A measured line. Its arrays have a value for each of many equal slices of the height."""
+
+    centres: np.ndarray
+    peaks: np.ndarray
+    """The opacity at its centre."""
+    spread: float
+    """Of the Gaussian that its profile is built on, in pixels."""
+    squareness: float
+    lobes: float
+    tone: float
+
+    @property
+    def width(self) -> float:
+        """Pixels, at half its strength."""
+        return _FWHM * self.spread
+
+    def profile(self, offsets: np.ndarray) -> np.ndarray:
+        """The share of the peak opacity at so many pixels from the centre."""
+        bell, square, lobe = _profile_terms(offsets / self.spread)
+        return bell + self.squareness * square + self.lobes * lobe
+
+
+def _profile_terms(spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A Gaussian, the Hermite term that squares its shoulders, and a lobe on each side."""
+    squared = np.minimum(spreads * spreads, 60)
+    bell = np.exp(-0.5 * squared)
+    return bell, bell * squared * (3 - squared), np.exp(-0.7 * (np.sqrt(squared) - 2.8) ** 2)
+
+
+def measure_lines(luma: np.ndarray, lines: Sequence[Candidate], black: float, white: float) -> list[Trace]:
+    """Measure each line in turn, on what the ones before it leave. `black` and `white` are levels."""
+    slices = band_means(luma, BANDS * min(_SLICES_A_BAND, luma.shape[0] // BANDS))
+
+    def measure(line: Candidate) -> _Fit:
+        fit = _Fit(slices, line, white if line.sign > 0 else black)
+        for _ in range(_ROUNDS):
+            fit.improve()
+        fit.lift(slices, 1)
+        return fit
+
+    fits = [measure(line) for line in lines]
+    for index, line in enumerate(lines):  # a line that was measured with another beside it is measured again
+        if any(line.distance(other) < (_RADIUS + 2) * max(line.scale, other.scale) for other in lines[index + 1 :]):
+            fits[index].lift(slices, -1)
+            fits[index] = measure(line)
+    return [fit.trace() for fit in fits]
+
+
+class _Fit:
+    """One line's measurement, improved by turns: its opacity in each slice, then its path and profile."""
+
+    def __init__(self, slices: np.ndarray, line: Candidate, tone: float) -> None:
+        count, self._line = len(slices), line
+        self._guess, self._down = line.columns(count), (np.arange(count) + 0.5) / count - 0.5
+        radius = _RADIUS * line.scale
+        self._columns = np.rint(self._guess).astype(int)[:, None] + np.arange(-radius, radius + 1)
+        self._places = np.arange(count)[:, None], self._columns.clip(0, slices.shape[1] - 1)
+        self._levels = slices[self._places].astype(float)
+        self._seen = slice(line.first * count // BANDS, line.stop * count // BANDS)
+        # A full-range picture goes past video black and white.
+        self._tone = line.sign * max(line.sign * tone, np.sort(line.sign * self._levels[self._seen, radius])[-2])
+        self._form = np.zeros(len(_LEEWAY))
+        self._peaks = np.zeros(count)
+        self._veil = np.zeros_like(self._levels)
+        self._stiffness = np.ones(count - 1)
+
+    def trace(self) -> Trace:
+        column, drift, bow, log_spread, squareness, lobes = self._form
+        scale, down = self._line.scale, self._down
+        centres = self._guess + scale * (column + drift * down + bow * (4 * down * down - 1 / 3))
+        return Trace(centres, self._peaks, 0.8 * scale * float(np.exp(log_spread)), squareness, lobes, self._tone)
+
+    def lift(self, slices: np.ndarray, sign: int) -> None:
+        """Take the line off the slices, or with -1 put it back."""
+        slices[self._places] -= sign * self._veil
+
+    def improve(self) -> None:
+        trace = self.trace()
+        offsets = self._columns - trace.centres[:, None]
+        headroom = self._tone - self._background(trace.spread)
+        weights = self._weights()
+        unit = trace.profile(offsets) * headroom
+        self._fit_peaks(self._gradient(unit), weights)
+        self._veil = unit * self._peaks[:, None]
+        self._fit_form(offsets / trace.spread, trace.spread, headroom * self._peaks[:, None], weights)
+        self._veil = self.trace().profile(self._columns - self.trace().centres[:, None]) * headroom
+        self._veil *= self._peaks[:, None]
+
+    def _gradient(self, levels: np.ndarray) -> np.ndarray:
+        lag = self._line.scale
+        return levels[..., lag:] - levels[..., :-lag]
+
+    def _background(self, spread: float) -> np.ndarray:
+        """The slices with a straight ramp in place of the line."""
+        middle = self._levels.shape[1] // 2
+        reach = min(round(2 * spread + 0.8), middle)
+        background = self._levels - self._veil
+        left, right = background[:, middle - reach, None], background[:, middle + reach, None]
+        background[:, middle - reach : middle + reach] = left + (right - left) * (np.arange(2 * reach) / (2 * reach))
+        return background
+
+    def _weights(self) -> np.ndarray:
+        """One over the variance of each gradient, from its own size and from those round it."""
+        energy = self._gradient(self._levels - self._veil) ** 2
+        around = cv2.blur(energy, (6 * self._line.scale + 1, 3))
+        return 1 / ((0.7 * around + 0.3 * energy + _LEAST_NOISE**2) * self._line.scale)
+
+    def _fit_peaks(self, unit: np.ndarray, weights: np.ndarray) -> None:
+        """Smooth the opacity along the line where the picture hides it, but let a broken line break."""
+        weighted = weights * unit
+        precision, pull = (weighted * unit).sum(axis=1) + 1e-6, (weighted * self._gradient(self._levels)).sum(axis=1)
+        usual = max(pull[self._seen].sum() / precision[self._seen].sum(), 0.01)
+        links = self._stiffness / (_FADING * usual) ** 2
+        system = np.diag(precision + np.append(links, 0) + np.append(0, links)) - np.diag(links, 1) - np.diag(links, -1)
+        peaks = np.linalg.solve(system, pull).clip(0, 1.2)
+        self._stiffness = 1 / (1 + (np.diff(peaks) / (2 * _FADING * usual)) ** 2)
+        faint = np.flatnonzero(peaks < _END_SHARE * usual)
+        peaks[: faint[faint < self._seen.start].max(initial=-1) + 1] = 0
+        peaks[faint[faint >= self._seen.stop].min(initial=len(peaks)) :] = 0
+        self._peaks = peaks
+
+    def _fit_form(self, spreads: np.ndarray, spread: float, height: np.ndarray, weights: np.ndarray) -> None:
+        bell, square, lobe = _profile_terms(spreads)
+        sideways, down = bell * spreads * (self._line.scale / spread), self._down[:, None]
+        terms = [sideways, sideways * down, sideways * (4 * down * down - 1 / 3), bell * spreads**2, square, lobe, bell]
+        slopes = self._gradient(np.stack(terms) * height).reshape(len(terms), -1)
+        weighted = slopes * weights.ravel()
+        # The last term is the overall opacity, which trades against the spread and so must move with it.
+        prior = np.append(_LEEWAY**-2, 1)
+        pull = weighted @ self._gradient(self._levels - self._veil).ravel() - prior * np.append(self._form, 0)
+        step = np.linalg.solve(weighted @ slopes.T + np.diag(prior), pull)
+        self._form += step[:-1].clip(-_LONGEST_STEP, _LONGEST_STEP)
+        self._peaks = self._peaks * (1 + step[-1].clip(-0.3, 0.3))

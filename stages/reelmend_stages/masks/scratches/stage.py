@@ -1,0 +1,103 @@
+"""The `detect_scratches` stage."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reelmend import Mask, Picture, Reach, Stage, Window
+from reelmend_stages.analyse.motion import Motion
+from reelmend_stages.levels import whole_cells
+from reelmend_stages.masks.controls import MOST_REPEATS, Controls, DetectorParams, protected_pixels
+from reelmend_stages.masks.scratches.draw import draw_scratch
+from reelmend_stages.masks.scratches.lines import Scratch, Scratches
+from reelmend_stages.masks.scratches.measure import measure_lines
+from reelmend_stages.masks.scratches.odds import Sighting, is_outline, sighting_odds, track_odds
+from reelmend_stages.masks.scratches.search import BANDS, Candidate, band_pyramid, find_candidates
+from reelmend_stages.masks.scratches.traits import Strip
+
+_LEAST_ODDS = 0.5  # log odds; when in doubt, the picture is left alone
+_MOST_HELP = 2.5  # log odds that a track can add to a sighting; below that, other frames are not even read
+_TRACK = 2  # frames each way
+_NEIGHBOUR = 3  # frames to the furthest exposure that a line is compared with
+_WIDEST = 1 / 150  # of the picture's width: 0.15 mm on 35 mm film
+_WIDEST_PIXELS = 5  # a coarse transfer blurs any scratch to this
+_KEPT = MOST_REPEATS + _TRACK + _NEIGHBOUR
+
+
+class DetectScratches(Stage):
+    """Find scratches: thin, near-vertical lines that do not move with the scene."""
+
+    Params = DetectorParams
+    inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None}
+    outputs = {"mask": Mask, "lines": Scratches}
+
+    @property
+    def reach(self) -> Reach:
+        return Reach(_KEPT, _TRACK + _NEIGHBOUR)
+
+    def needs(self, port: str, frames: range) -> range:
+        if port == "picture":
+            return super().needs(port, frames)
+        if port == "motion":
+            return range(frames.start - MOST_REPEATS - _TRACK, frames.stop + _TRACK)
+        return range(frames.start, frames.stop + MOST_REPEATS)
+
+    def process(self, window: Window) -> tuple[Mask, Scratches]:
+        picture, controls = window.picture, self.params.at(window.frame)
+        pixels = np.zeros(picture.shape, bool)
+        scratches = _scratches(window, controls) if controls.sensitivity and min(picture.shape) >= BANDS else []
+        protected = protected_pixels(window, controls) if scratches else None
+        for scratch in scratches:
+            if protected is not None:
+                scratch.opacity[protected[scratch.box.slices]] = 0
+            pixels[scratch.box.slices] |= whole_cells(scratch.opacity != 0, picture.format.subsampling)
+            window.tally["scratches"] += 1
+        return Mask(pixels), Scratches(tuple(scratches))
+
+
+def _scratches(window: Window, controls: Controls) -> list[Scratch]:
+    """The scratches of the frame's first showing, so that its repeats get the same."""
+    first = window.series("motion", Motion)[window.frame].first_showing
+    lines = _Reel(window).tracked(first, controls.least_odds(_LEAST_ODDS))
+    if not lines:
+        return []
+    picture = window.series("picture", Picture)[first]
+    black, white = (16, 235) if picture.format.family == "yuv" else (0, 255)
+    traces = zip(lines, measure_lines(picture.luma, lines, black, white), strict=True)
+    allowed = [trace for line, trace in traces if trace.peaks.any() and controls.allows(trace.width, line.sign)]
+    return [draw_scratch(trace, picture.shape, picture.format.subsampling) for trace in allowed]
+
+
+class _Reel:
+    """The lines on the frames round the window's, each frame searched once."""
+
+    def __init__(self, window: Window) -> None:
+        self._window = window
+        self._pictures, self._motions = window.series("picture", Picture), window.series("motion", Motion)
+
+    def tracked(self, frame: int, least_odds: float) -> list[Candidate]:
+        hopeful = [own for own in self._sightings(frame) if own.odds > least_odds - _MOST_HELP]
+        if not hopeful:
+            return []
+        # A scratch takes no notice of cuts, so neither does its track.
+        others = [n for n in range(frame - _TRACK, frame + _TRACK + 1) if n != frame and n in self._motions.frames]
+        nearby = [(abs(n - frame), self._sightings(n)) for n in others]
+        return [own.line for own in hopeful if track_odds(own, nearby) > least_odds]
+
+    def _pyramid(self, frame: int) -> dict[int, np.ndarray]:
+        widest = max(_WIDEST * self._window.picture.shape[1], _WIDEST_PIXELS)
+        return self._window.memo("bands", frame + _KEPT, lambda: band_pyramid(self._pictures[frame].luma, widest))
+
+    def _sightings(self, frame: int) -> list[Sighting]:
+        return self._window.memo("sightings", frame + _KEPT, lambda: self._sight(frame))
+
+    def _sight(self, frame: int) -> list[Sighting]:
+        pyramid, motion = self._pyramid(frame), self._motions[frame]
+        neighbours = [near for near in motion.before[:1] + motion.after[:1] if abs(near.frame - frame) <= _NEIGHBOUR]
+        sightings = []
+        for line in find_candidates(pyramid, self._window.picture.shape[0]):
+            strip = Strip(line, pyramid[line.scale])
+            if not is_outline(shape := strip.shape()):
+                changes = [strip.against(self._pyramid(near.frame)[line.scale], near.flow) for near in neighbours]
+                sightings.append(Sighting(line, sighting_odds(line, shape, changes)))
+        return sightings

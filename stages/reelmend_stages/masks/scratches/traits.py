@@ -1,0 +1,90 @@
+"""What tells a scratch from a line in the scene: its shape in one frame, and what the next frame holds there."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from reelmend_stages.analyse.flow import Flow
+from reelmend_stages.masks.scratches.search import BANDS, Candidate
+
+_RADIUS = 10  # samples each side of a line, at its scale
+_OFFSETS = np.arange(-_RADIUS, _RADIUS + 1, dtype=np.float32)
+_MIDDLE = _RADIUS - 2  # the line's place in a strip of ridge heights, which is 2 shorter at each end
+_CORE = slice(_MIDDLE - 1, _MIDDLE + 2)
+_FLANKS = np.abs(_OFFSETS[2:-2]) >= 4
+
+
+class Shape(NamedTuple):
+    """A line in its own frame. Each figure is a median over its bands."""
+
+    contrast: float
+    """Levels by which it stands out."""
+    step: float
+    """The difference between its two sides, over `contrast`. An outline has different things on each side."""
+    clutter: float
+    """The ridges beside it, over `contrast`."""
+
+
+class Change(NamedTuple):
+    """A line against a neighbouring exposure. All but `travel` are shares of the line's contrast."""
+
+    travel: float
+    """How far the scene moves sideways under the line, in samples at its scale."""
+    carried: float
+    """The line that the neighbour has where the scene went."""
+    on_line: float
+    """What the scene's motion leaves unexplained on the line."""
+    beside: float
+    """The same beside the line: grain, and motion that was measured badly."""
+
+
+class Strip:
+    """The band means round one line, straightened."""
+
+    def __init__(self, line: Candidate, bands: np.ndarray) -> None:
+        self._line = line
+        self._rows = np.arange(line.first, line.stop, dtype=np.float32)
+        self._columns = line.columns(BANDS)[line.first : line.stop].astype(np.float32)
+        self._levels = self._sample(bands, self._columns, self._rows)
+        self._ridges = _ridges(self._levels)
+        self._contrast = np.maximum(self._ridges[:, _CORE].max(axis=1), 0.5)
+
+    def shape(self) -> Shape:
+        sides = self._levels[:, _RADIUS - 5 : _RADIUS - 2] - self._levels[:, _RADIUS + 3 : _RADIUS + 6]
+        step, clutter = np.abs(sides.mean(axis=1)), _strength(self._ridges[:, _FLANKS])
+        return Shape(_median(self._contrast), _median(step / self._contrast), _median(clutter / self._contrast))
+
+    def against(self, bands: np.ndarray, flow: Flow) -> Change:
+        """Compare with a neighbour's band means at the same scale, to which `flow` leads."""
+        (height, width), (rows, columns) = flow.shape, flow.vectors.shape[:2]
+        across = np.clip(self._columns * columns / width, 0, columns - 1).astype(int)
+        right, down = flow.vectors[((self._rows + 0.5) * rows / BANDS).astype(int), across].T
+        ridges = _ridges(self._sample(bands, self._columns + right, self._rows + down * (BANDS / height)))
+        unexplained = ridges - self._ridges
+        return Change(
+            _median(np.abs(right)) / self._line.scale,
+            _median(ridges[:, _CORE].max(axis=1) / self._contrast),
+            _median(_strength(unexplained[:, _CORE]) / self._contrast),
+            _median(_strength(unexplained[:, _FLANKS]) / self._contrast),
+        )
+
+    def _sample(self, bands: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Levels across the line, with the sign that makes it a ridge."""
+        xs = ((columns + 0.5) / self._line.scale - 0.5)[:, None] + _OFFSETS
+        ys = rows[:, None].repeat(len(_OFFSETS), 1)
+        return self._line.sign * cv2.remap(bands, xs, ys, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _ridges(levels: np.ndarray) -> np.ndarray:
+    return levels[:, 2:-2] - (levels[:, :-4] + levels[:, 4:]) / 2
+
+
+def _strength(values: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.sort(values)[len(values) // 2])  # a tenth of np.median's time on so few
