@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from harness import FORMATS
 
+from harness import FORMATS
 from reelmend_stages.simulate.dirt import Soiling, cover, scatter_dirt
 from reelmend_stages.simulate.scene import street
 from reelmend_stages.simulate.stock import expose, scan

@@ -3,9 +3,9 @@ import sys
 
 import cv2
 import numpy as np
-from films import read_film
 
 import reelmend
+from films import read_film
 
 
 def demo(folder):
@@ -14,7 +14,9 @@ def demo(folder):
 
 def test_the_demo_restores_its_clip_and_leaves_a_picture_and_a_job(tmp_path):
     assert demo(tmp_path).returncode == 0
-    before, after = (np.array([y for y, _, _ in read_film(tmp_path / "demo" / f"{n}.mkv")]) for n in ("damaged", "restored"))
+    before, after = (
+        np.array([y for y, _, _ in read_film(tmp_path / "demo" / f"{n}.mkv")]) for n in ("damaged", "restored")
+    )
     assert 0.002 < (before != after).mean() < 0.05
     assert cv2.imread(str(tmp_path / "demo/before-after.png")).shape[1] > 2 * before.shape[2]
     assert reelmend.run(tmp_path / "demo/job.yaml").already_done

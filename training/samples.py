@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Iterator
+from multiprocessing import get_context
 from pathlib import Path
 
 import cv2
@@ -13,7 +15,7 @@ from reelmend_stages.analyse.flow import measure_flow
 from reelmend_stages.masks.dirt.evidence import Reference, gather_evidence
 from reelmend_stages.simulate.dirt import Soiling, cover, scatter_dirt
 from reelmend_stages.simulate.noise import clouds, grain, log_uniform
-from training.material import load_material
+from training.material import Material, load_material
 from training.scenes import FRAMES, SHAPE, make_shot
 
 SPOTS = 48
@@ -47,13 +49,13 @@ def expose(rng: np.random.Generator, shot: list[np.ndarray]) -> list[np.ndarray]
 
 
 def random_soiling(rng: np.random.Generator) -> Soiling:
-    faint = rng.random() < 0.35
+    faint = rng.random() < 0.3
     wide_tones = rng.random() < 0.35
     return Soiling(
-        marks=log_uniform(rng, 3, 30),
+        marks=log_uniform(rng, 4, 30),
         radius=log_uniform(rng, 0.8, 4),
-        opacity=(0.15, 0.75) if faint else (0.4, 1.15),
-        blur=(0.3, 0.8) if rng.random() < 0.65 else (0.5, 2.5),
+        opacity=(0.2, 0.8) if faint else (0.45, 1.15),
+        blur=(0.3, 0.8) if rng.random() < 0.72 else (0.5, 2.2),
         dark=(0, 80) if wide_tones else (5, 30),
         bright=(170, 255) if wide_tones else (215, 250),
         blotch_share=0.05,
@@ -93,21 +95,32 @@ def _halved(plane: np.ndarray) -> np.ndarray:
 def _spots(rng: np.random.Generator, planes: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     spike = cv2.min(cv2.absdiff(planes[0], planes[1]), cv2.absdiff(planes[0], planes[2])).astype(np.float32)
     weights = np.array([np.square(spike[top:bottom, left:right]).sum() + 1 for top, left, bottom, right in seeds])
-    chosen = seeds[rng.choice(len(seeds), SPOTS, p=weights**0.6 / (weights**0.6).sum())]
+    chosen = seeds[rng.choice(len(seeds), SPOTS, p=weights**0.45 / (weights**0.45).sum())]
     return rng.integers(chosen[:, :2], chosen[:, 2:])
+
+
+def _fill(samples: np.ndarray, material: Material, seed: int) -> None:
+    rng, count = np.random.default_rng(seed), 0
+    while count < len(samples):
+        for sample in list(samples_of(rng, make_shot(rng, material)))[: len(samples) - count]:
+            samples[count] = sample
+            count += 1
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds the downloaded packages, and gets samples.npy")
-    parser.add_argument("--count", type=int, default=5000)
+    parser.add_argument("folder", type=Path, help="holds the downloaded packages, and gets samples.npy (7 GB)")
+    parser.add_argument("--count", type=int, default=12000)
     options = parser.parse_args()
     cv2.setNumThreads(1)
-    material, rng = load_material(options.folder), np.random.default_rng(0)
+    material = load_material(options.folder)
     samples = np.lib.format.open_memmap(options.folder / "samples.npy", "w+", SAMPLE, (options.count,))
-    stream = (sample for _ in iter(int, 1) for sample in samples_of(rng, make_shot(rng, material)))
-    for index, sample in zip(range(options.count), stream, strict=False):
-        samples[index] = sample
+    halves = [get_context("fork").Process(target=_fill, args=(samples[seed::2], material, seed)) for seed in range(2)]
+    for process in halves:
+        process.start()
+    for process in halves:
+        process.join()
+    sys.exit(any(process.exitcode for process in halves))
 
 
 if __name__ == "__main__":

@@ -26,18 +26,25 @@ class Path(NamedTuple):
 
 def make_shot(rng: np.random.Generator, material: Material) -> list[np.ndarray]:
     """`FRAMES` frames of (rows, columns, 3) float32 Y, U and V."""
-    shutter = rng.choice([0, rng.uniform(0.1, 0.6)])
-    real = rng.random() < 0.45
-    pan = _velocity(rng, 0.1, 4) if rng.random() < (0.6 if real else 0.3) else _velocity(rng, 2, 36)
+    shutter = rng.choice([0.05, rng.uniform(0.12, 0.3), rng.uniform(0.3, 0.6)], p=[0.12, 0.4, 0.48])
+    real = rng.random() < 0.5
+    pan = _velocity(rng, 0.1, 4) if rng.random() < (0.6 if real else 0.3) else _velocity(rng, 2, 40)
     camera = _path(rng, _CENTRE, pan, shutter, spin=log_uniform(rng, 0.001, 0.025))
     frames = _backdrop(rng, _real_frames(rng, material) if real else _rippling(rng, material), camera)
-    for _ in range(rng.poisson(1.5 if real else 5)):
-        make = [_figure, _figure, _limb, _limb, _ball, _ball, _bars][rng.integers(7)]
+    for _ in range(rng.poisson(1.2 if real else 4)):
+        make = [_figure, _limb, _limb, _ball, _ball, _bars, _vehicle][rng.integers(7)]
         opacity = make(rng)
         start = complex(rng.uniform(0, SHAPE[1]), rng.uniform(0, SHAPE[0]))
-        velocity = pan * rng.choice([0, 1, 1, 1.6]) + _velocity(rng, 1.5, 28)
+        velocity = pan * rng.choice([0, 1, 1, 1.6]) + _velocity(rng, *((12, 90) if make is _vehicle else (2.5, 60)))
         spin = log_uniform(rng, 0.01, 0.5) if make is _limb else log_uniform(rng, 0.002, 0.08)
-        _lay(frames, _surface(rng, material, opacity.shape), opacity, _path(rng, start, velocity, shutter, spin))
+        path, defocus = _path(rng, start, velocity, shutter, spin), rng.choice([0.4, 0.7, log_uniform(rng, 0.6, 3)])
+        _lay(
+            frames,
+            _surface(rng, material, opacity.shape),
+            opacity,
+            path,
+            min(defocus, 0.7) if make is _ball else defocus,
+        )
     if rng.random() < 0.25:
         _glint(rng, frames, camera)
     return frames
@@ -83,8 +90,9 @@ def _cropped(rng: np.random.Generator, frames: list[np.ndarray], scale: float) -
 
 
 def _backdrop(rng: np.random.Generator, pictures: list[np.ndarray], camera: Path) -> list[np.ndarray]:
-    defocus = rng.choice([0, 0, 0, rng.uniform(0.5, 2)])
+    defocus = rng.choice([0, 0, 0, log_uniform(rng, 0.5, 3)])
     frames = [_placed(picture, camera, time, cv2.BORDER_REFLECT) for time, picture in enumerate(pictures)]
+    frames = [_smeared(frame, camera.smear, cv2.BORDER_REFLECT) for frame in frames]
     return [(cv2.GaussianBlur(frame, (0, 0), defocus) if defocus else frame).astype(np.float32) for frame in frames]
 
 
@@ -92,18 +100,24 @@ def _placed(picture: np.ndarray, path: Path, time: int, border: int) -> np.ndarr
     pose = path.poses[time]
     corner = path.places[time] - pose * complex(picture.shape[1], picture.shape[0]) / 2
     matrix = np.array([[pose.real, -pose.imag, corner.real], [pose.imag, pose.real, corner.imag]])
-    placed = cv2.warpAffine(picture, matrix, SHAPE[::-1], flags=cv2.INTER_LINEAR, borderMode=border)
-    if abs(path.smear) < 1.5:
-        return placed
-    half = path.smear / 2 * min(1, 10 / abs(path.smear))
-    streak = np.zeros((11, 11), np.float32)
-    for point in np.linspace(-half, half, 24):
-        streak[round(5 + point.imag), round(5 + point.real)] += 1 / 24
-    return cv2.filter2D(placed, -1, streak)
+    return cv2.warpAffine(picture, matrix, SHAPE[::-1], flags=cv2.INTER_LINEAR, borderMode=border)
 
 
-def _lay(frames: list[np.ndarray], surface: np.ndarray, opacity: np.ndarray, path: Path) -> None:
+def _smeared(picture: np.ndarray, smear: complex, border: int) -> np.ndarray:
+    """Motion blur, as means of two copies that are half as far apart each time."""
+    while abs(smear) > 1.5:
+        shifts = (np.array([[1, 0, way * smear.real / 4], [0, 1, way * smear.imag / 4]]) for way in (-1, 1))
+        size = picture.shape[1::-1]
+        one, other = (cv2.warpAffine(picture, s, size, flags=cv2.INTER_NEAREST, borderMode=border) for s in shifts)
+        picture, smear = cv2.addWeighted(one, 0.5, other, 0.5, 0), smear / 2
+    return picture
+
+
+def _lay(frames: list[np.ndarray], surface: np.ndarray, opacity: np.ndarray, path: Path, defocus: float) -> None:
     layer = (np.dstack([surface * opacity[..., None], 255 * opacity]) + 0.5).astype(np.uint8)
+    margin = int(abs(path.smear) / 2 + 2 * defocus) + 1
+    layer = _smeared(cv2.copyMakeBorder(layer, *[margin] * 4, cv2.BORDER_CONSTANT), path.smear, cv2.BORDER_CONSTANT)
+    layer = cv2.GaussianBlur(layer, (0, 0), defocus)
     for time, frame in enumerate(frames):
         placed = _placed(layer, path, time, cv2.BORDER_CONSTANT)
         left, top, width, height = cv2.boundingRect(np.ascontiguousarray(placed[..., 3]))
@@ -113,20 +127,27 @@ def _lay(frames: list[np.ndarray], surface: np.ndarray, opacity: np.ndarray, pat
 
 def _surface(rng: np.random.Generator, material: Material, shape: tuple[int, ...]) -> np.ndarray:
     """A piece of a photograph, or shaded plain colour, often as dark or as bright as dirt."""
-    if rng.random() < (0.7 if min(shape) > 40 else 0.25):
+    if rng.random() < (0.85 if min(shape) > 30 else 0.3):
         photograph = material.photographs[rng.integers(len(material.photographs))]
         rows, columns = min(2 * shape[0], photograph.shape[0]), min(2 * shape[1], photograph.shape[1])
         top, left = rng.integers(photograph.shape[0] - rows + 1), rng.integers(photograph.shape[1] - columns + 1)
         piece = photograph[top : top + rows, left : left + columns]
         return cv2.resize(piece, shape[::-1], interpolation=cv2.INTER_AREA).astype(np.float32)
-    luma = rng.choice([rng.uniform(5, 60), rng.uniform(180, 255), rng.uniform(40, 200)])
-    surface = np.full((*shape, 3), [luma, *rng.normal(128, rng.choice([2, 12, 25]), 2)], np.float32)
-    surface[..., 0] += clouds(rng, shape, log_uniform(rng, 3, 20)) * rng.uniform(0, 22)
+    luma = rng.choice([rng.uniform(15, 70), rng.uniform(180, 255), rng.uniform(40, 200)])
+    surface = np.full((*shape, 3), [luma, *rng.normal(128, rng.choice([4, 14, 25]), 2)], np.float32)
+    surface[..., 0] += clouds(rng, shape, log_uniform(rng, 3, 20)) * rng.uniform(3, 28)
     return surface.clip(0, 255)
 
 
 def _figure(rng: np.random.Generator) -> np.ndarray:
-    return draw([flake(rng, log_uniform(rng, 6, 60))], margin=2)
+    radius = log_uniform(rng, 10, 55)
+    return draw([_ellipse(*rng.uniform(0.2, 0.8, 2) * radius) + rng.normal(0, radius / 3, 2) for _ in range(4)], 2)
+
+
+def _vehicle(rng: np.random.Generator) -> np.ndarray:
+    """Something large that passes close to the camera."""
+    outline = flake(rng, rng.uniform(12, 25))
+    return cv2.resize(draw([outline], margin=1), None, fx=4, fy=4)
 
 
 def _ellipse(length: float, width: float) -> np.ndarray:
@@ -142,7 +163,10 @@ def _ball(rng: np.random.Generator) -> np.ndarray:
 def _limb(rng: np.random.Generator) -> np.ndarray:
     length, turn = log_uniform(rng, 8, 50), rng.uniform(0, 7)
     rotation = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
-    parts = [_ellipse(length, length * rng.uniform(0.03, 0.25)), flake(rng, length / 5) + np.array([length, 0])]
+    parts = [
+        _ellipse(length, length * rng.uniform(0.03, 0.25)),
+        _ellipse(length / 4, length / 6) + np.array([length, 0]),
+    ]
     return draw([part @ rotation for part in parts], margin=2)
 
 

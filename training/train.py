@@ -15,7 +15,7 @@ from training.model import DirtNetwork
 from training.scenes import SHAPE
 
 _CROPS = [(32, 40), (48, 24), (48, 24), (64, 14), (96, 6)]  # side and count; detection also sees small and large areas
-_RATE = 0.012
+_RATE = 0.011
 _BORDER = 2  # pixels; detection leaves a wider margin than this round every suspect
 
 
@@ -68,6 +68,7 @@ def _labels(stack: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     beside_dirt = cv2.dilate(dirt.view(np.uint8), np.ones((3, 3), np.uint8)) > 0
     weights = np.where(dirt, 0.1 + np.minimum(harm, 100) / 30, 0.2 + np.minimum(wrong_repair, 100) / 30)
     weights[~dirt & (beside_dirt | (harm > 1))] = 0.12
+    weights /= 1 + cv2.blur(weights, (15, 15))  # or a few large areas outweigh all the specks
     weights[:_BORDER] = weights[-_BORDER:] = weights[:, :_BORDER] = weights[:, -_BORDER:] = 0
     return dirt.astype(np.float32), weights.astype(np.float32)
 
@@ -112,7 +113,7 @@ def train(samples: np.ndarray, steps: int, out: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds samples.npy, and gets weights.npz")
-    parser.add_argument("--steps", type=int, default=5000)
+    parser.add_argument("--steps", type=int, default=22000)
     options = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

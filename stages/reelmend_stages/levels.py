@@ -12,6 +12,7 @@ import numpy as np
 
 from reelmend import Picture, PixelFormat
 from reelmend_stages.boxes import Box
+from reelmend_stages.compiled import kernel
 
 
 def level_size(pixel_format: PixelFormat) -> int:
@@ -22,15 +23,9 @@ def level_size(pixel_format: PixelFormat) -> int:
 def read_levels(picture: Picture, box: Box) -> np.ndarray:
     """The box as (rows, columns, planes) float32, with subsampled chroma repeated to full size."""
     levels = np.empty((*box.shape, len(picture.planes)), np.float32)
-    rows, columns = picture.format.subsampling
     for index, plane in enumerate(picture.planes):
-        if index == 0 or rows == columns == 1:
-            levels[..., index] = plane[box.slices]
-        else:
-            cells = plane[_chroma_slices(box, rows, columns)].repeat(rows, 0).repeat(columns, 1)
-            levels[..., index] = cells[box.top % rows :, box.left % columns :][: box.shape[0], : box.shape[1]]
-    if picture.format.depth > 8:
-        levels /= level_size(picture.format)
+        rows, columns = picture.format.subsampling if index else (1, 1)
+        _read_plane(plane, box.top, box.left, rows, columns, 1 / level_size(picture.format), levels, index)
     return levels
 
 
@@ -38,8 +33,10 @@ def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
     """Grow a mask, whose corner is on a cell's, to whole chroma samples: those it touches are damaged too."""
     if cell == (1, 1):
         return mask
-    touched = _cell_sums(mask, *cell) > 0
-    return touched.repeat(cell[0], 0).repeat(cell[1], 1)[: mask.shape[0], : mask.shape[1]]
+    rows, columns = cell
+    padded = np.pad(mask, ((0, -mask.shape[0] % rows), (0, -mask.shape[1] % columns)))
+    touched = np.logical_or.reduce([padded[row::rows, column::columns] for row, column in np.ndindex(cell)])
+    return touched.repeat(rows, 0).repeat(columns, 1)[: mask.shape[0], : mask.shape[1]]
 
 
 class Canvas:
@@ -55,36 +52,51 @@ class Canvas:
         A chroma sample takes the mean of the painted pixels that it covers.
         """
         self._planes = self._planes or [plane.copy() for plane in self._original.planes]
-        rows, columns = self._original.format.subsampling
+        pixel_format = self._original.format
+        levels, where = np.ascontiguousarray(levels, np.float32), np.array(where, bool, order="C")
+        if levels.shape != (*box.shape, len(self._planes)) or where.shape != box.shape:
+            raise ValueError(f"levels of {levels.shape} and a mask of {where.shape} do not fit {box}")
+        scale, peak = level_size(pixel_format), pixel_format.peak
         for index, plane in enumerate(self._planes):
-            if index == 0 or rows == columns == 1:
-                plane[box.slices][where] = self._samples(levels[..., index][where])
-                continue
-            corner = box.top % rows, box.left % columns
-            counts = _cell_sums(where, rows, columns, corner)
-            sums = _cell_sums(np.where(where, levels[..., index], 0), rows, columns, corner)
-            touched = counts > 0
-            plane[_chroma_slices(box, rows, columns)][touched] = self._samples(sums[touched] / counts[touched])
+            rows, columns = pixel_format.subsampling if index else (1, 1)
+            _paint_plane(plane, box.top, box.left, rows, columns, scale, peak, levels, index, where)
 
     def finish(self) -> Picture:
         """The repaired picture, or the original itself when nothing was painted."""
         return replace(self._original, planes=tuple(self._planes)) if self._planes else self._original
 
-    def _samples(self, levels: np.ndarray) -> np.ndarray:
-        pixel_format = self._original.format
-        return np.rint(levels * level_size(pixel_format)).clip(0, pixel_format.peak)
+
+@kernel
+def _read_plane(
+    plane: np.ndarray, top: int, left: int, rows: int, columns: int, scale: float, levels: np.ndarray, index: int
+) -> None:
+    shift = columns // 2  # 1, 2 or 4 columns to a sample
+    for y in range(levels.shape[0]):
+        line = plane[(top + y) // rows]
+        for x in range(levels.shape[1]):
+            levels[y, x, index] = line[np.uint64((left + x) >> shift)] * np.float32(scale)
 
 
-def _chroma_slices(box: Box, rows: int, columns: int) -> tuple[slice, slice]:
-    return slice(box.top // rows, -(-box.bottom // rows)), slice(box.left // columns, -(-box.right // columns))
-
-
-def _cell_sums(values: np.ndarray, rows: int, columns: int, corner: tuple[int, int] = (0, 0)) -> np.ndarray:
-    """Sum over chroma cells, for values that start at `corner` within the first cell."""
-    bottom, right = corner[0] + values.shape[0], corner[1] + values.shape[1]
-    padded = np.zeros((bottom + -bottom % rows, right + -right % columns), np.float32)
-    padded[corner[0] : bottom, corner[1] : right] = values
-    sums = np.zeros((padded.shape[0] // rows, padded.shape[1] // columns), np.float32)
-    for row, column in np.ndindex(rows, columns):
-        sums += padded[row::rows, column::columns]
-    return sums
+@kernel
+def _paint_plane(
+    plane: np.ndarray,
+    top: int,
+    left: int,
+    rows: int,
+    columns: int,
+    scale: int,
+    peak: int,
+    levels: np.ndarray,
+    index: int,
+    where: np.ndarray,
+) -> None:
+    height, width = where.shape
+    for row in range(top // rows, (top + height - 1) // rows + 1):
+        for column in range(left // columns, (left + width - 1) // columns + 1):
+            total, count = 0.0, 0
+            for y in range(max(row * rows - top, 0), min((row + 1) * rows - top, height)):
+                for x in range(max(column * columns - left, 0), min((column + 1) * columns - left, width)):
+                    if where[y, x]:
+                        total, count = total + levels[y, x, index], count + 1
+            if count:
+                plane[row, column] = min(max(np.rint(total / count * scale), 0), peak)

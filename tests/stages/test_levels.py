@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from harness import FORMATS
 
+from harness import FORMATS
 from reelmend import Picture
 from reelmend_stages.boxes import Box, hole_boxes
 from reelmend_stages.levels import Canvas, read_levels
@@ -9,7 +9,9 @@ from reelmend_stages.levels import Canvas, read_levels
 
 def random_picture(rng, pixel_format, shape=(21, 27)):
     shapes = pixel_format.plane_shapes(*shape)
-    return Picture(tuple(rng.integers(pixel_format.peak + 1, size=s, dtype=pixel_format.dtype) for s in shapes), pixel_format)
+    return Picture(
+        tuple(rng.integers(pixel_format.peak + 1, size=s, dtype=pixel_format.dtype) for s in shapes), pixel_format
+    )
 
 
 @pytest.mark.parametrize("name", FORMATS)

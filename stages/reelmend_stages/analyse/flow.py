@@ -29,6 +29,8 @@ class Flow:
     """(rows, columns, 2) float32 on a reduced grid: x then y, in pixels of the full picture."""
     shape: tuple[int, int]
     """The full picture's rows and columns."""
+    unsmoothed: np.ndarray | None = None
+    """Like `vectors`, as first measured. It follows limbs more closely, and is also pulled towards dirt."""
 
     def within(self, box: Box) -> np.ndarray:
         """The vector of each pixel in the box, as (rows, columns, 2)."""
@@ -50,10 +52,14 @@ def measure_flow(source: np.ndarray, target: np.ndarray, shape: tuple[int, int])
     height, width = source.shape
     if min(height, width) < _SMALLEST_SIDE:
         return Flow(np.zeros((1, 1, 2), np.float32), shape)
-    vectors = _dis().calc(source, target, None)  # type: ignore[call-overload]
-    vectors[..., 0] *= shape[1] / width
-    vectors[..., 1] *= shape[0] / height
-    return Flow(vectors, shape)
+    vectors = raw_vectors(source, target)
+    fine = cv2.resize(vectors, (width // 4, height // 4)) * np.array([shape[1] / width, shape[0] / height], np.float32)
+    return Flow(cv2.medianBlur(cv2.resize(fine, (width // 8, height // 8)), 5), shape, fine)
+
+
+def raw_vectors(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """DIS flow at the size of the two pictures, in their own pixels."""
+    return _dis().calc(source, target, None)  # type: ignore[call-overload]
 
 
 @cache

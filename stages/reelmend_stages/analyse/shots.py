@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.analyse.flow import measure_flow
+from reelmend_stages.analyse.flow import Flow, raw_vectors
 from reelmend_stages.boxes import Box
 
 _THUMBNAIL = (64, 96)  # rows and columns; small enough to follow a whip pan, and to average grain away
@@ -52,7 +52,7 @@ def is_cut(earlier: np.ndarray, later: np.ndarray) -> bool:
 
 
 def _unlikeness(first: np.ndarray, second: np.ndarray) -> float:
-    positions = measure_flow(first, second, _THUMBNAIL).positions(Box.whole(_THUMBNAIL))
+    positions = Flow(raw_vectors(first, second), _THUMBNAIL).positions(Box.whole(_THUMBNAIL))
     aligned = cv2.remap(second, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
     own, other = _detail(first), _detail(aligned)
     return float(np.mean((own - other) ** 2) / (np.mean(own**2) + np.mean(other**2) + 4))

@@ -6,7 +6,9 @@ from typing import Annotated
 from typer import Argument
 
 
-def demo(folder: Annotated[Path, Argument(help="Where to leave the clips, the picture and the job.")] = Path("demo")) -> None:
+def demo(
+    folder: Annotated[Path, Argument(help="Where to leave the clips, the picture and the job.")] = Path("demo"),
+) -> None:
     """Make a damaged clip, restore it, and leave a before-and-after picture and a job file."""
     from reelmend_stages.demo.tour import run_demo  # here, so that `reelmend --help` loads no pixel code
 

@@ -59,9 +59,9 @@ def _mark(rng: np.random.Generator, soiling: Soiling) -> np.ndarray:
     radius, blur = soiling.radius * rng.lognormal(0, 0.5), log_uniform(rng, *soiling.blur)
     kind = rng.random()
     if kind < soiling.blotch_share:
-        outlines = [flake(rng, min(radius * rng.uniform(3, 7), 45))]
+        outlines = [flake(rng, min(radius * rng.uniform(2.5, 6), 14 * soiling.radius, 40))]
     elif kind < soiling.blotch_share + 0.1:
-        outlines = [_hair(rng, min(radius * rng.uniform(6, 30), 160), soiling.radius * rng.uniform(0.15, 0.8))]
+        outlines = [_hair(rng, min(radius * rng.uniform(6, 30), 160), soiling.radius * log_uniform(rng, 0.2, 1.5))]
     elif kind < soiling.blotch_share + 0.15:
         outlines = [flake(rng, radius * rng.uniform(0.3, 0.9)) + rng.normal(0, 3 * radius, 2) for _ in range(5)]
     else:

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from harness import picture_of, run_stage
-from shots import SHAPE, dirty_shot, other_shot
 
+from harness import picture_of, run_stage
 from reelmend_stages.analyse.motion import EstimateMotion
 from reelmend_stages.boxes import Box
 from reelmend_stages.simulate.dirt import Soiling, scatter_dirt
+from shots import SHAPE, dirty_shot, other_shot
 
 
 def motion_of(pictures):

@@ -40,7 +40,7 @@ def test_twins_are_found_and_are_steady_only_along_a_straight_path(later, steady
     for plane, (y, x) in enumerate([(40, 40), (31, 20), later]):
         planes[plane, y : y + 5, x : x + 5] = ball
 
-    paste_twins(planes, np.array([[40, 40, 45, 45]], np.int32), -1, 1)
+    paste_twins(planes, np.array([[40, 40, 45, 45]], np.int32), np.zeros((2, 1, 1, 2), np.float32), -1, 1)
 
     assert (planes[3:5, 40:45, 40:45] == ball).all()
     assert (planes[7, 42, 42] > 200) == steady

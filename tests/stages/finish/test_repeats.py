@@ -1,6 +1,6 @@
 import numpy as np
-from harness import picture_of, run_stage
 
+from harness import picture_of, run_stage
 from reelmend import Mask
 from reelmend_stages.analyse.motion import Motion
 from reelmend_stages.finish.repeats import MatchRepeats

@@ -11,6 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.vectors import VectorCode
 
 LANES = 16
 """Output channels computed at once. Every layer has a multiple of this."""
@@ -79,40 +80,23 @@ def _multiply_add(
     vector = ir.VectorType(ir.FloatType(), LANES)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        code = VectorCode(context, builder, signature, values)
         line, tile, group, pixel = values[2], *values[6:]
-        zero = line.type(0)
-
-        def array(argument: int) -> Any:
-            return context.make_array(signature.args[argument])(context, builder, values[argument])
-
-        def address(argument: int, *indices: Any) -> Any:
-            return cgutils.get_item_pointer(context, builder, signature.args[argument], array(argument), indices)
-
-        def lanes(pointer: Any) -> Any:
-            return builder.bitcast(pointer, vector.as_pointer())
-
-        def spread(value: Any) -> Any:
-            first = builder.insert_element(vector(None), value, zero)
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-        fused = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(vector, [vector] * 3), "llvm.fmuladd.v16f32"
-        )
-        channel = builder.mul(group, line.type(LANES))
-        pixels = [builder.add(pixel, line.type(step)) for step in range(_PIXELS)]
-        starts = [builder.load(address(1, index)) for index in pixels]
-        sums = [cgutils.alloca_once_value(builder, builder.load(lanes(address(4, channel)), align=4)) for _ in pixels]
-        _, rows, taps, _ = cgutils.unpack_tuple(builder, array(3).shape)
+        index = line.type
+        channel = builder.mul(group, index(LANES))
+        pixels = [builder.add(pixel, index(step)) for step in range(_PIXELS)]
+        starts = [builder.load(code.address(1, each)) for each in pixels]
+        sums = [cgutils.alloca_once_value(builder, code.load(vector, code.address(4, channel))) for _ in pixels]
+        _, rows, taps, _ = code.shape(3)
         with cgutils.for_range(builder, rows) as row:
-            inputs = [address(0, builder.add(start, builder.mul(row.index, line))) for start in starts]
-            row_weights = lanes(address(3, group, row.index, zero, zero))
+            inputs = [code.address(0, builder.add(start, builder.mul(row.index, line))) for start in starts]
             with cgutils.for_range(builder, taps) as tap:
-                weight = builder.load(builder.gep(row_weights, [tap.index]), align=4)
+                weight = code.load(vector, code.address(3, group, row.index, tap.index, index(0)))
                 for first, total in zip(inputs, sums, strict=True):
-                    value = spread(builder.load(builder.gep(first, [tap.index])))
-                    builder.store(builder.call(fused, [value, weight, builder.load(total)]), total)
-        for index, total in zip(pixels, sums, strict=True):
-            builder.store(builder.load(total), lanes(address(5, tile, index, channel)), align=4)
+                    value = code.spread(vector, builder.load(builder.gep(first, [tap.index])))
+                    builder.store(code.call("fmuladd", value, weight, builder.load(total)), total)
+        for each, total in zip(pixels, sums, strict=True):
+            code.store(builder.load(total), code.address(5, tile, each, channel))
         return context.get_dummy_value()
 
     return types.void(source, corners, types.int64, weights, bias, out, types.int64, types.int64, types.int64), generate

@@ -48,7 +48,8 @@ def gather_evidence(luma: np.ndarray, chroma: Sequence[np.ndarray], references: 
         cv2.resize(plane, luma.shape[::-1], planes[index])
     noise = max(min(_spread(luma, planes[1]), _spread(luma, planes[2])), _LEAST_NOISE)
     seeds = _find_seeds(planes, max(_SEED_FLOOR, _SEED_NOISES * noise))
-    paste_twins(planes, seeds, references[0].time, references[1].time)
+    bends = np.stack([_bend(reference) for reference in references])
+    paste_twins(planes, seeds, bends, references[0].time, references[1].time)
     return Evidence(planes, noise, seeds)
 
 
@@ -58,6 +59,15 @@ def _align(reference: Reference) -> np.ndarray:
     positions *= width / reference.flow.shape[1]
     positions += _grid(height, width)
     return cv2.remap(reference.luma, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+
+
+def _bend(reference: Reference) -> np.ndarray:
+    """How far the flow as first measured departs from the smoothed one, in working pixels."""
+    flow = reference.flow
+    if flow.unsmoothed is None:
+        return np.zeros_like(flow.vectors)
+    departure = flow.unsmoothed - cv2.resize(flow.vectors, flow.unsmoothed.shape[1::-1])
+    return departure * np.float32(reference.luma.shape[1] / flow.shape[1])
 
 
 @lru_cache(maxsize=2)

@@ -27,6 +27,8 @@ def write_features(planes: np.ndarray, noise: float, top: int, left: int, featur
             luma, middle = np.float32(planes[0, y, x]), np.float32(128)
             first, second = luma - planes[1, y, x], luma - planes[2, y, x]
             spike = max(min(first, second), np.float32(0)) + min(max(first, second), np.float32(0))
+            beside = np.int32(planes[0, max(y - 1, 0), x]) + planes[0, min(y + 1, height - 1), x]
+            beside += np.int32(planes[0, y, max(x - 1, 0)]) + planes[0, y, min(x + 1, width - 1)]
             features[row, column, 0] = (luma - middle) * level
             features[row, column, 1] = _squash(first)
             features[row, column, 2] = _squash(second)
@@ -36,4 +38,4 @@ def write_features(planes: np.ndarray, noise: float, top: int, left: int, featur
             features[row, column, 6] = _squash(colour * (planes[6, y, x] - middle))
             features[row, column, 7] = planes[7, y, x] * level / colour
             features[row, column, 8] = _squash(spike * spike_scale)
-            features[row, column, 9] = _squash(abs(first - second))
+            features[row, column, 9] = _squash(np.float32(4) * luma - np.float32(beside))
