@@ -8,6 +8,7 @@ stages:
   dirt:      {use: detect_dirt, picture: film, motion: motion}
   completed: {use: spacetime, picture: film, mask: dirt, motion: motion}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
-  matched:   {use: match_repeats, picture: filled, original: film, mask: dirt, motion: motion}
+  grain:     {use: regrain, picture: filled, mask: dirt}
+  matched:   {use: match_repeats, picture: grain, original: film, mask: dirt, motion: motion}
   master:    {use: encode, picture: matched, path: out/reel1.mkv}
   saved:     {use: save_mask, mask: matched.mask, path: out/reel1-masks}

@@ -133,3 +133,29 @@ def test_a_preset_says_which_path_it_lacks_or_cannot_use(folder):
         reelmend.restore("in.mkv", "out.mkv", preset="dirt", mask="mask.png")
     with pytest.raises(InputError, match="Did you mean 'archive'"):
         reelmend.restore("in.mkv", "out.mkv", preset="archiv")
+
+
+def test_names_and_keys_may_be_in_any_letter_case(toy_job):
+    job = toy_job("a: {use: sum, picture: film, radius: 2}", "out: {use: listing, picture: a.picture, path: out.txt}")
+    clean = reelmend.check(job)
+    toy_job("a: {Use: SUM, Picture: Film, Radius: 2}", "out: {use: Listing, picture: A.Picture, PATH: out.txt}")
+    job.write_text(job.read_text().replace("version", "Version").replace("stages", "STAGES"))
+    assert reelmend.check(job) == clean
+    assert reelmend.check(job, settings={"A.radius": "3"}, chunk_frames=5).overlap == (3, 3)
+    assert "line 4: 'Path' and 'path' are the same key" in mistakes(toy_job(OUT.replace("}", ", Path: b.txt}")))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("version: 1\r\n# café".encode("cp1252"), "line 2: this is not UTF-8"),
+        (b"```yaml\nversion: 1", "Remove the ```"),
+        (b"version: 1\nstages:\n\tfilm: {}", "It holds a tab"),
+        (b"version: 1\nframes: 10:", "put quotes round"),
+        (b"version: 1\n\x1a", "line 2: it holds the control character"),
+        ("version: 1\nstages:\n\xa0\xa0film: {}".encode(), "line 3: it holds a no-break space"),
+    ],
+)
+def test_what_an_editor_did_to_a_file_is_named(folder, text, message):
+    Path("job.yaml").write_bytes(text)
+    assert message in mistakes("job.yaml")

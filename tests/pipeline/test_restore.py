@@ -71,6 +71,30 @@ def test_the_default_preset_removes_black_specks(folder):
     assert luma_error(read_film("out.mkv"), clean) < luma_error(soiled, clean) / 4
 
 
+def test_protected_pixels_keep_their_luma_and_chroma_even_under_a_mask(folder):
+    _, soiled = soiled_film("in.mkv")
+    write_hair_mask("hair.png")
+    protect = np.zeros((HEIGHT, WIDTH), bool)
+    protect[::4] = protect[:, : WIDTH // 2 + 1] = True
+    Image.fromarray(protect).save("protect.png")
+    reelmend.restore("in.mkv", "out.mkv", mask="hair.png", protect="protect.png")
+    restored, cells = read_film("out.mkv"), protect[::2, ::2]
+    assert not same_frames(restored, soiled)
+    for before, after in zip(soiled, restored, strict=True):
+        for old, new, kept in zip(before, after, (protect, cells, cells), strict=True):
+            assert np.array_equal(new[kept], old[kept])
+
+
+def test_deflicker_gives_the_same_frames_for_any_chunks(folder):
+    _, soiled = soiled_film("in.mkv")
+    write_film("flicker.mkv", [[(y * (1 - n % 3 / 20)).astype(y.dtype), u, v] for n, (y, u, v) in enumerate(soiled)])
+    settings = {"dirt.enabled": False, "deflicker.enabled": True, "deflicker.radius": 4}
+    reelmend.restore("flicker.mkv", "one.mkv", preset="dirt", settings=settings)
+    reelmend.restore("flicker.mkv", "two.mkv", preset="dirt", settings=settings, chunk_frames=1)
+    assert same_frames(read_film("one.mkv"), read_film("two.mkv"))
+    assert not same_frames(read_film("one.mkv"), read_film("flicker.mkv"))
+
+
 def test_frames_are_the_same_for_any_workers_chunks_and_range(folder):
     _, soiled = soiled_film("in.mkv")
     write_hair_mask("hair.png")

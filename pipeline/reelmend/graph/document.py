@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from reelmend.errors import InputError
-from reelmend.graph.spelling import suggest
+from reelmend.graph.spelling import respell, suggest
+from reelmend.graph.text import decode, syntax_mistake
 
 Key = tuple[str | int, ...]
 """The way to a value from the top of the document, such as ("stages", "film", "path")."""
 
+TOP_KEYS = ("version", "frames", "stages")
 MAX_BYTES = 1 << 20  # a film given in place of a job is refused unread
 MAX_VALUES = 100_000  # after aliases are expanded
 
@@ -47,12 +52,13 @@ class Document:
             ) from None
         if len(text) > MAX_BYTES:
             raise InputError(f"{path} is too large to be a job file. To restore a film, use `reelmend restore`.")
-        return cls.parse(text, str(path), path.absolute().parent)
+        return cls.parse(decode(text, str(path)), str(path), path.absolute().parent)
 
     @classmethod
-    def parse(cls, text: str | bytes, name: str, folder: Path) -> Document:
+    def parse(cls, text: str, name: str, folder: Path) -> Document:
         document = cls(name, folder)
         document.values = document._load(text, (), name)
+        document.respell_keys((), TOP_KEYS)
         return document
 
     def override(self, key: Key, value: Any, option: str) -> None:
@@ -69,6 +75,7 @@ class Document:
         option = f"--set {name}={value}"
         stage, _, parameter = name.partition(".")
         stages = self.values.get("stages") if isinstance(self.values, dict) else None
+        stage = respell(stage, stages) if isinstance(stages, dict) else stage
         if not parameter:
             self._mistakes.append((0, f"{option}: write it as STAGE.PARAM=VALUE."))
         elif isinstance(stages, dict) and stage not in stages:
@@ -78,6 +85,21 @@ class Document:
             if isinstance(value, str):
                 value = self._load(value, key, option) if value.startswith(("[", "{", '"')) else _scalar(value)
             self.override(key, value, option)
+
+    def respell_keys(self, key: Key, known: Collection[str]) -> None:
+        """Accept these keys of the mapping at `key` in any letter case."""
+        mapping = reduce(getitem, key, self.values)
+        for written in list(mapping) if isinstance(mapping, dict) else []:
+            if (name := respell(written, known)) == written:
+                continue
+            if name in mapping and not self.is_overridden((*key, name)) and not self.is_overridden((*key, written)):
+                self.complain((*key, written), f"'{written}' and '{name}' are the same key. Keep one.")
+            value = mapping.pop(written)
+            if not self.is_overridden((*key, name)):
+                mapping[name] = value
+            old, new = (*key, written), (*key, name)
+            self._lines |= _moved(self._lines, old, new)
+            self._options |= _moved(self._options, old, new)
 
     def is_overridden(self, key: Key) -> bool:
         return key in self._options
@@ -99,16 +121,12 @@ class Document:
         if messages:
             raise InputError(messages[0])
 
-    def _load(self, text: str | bytes, key: Key, name: str) -> Any:
+    def _load(self, text: str, key: Key, name: str) -> Any:
         try:
             root = yaml.compose(text, yaml.SafeLoader)  # nodes only: no tag can build an object
             return self._convert(root, key) if root else None
-        except yaml.MarkedYAMLError as error:
-            line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-            cause = " ".join(filter(None, [error.context, error.problem]))
-            raise InputError(f"{name}{line}: this is not valid YAML ({cause}). Indent with spaces only.") from None
-        except yaml.YAMLError:
-            raise InputError(f"{name} is not a text file. A job file is YAML, saved as UTF-8.") from None
+        except yaml.YAMLError as error:
+            raise syntax_mistake(error, text, name) from None
         except RecursionError:
             raise InputError(f"{name} is nested too deeply, or has an alias that contains itself.") from None
 
@@ -128,6 +146,8 @@ class Document:
             name, line = name_node.value, name_node.start_mark.line + 1
             if not isinstance(name, str):
                 self.complain(key, "a key must be a plain name.")
+            elif "\xa0" in name:
+                self._mistakes.append((line, f"{self.name}, line {line}: it holds a no-break space. Use a plain one."))
             elif name in values:
                 first = self._lines[*key, name]
                 self._mistakes.append((line, f"{self.name}, line {line}: '{name}' is also on line {first}. Keep one."))
@@ -135,6 +155,10 @@ class Document:
                 self._lines[*key, name] = line
                 values[name] = self._convert(value_node, (*key, name))
         return values
+
+
+def _moved(notes: dict[Key, Any], old: Key, new: Key) -> dict[Key, Any]:
+    return {(*new, *key[len(old) :]): note for key, note in notes.items() if key[: len(old)] == old}
 
 
 def _scalar(text: str) -> Any:

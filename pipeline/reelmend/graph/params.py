@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -13,15 +13,30 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     ValidationInfo,
+    field_validator,
     model_serializer,
     model_validator,
 )
+
+from reelmend.graph.spelling import respell
 
 
 class StageParams(BaseModel):
     """A stage's parameters: the only home of each default, range and description."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _choice_in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        kinds = [kind for kind in (annotation, *get_args(annotation)) if get_origin(kind) is Literal]
+        choices = [choice for kind in kinds for choice in get_args(kind)]
+        return (
+            respell(value, [choice for choice in choices if isinstance(choice, str)])
+            if isinstance(value, str)
+            else value
+        )
 
 
 def _number_as_name(value: Any) -> Any:

@@ -8,7 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from reelmend.errors import InputError
-from reelmend.graph.spelling import suggest
+from reelmend.graph.spelling import respell, suggest
 
 
 @dataclass
@@ -25,6 +25,7 @@ class Registry:
         return sorted(self._entries)
 
     def load(self, name: str) -> Any:
+        name = respell(name, self._entries)
         if name not in self._entries:
             raise InputError(f"there is no {self.kind} called '{name}'. {suggest(name, self._entries)}")
         try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from unicodedata import normalize
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -10,3 +11,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if near := get_close_matches(name.lower(), choices, n=1):
         return f"Did you mean '{near[0]}'?"
     return f"Choose from: {', '.join(choices)}." if choices else "There are none."
+
+
+def respell(name: str, known: Iterable[str]) -> str:
+    """The one known name that differs from this only in letter case or width, or else the name as it is."""
+    alike = [other for other in known if other.casefold() == normalize("NFKC", name).casefold()]
+    return alike[0] if len(alike) == 1 else name

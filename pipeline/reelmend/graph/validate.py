@@ -11,18 +11,17 @@ from pydantic import TypeAdapter, ValidationError
 
 from reelmend.errors import InputError
 from reelmend.graph.bypass import bypass, still_needed
-from reelmend.graph.document import Document, Key
+from reelmend.graph.document import TOP_KEYS, Document, Key
 from reelmend.graph.job import Inputs, Job, Node, Wire, feeders_of, upstream_first
 from reelmend.graph.params import FrameRange, StageParams
 from reelmend.graph.ports import Port
 from reelmend.graph.registry import STAGES
-from reelmend.graph.spelling import suggest
+from reelmend.graph.spelling import respell, suggest
 from reelmend.graph.stage import Sink, Stage
 
 JOB_VERSION = 1
 MAX_STAGES = 100  # a pull nests a few calls for each stage, and Python allows 1000
 STAGE_KEYS = ("use", "enabled")
-_TOP_KEYS = ("version", "frames", "stages")
 
 
 def build_job(document: Document) -> Job:
@@ -84,8 +83,8 @@ def _stage_entries(document: Document) -> dict[str, Any]:
     if str(version) != str(JOB_VERSION):
         document.complain(("version",), f"a job file needs the line `version: {JOB_VERSION}`.")
     for key in top:
-        if key not in _TOP_KEYS:
-            document.complain((key,), f"'{key}' is not a key of a job file. {suggest(key, _TOP_KEYS)}")
+        if key not in TOP_KEYS:
+            document.complain((key,), f"'{key}' is not a key of a job file. {suggest(key, TOP_KEYS)}")
     entries = top.get("stages")
     if not isinstance(entries, dict) or not 0 < len(entries) <= MAX_STAGES:
         document.complain(("stages",), f"a job needs `stages:` with 1 to {MAX_STAGES} named stages beneath it.")
@@ -105,14 +104,18 @@ def _frame_range(document: Document) -> FrameRange:
 def _stage_class(document: Document, name: str, entry: Any) -> type[Stage] | None:
     if "." in name:
         document.complain(("stages", name), f"the name '{name}' holds a dot, which marks an output. Rename it.")
+    document.respell_keys(("stages", name), STAGE_KEYS)
     if not isinstance(entry, dict) or not isinstance(entry.get("use"), str):
         document.complain(("stages", name), f"'{name}' does not say which stage it is. Give it `use: STAGE`.")
         return None
     try:
-        return STAGES.load(entry["use"])
+        entry["use"] = respell(entry["use"], STAGES.names())
+        stage = STAGES.load(entry["use"])
     except InputError as error:
         document.complain(("stages", name, "use"), str(error))
         return None
+    document.respell_keys(("stages", name), [*stage.inputs, *stage.Params.model_fields])
+    return stage
 
 
 def _parameters(document: Document, name: str, stage: type[Stage]) -> StageParams | None:
@@ -171,10 +174,11 @@ def _inputs(document: Document, name: str, classes: Mapping[str, type[Stage]]) -
 def _wire(document: Document, key: Key, reference: str, port: Port, classes: Mapping[str, type[Stage]]) -> Wire | None:
     source, _, output = reference.partition(".")
     names = document.values["stages"]
+    source = respell(source, names)
     if source in names and source not in classes:
         return None  # already reported
     outputs = classes[source].outputs if source in classes else {}
-    output = output or next(iter(outputs), "")
+    output = respell(output, outputs) or next(iter(outputs), "")
     if source not in names:
         mistake = f"names '{source}', which is not in the job. {suggest(source, names)}"
     elif not outputs:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
 
@@ -12,8 +14,8 @@ _VIDEO_BLACK = 16.0  # levels
 _DARKEST, _BRIGHTEST = 12.0, 232.0  # levels above black, and above 0, between which gain shows
 _LEAST_SHARE = 0.02  # of the picture must be between those levels
 _AGREEMENT = 0.04  # log ratio; a part that differs more from the median is an object or a shadow
-_PERIODS = np.geomspace(12, 1000, 24)  # exposures; the fastest change that a trend may follow
-_STEADY_ODDS = 3.0  # log odds for a shot's light being steady, against each trend
+_PERIODS = np.geomspace(12, 3000, 24)  # exposures; the fastest bend that a trend may follow
+_DRIFTS = (1, 1, 1, 10, 100, 1e4)  # power in a steady change of light, against flicker; most shots have none
 _MOST_CORRECTION = 3.5  # deviations of the flicker; anything larger, like the corner of a fade, is meant
 
 
@@ -58,16 +60,19 @@ def steady_gain(brightness: np.ndarray, index: int) -> float:
 
 
 def _trend(brightness: np.ndarray) -> np.ndarray:
-    """A Wiener filter, averaged over how fast the light may change, each speed weighted by its likelihood.
-
-    Flicker is as strong at all frequencies. A fade's corners fall off with the fourth power.
-    """
-    count = len(brightness)
-    frequencies = np.arange(1, count) / (2 * count)
-    cosines = np.sqrt(2 / count) * np.cos(2 * np.pi * frequencies[:, None] * (np.arange(count) + 0.5))
-    spectrum = cosines @ brightness
-    powers = 1 + (np.append(_PERIODS, np.inf)[:, None] * frequencies) ** -4.0
-    odds = -0.5 * (np.log(powers).sum(axis=1) + (count - 1) * np.log((spectrum**2 / powers).sum(axis=1) + 1e-12))
-    odds[-1] += _STEADY_ODDS
+    """A Wiener filter, averaged over how much the light may drift and bend, each weighted by its likelihood."""
+    shapes, powers = _trend_models(len(brightness))
+    spectrum = shapes @ brightness
+    odds = -0.5 * (np.log(powers).sum(axis=1) + len(shapes) * np.log((spectrum**2 / powers).sum(axis=1) + 1e-12))
     weights = np.exp(odds - odds.max())
-    return brightness.mean() + (weights @ (1 - 1 / powers) / weights.sum() * spectrum) @ cosines
+    return brightness.mean() + (weights @ (1 - 1 / powers) / weights.sum() * spectrum) @ shapes
+
+
+@lru_cache(256)
+def _trend_models(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Orthonormal shapes, a slope and then ever sharper bends; and each model's power in each, where flicker's is 1."""
+    bending = np.diff(np.eye(count), 2, axis=0)
+    _, sharpness, bends = np.linalg.svd(bending, full_matrices=False)
+    slope = np.arange(count) - (count - 1) / 2
+    powers = [[drift, *1 + ((2 * np.pi / period) ** 2 / sharpness) ** 2] for drift in _DRIFTS for period in _PERIODS]
+    return np.vstack([slope / np.linalg.norm(slope), bends]), np.array(powers)

@@ -18,9 +18,11 @@ SIDE = 2  # pixels; the checker by which strength is compared, which still sees 
 SHEET = 512  # pixels; the side of a sheet of made grain, which wraps round
 _TILE = 8  # pixels of checkers on a side
 _TILES = 14  # on a side of the picture
+_FEWEST_TILES = 4  # from which a strength is taken
 _BAND = 32  # levels of brightness that share one strength
 _CLIPPED = (20, 233)  # levels; the gate and burnt-out highlights have no grain
 _MOST_SPREAD = 3.0  # of energy between a band and the whole picture; a band with more holds only texture
+_FAINTEST = 0.4  # energy; fainter grain is lost in rounding
 _CORRELATIONS = np.arange(18) / 20  # beyond these, detail is picture and not grain
 _ENERGY_RATIOS = ((1 - _CORRELATIONS**4) / (1 - _CORRELATIONS)) ** 2  # of checkers of side 2 and 1
 
@@ -48,10 +50,12 @@ def measure_grain(plane: np.ndarray, mask: np.ndarray, cell: tuple[int, int], sh
     _survey(plane, mask, *cell, tiles, checkers)
     levels = tiles[:, 0] / (1 << shift)
     usable = np.flatnonzero((levels > _CLIPPED[0]) & (levels < _CLIPPED[1]))
-    if len(usable) < 4:
+    if len(usable) < _FEWEST_TILES:
         return None
     usable = usable[np.argsort(tiles[usable, 2], kind="stable")]
     flat = usable[: len(usable) // 2]
+    if tiles[flat[-1], 2] < _FAINTEST:
+        return None
     _, fine, middle, coarse = (tiles[flat].sum(axis=0) + 1e-6).tolist()
     correlation = float(_CORRELATIONS[np.abs(_ENERGY_RATIOS - middle / fine).argmin()])
     # Grain's energy levels off as the checker grows, and a picture's goes on rising.
@@ -62,13 +66,13 @@ def measure_grain(plane: np.ndarray, mask: np.ndarray, cell: tuple[int, int], sh
 
 def _energy_by_brightness(levels: np.ndarray, energies: np.ndarray) -> np.ndarray:
     """The lower third of each band's tiles, which come flattest first. Texture only ever adds to the energy."""
-    usual = float(energies[len(energies) // 3])
-    bands: dict[int, list[float]] = {}
-    for band, energy in zip((levels // _BAND).tolist(), energies.tolist(), strict=True):
-        bands.setdefault(band, []).append(energy)
-    known = sorted((band, found[len(found) // 3]) for band, found in bands.items() if len(found) >= 4)
-    middles, lows = np.array(known or [(0, usual)]).T
-    return np.interp(np.arange(256), (middles + 0.5) * _BAND, np.minimum(lows, _MOST_SPREAD * usual))
+    usual, bands = energies[len(energies) // 3], (levels // _BAND).astype(np.intp)
+    counts = np.bincount(bands)
+    known = np.flatnonzero(counts >= _FEWEST_TILES)
+    if not len(known):
+        return np.full(256, usual)
+    lows = energies[np.argsort(bands, kind="stable")][(counts.cumsum() - counts + counts // 3)[known]]
+    return np.interp(np.arange(256), (known + 0.5) * _BAND, np.minimum(lows, _MOST_SPREAD * usual))
 
 
 def colour_mix(grains: list[Grain]) -> np.ndarray:

@@ -17,7 +17,6 @@ _RIM = 3  # samples round a block in which the surrounding grain is measured
 _FEWEST_ON_RIM = 24  # checkers; with fewer, the whole picture's grain stands for the rim's
 _EDGE_ENERGY = 9.0  # of the grain's; a checker with more lies on an edge, and counts only this much
 _DOUBT = 1.5  # over the root of the samples in a hole: about the standard error of what it lacks
-_FAINTEST = 0.3  # sample values; fainter grain is lost in rounding
 
 
 class Regrain(Stage):
@@ -42,7 +41,6 @@ def add_grain(picture: Picture, mask: np.ndarray, *, strength: float = 1.0, rng:
     planes = [_frozen(plane) for plane in picture.planes]
     for layer, cell in _layers(picture):
         grains = {index: grain for index in layer if (grain := measure_grain(planes[index], mask, cell, shift))}
-        grains = {index: grain for index, grain in grains.items() if grain.deviation.max() > _FAINTEST}
         if not grains:
             continue
         boxes = -(-blocks // (cell * 2))  # the samples whose first pixel is in the block
@@ -103,7 +101,7 @@ def _measure_lack(
             upper, lower = mask[y * rows], mask[(y + SIDE) * rows]
             for x in range(left, right):
                 near, far = x * columns, (x + SIDE) * columns
-                inside = upper[near] + upper[far] + lower[near] + lower[far]
+                inside = int(upper[near]) + int(upper[far]) + int(lower[near]) + int(lower[far])
                 level = min(np.int32(plane[y + 1, x + 1]) >> shift, 255)
                 energy = min(checker(plane, y, x, SIDE) ** 2 * per_energy[level], _EDGE_ENERGY)
                 if inside == 0:
