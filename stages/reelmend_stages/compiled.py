@@ -17,11 +17,11 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # no folder is writable, so each process compiles for itself
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
     # numba's cache index is not safe against two writers, and a worker that waits gets the other's result.
-    lock = FileLock(Path(compiled.stats.cache_path) / f"{function.__module__}.lock", is_singleton=True)
+    lock = Path(compiled.stats.cache_path) / f"{function.__module__}.lock"
     compile_signature = compiled.compile
 
     def compile_alone(signature: Any) -> Any:
-        with lock:
+        with FileLock(lock, is_singleton=True):
             return compile_signature(signature)
 
     compiled.compile = compile_alone
