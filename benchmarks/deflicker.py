@@ -33,10 +33,8 @@ def errors(clean: np.ndarray, folder: Path) -> list[np.ndarray]:
     """The log of each frame's brightness over the clean frame's, before and after."""
     rng = np.random.default_rng(1)
     exposed = (BLACK + frame * rng.normal(1, FLICKER) + rng.normal(0, GRAIN, frame.shape) for frame in clean)
-    grey = reelmend.PixelFormat("grey")
-    write_reel(
-        folder / "in.mkv", (reelmend.Picture((np.rint(f).clip(0, 255).astype(np.uint8),), grey) for f in exposed)
-    )
+    planes, grey = (np.rint(frame).clip(0, 255).astype(np.uint8) for frame in exposed), reelmend.PixelFormat("grey")
+    write_reel(folder / "in.mkv", (reelmend.Picture((plane,), grey) for plane in planes))
     settings = {"dirt.enabled": False, "deflicker.enabled": True}
     reelmend.restore(folder / "in.mkv", folder / "out.mkv", preset="dirt", settings=settings, workers=1)
     means = [np.array([luma.mean() for luma in lumas(folder / name)]) for name in ("in.mkv", "out.mkv")]

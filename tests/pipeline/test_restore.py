@@ -10,6 +10,7 @@ from PIL import Image
 
 import reelmend
 from films import make_frames, read_film, same_frames, write_film
+from shots import dirty_shot
 
 REPO = Path(__file__).parents[2]
 FRAMES, HEIGHT, WIDTH = 14, 96, 128
@@ -165,3 +166,23 @@ def test_every_example_job_runs(folder, name):
     summary = reelmend.run("job.yaml")
     for output in summary.outputs:
         assert len(read_masks(output) if output.is_dir() else read_film(output)) == summary.frames
+
+
+@pytest.mark.parametrize("preset", ["archive", "scratches"])
+def test_a_scratch_is_repaired_except_where_it_is_protected(folder, preset):
+    clean = [list(picture.planes) for picture in dirty_shot(6).truth]
+    scratched = [[luma.copy(), u, v] for luma, u, v in clean]
+    for frame, (luma, _, _) in enumerate(scratched):
+        line = np.s_[:, 100 + frame % 2 : 102 + frame % 2]
+        luma[line] = luma[line] // 2 + 117
+    write_film("in.mkv", scratched)
+    protect = np.zeros(clean[0][0].shape, bool)
+    protect[:9] = True
+    Image.fromarray(protect).save("protect.png")
+    reelmend.restore("in.mkv", "out.mkv", preset=preset, protect="protect.png")
+    restored = read_film("out.mkv")
+    assert luma_error(restored, clean) < luma_error(scratched, clean) / 4
+    for before, after in zip(scratched, restored, strict=True):
+        assert all(
+            np.array_equal(old[:rows], new[:rows]) for old, new, rows in zip(before, after, (9, 5, 5), strict=True)
+        )

@@ -12,17 +12,25 @@ stages:
   patched:   {use: spacetime, picture: film, mask: allowed, motion: tracked}
   retouched: {use: ar, picture: patched, mask: patched.unsure}
 
-  # Find what is on one frame and on neither of its neighbours.
   motion:    {use: motion, picture: retouched}
-  dirt:      {use: detect_dirt, picture: retouched, motion: motion, protect: protected}
+
+  # Subtract see-through scratches, and fill opaque ones from each side.
+  scratches: {use: detect_scratches, picture: retouched, motion: motion, protect: protected}
+  wiped:     {use: remove_scratches, picture: retouched, lines: scratches.lines}
+  bridged:   {use: ar, picture: wiped, mask: wiped.unsure}
+
+  # Find what is on one frame and on neither of its neighbours.
+  dirt:      {use: detect_dirt, picture: bridged, motion: motion, protect: protected}
 
   # Fill it from the frames around, and from the same frame where they have nothing that fits.
-  completed: {use: spacetime, picture: retouched, mask: dirt, motion: motion}
+  completed: {use: spacetime, picture: bridged, mask: dirt, motion: motion}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
-  grain:     {use: regrain, picture: filled, mask: dirt}
+  holes:     {use: combine_masks, masks: [dirt, wiped.unsure]}
+  grain:     {use: regrain, picture: filled, mask: holes}
 
   # A frame that the transfer repeats takes the repairs of its first showing.
-  matched:   {use: match_repeats, picture: grain, original: retouched, mask: dirt, motion: motion}
+  damage:    {use: combine_masks, masks: [dirt, scratches]}
+  matched:   {use: match_repeats, picture: grain, original: retouched, mask: damage, motion: motion}
 
   # Deflicker changes whole frames, so it is off until asked for.
   deflicker: {use: deflicker, picture: matched, original: film, motion: motion, enabled: false}

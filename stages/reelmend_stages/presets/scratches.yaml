@@ -1,0 +1,24 @@
+# Find and repair scratches. Paths are relative to this file; `reelmend stages STAGE` lists a stage's parameters.
+version: 1
+optional: [protect, save_mask]
+stages:
+  film:      {use: decode, path: $input}
+  protected: {use: import_mask, path: $protect}
+
+  # Find thin, near-vertical lines that do not move with the scene.
+  motion:    {use: motion, picture: film}
+  scratches: {use: detect_scratches, picture: film, motion: motion, protect: protected}
+
+  # Subtract see-through ones, and fill opaque ones from each side.
+  wiped:     {use: remove_scratches, picture: film, lines: scratches.lines}
+  filled:    {use: ar, picture: wiped, mask: wiped.unsure}
+  grain:     {use: regrain, picture: filled, mask: wiped.unsure}
+
+  # A frame that the transfer repeats takes the repairs of its first showing.
+  matched:   {use: match_repeats, picture: grain, original: film, mask: scratches, motion: motion}
+
+  # Deflicker changes whole frames, so it is off until asked for.
+  deflicker: {use: deflicker, picture: matched, original: film, motion: motion, enabled: false}
+
+  master:    {use: encode, picture: deflicker, path: $output}
+  saved:     {use: save_mask, mask: matched.mask, path: $save_mask}
