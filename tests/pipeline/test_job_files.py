@@ -152,6 +152,7 @@ def test_names_and_keys_may_be_in_any_letter_case(toy_job):
         (b"```yaml\nversion: 1", "Remove the ```"),
         (b"version: 1\nstages:\n\tfilm: {}", "It holds a tab"),
         (b"version: 1\nframes: 10:", "put quotes round"),
+        (b'version: 1\nstages: {film: {use: numbers, path: "a\\0"}}', "cannot hold the character NUL"),
         (b"version: 1\n\x1a", "line 2: it holds the control character"),
         ("version: 1\nstages:\n\xa0\xa0film: {}".encode(), "line 3: it holds a no-break space"),
     ],

@@ -44,6 +44,11 @@ def _number_as_name(value: Any) -> Any:
 
 
 def _beside_job_file(path: Path, info: ValidationInfo) -> Path:
+    try:
+        if b"\0" in os.fsencode(path):
+            raise ValueError("a path cannot hold the character NUL")
+    except UnicodeEncodeError:
+        raise ValueError("this system's locale cannot spell it. Use a UTF-8 one, such as LC_ALL=C.UTF-8") from None
     folder: Path = (info.context or {}).get("folder", Path.cwd())
     return (folder / os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises on a name like ~reel.mkv)
 

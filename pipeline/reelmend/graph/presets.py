@@ -69,7 +69,9 @@ def _rewired(entry: dict[str, Any], name: str, inputs: Inputs, classes: Mapping[
 
 def _rewritten(text: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
     """The text with its stages changed from `old` to `new`, and without `optional:`."""
-    top = {key.value: (key, value) for key, value in yaml.compose(text, yaml.SafeLoader).value}
+    root = yaml.compose(text, yaml.SafeLoader)
+    assert root is not None
+    top = {key.value: (key, value) for key, value in root.value}
     items = [*top["stages"][1].value, *([top["optional"]] if "optional" in top else [])]
     text += "" if text.endswith("\n") else "\n"
     for key, value in sorted(items, key=lambda item: -item[0].start_mark.index):

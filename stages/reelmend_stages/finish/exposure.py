@@ -39,7 +39,7 @@ def measure_step(own: np.ndarray, earlier: np.ndarray, flow: Flow) -> float | No
     positions = cv2.resize(flow.vectors, (columns, rows)) * scale + np.indices(own.shape, np.float32)[::-1].transpose(
         1, 2, 0
     )
-    aligned = cv2.remap(earlier, positions, None, cv2.INTER_LINEAR, borderValue=(-1e6,))  # type: ignore[call-overload]
+    aligned = cv2.remap(earlier, positions, None, cv2.INTER_LINEAR, borderValue=(-1e6,))
     black = min(black_level(own), black_level(earlier))
     usable = (np.minimum(own, aligned) > black + _DARKEST) & (np.maximum(own, aligned) < _BRIGHTEST)
     if usable.mean() < _LEAST_SHARE:

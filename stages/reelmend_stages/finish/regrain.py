@@ -9,7 +9,7 @@ from pydantic import Field
 
 from reelmend import Mask, Picture, Stage, StageParams, Window
 from reelmend_stages.boxes import Box, hole_boxes
-from reelmend_stages.compiled import kernel
+from reelmend_stages.compiled import inline, kernel
 from reelmend_stages.finish.grain import SHEET, SIDE, checker, colour_mix, grain_sheets, measure_grain
 
 _BLOCK = 64  # pixels; a large hole is judged in parts, because its fill differs from place to place
@@ -77,6 +77,11 @@ def _frozen(array: np.ndarray) -> np.ndarray:
     return view
 
 
+@inline
+def _level(sample: int, shift: int) -> int:
+    return min(int(np.int32(sample)) >> shift, 255)
+
+
 @kernel
 def _measure_lack(
     plane: np.ndarray,
@@ -102,7 +107,7 @@ def _measure_lack(
             for x in range(left, right):
                 near, far = x * columns, (x + SIDE) * columns
                 inside = int(upper[near]) + int(upper[far]) + int(lower[near]) + int(lower[far])
-                level = min(np.int32(plane[y + 1, x + 1]) >> shift, 255)
+                level = _level(plane[y + 1, x + 1], shift)
                 energy = min(checker(plane, y, x, SIDE) ** 2 * per_energy[level], _EDGE_ENERGY)
                 if inside == 0:
                     rim_energy, on_rim = rim_energy + energy, on_rim + 1
@@ -142,5 +147,5 @@ def _sprinkle(
                     noise = 0.0
                     for sheet in range(len(mix)):
                         noise += mix[sheet] * sheets[(y + corners[n, 0]) % SHEET, (x + corners[n, 1]) % SHEET, sheet]
-                    value = plane[y, x] + amounts[n] * deviation[min(np.int32(plane[y, x]) >> shift, 255)] * noise
+                    value = plane[y, x] + amounts[n] * deviation[_level(plane[y, x], shift)] * noise
                     grainy[y, x] = min(max(int(value + 0.5), 0), peak)
