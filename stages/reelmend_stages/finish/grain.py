@@ -103,12 +103,8 @@ def _white_noise() -> np.ndarray:
 
 @inline
 def checker(plane: np.ndarray, y: int, x: int, side: int) -> int:
-    return (
-        np.int32(plane[y, x])
-        - np.int32(plane[y, x + side])
-        - np.int32(plane[y + side, x])
-        + np.int32(plane[y + side, x + side])
-    )  # type: ignore[return-value]
+    top = np.int32(plane[y, x]) - np.int32(plane[y, x + side])
+    return int(top - np.int32(plane[y + side, x]) + np.int32(plane[y + side, x + side]))
 
 
 @kernel
@@ -133,7 +129,7 @@ def _survey(
             for x in range(_TILE):
                 value = checker(window, 0, x, 2)
                 checkers[tile, y * _TILE + x] = value
-                brightness += np.int32(window[2, x + 2])
+                brightness += int(np.int32(window[2, x + 2]))
                 fine += checker(window, 0, x, 1) ** 2
                 middle += value**2
                 coarse += checker(window, 0, x, 4) ** 2

@@ -46,12 +46,12 @@ def add_grain(picture: Picture, mask: np.ndarray, *, strength: float = 1.0, rng:
         boxes = -(-blocks // (cell * 2))  # the samples whose first pixel is in the block
         corners = rng.integers(SHEET, size=(len(boxes), 2))
         for (index, grain), mix in zip(grains.items(), colour_mix(list(grains.values())), strict=True):
-            plane, grainy = planes[index], planes[index].copy()
-            amounts = np.zeros(len(boxes))
+            plane, amounts = planes[index], np.zeros(len(boxes))
             _measure_lack(plane, mask, *cell, shift, boxes, 1 / np.maximum(grain.energy, 1e-3), amounts)
-            sheets, deviation = grain_sheets(grain.correlation), strength * grain.deviation
-            _sprinkle(plane, mask, *cell, shift, boxes, amounts, corners, sheets, mix, deviation, grainy)
-            planes[index] = grainy
+            if amounts.any():
+                planes[index] = plane.copy()
+                sheets, deviation = grain_sheets(grain.correlation), strength * grain.deviation
+                _sprinkle(plane, mask, *cell, shift, boxes, amounts, corners, sheets, mix, deviation, planes[index])
     return replace(picture, planes=tuple(planes))
 
 
