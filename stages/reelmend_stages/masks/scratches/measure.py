@@ -15,11 +15,13 @@ import numpy as np
 from reelmend_stages.masks.scratches.search import BANDS, Candidate, band_means
 
 _SLICES_A_BAND = 3
-_ROUNDS = 5
+_ROUNDS = 8
+_SETTLED = 0.04  # of the line; a round that changes less is the last
 _RADIUS = 7  # samples each side, at the line's scale
 _LEAST_NOISE = 0.7  # levels
 _FADING = 0.05  # of a line's usual opacity: how much it is expected to change from one slice to the next
-_END_SHARE = 0.3  # of its usual opacity; past what the search saw, a line ends where it falls below this
+_BREAK = 4.0  # log odds against a line's starting or stopping at any one slice
+_EXPECTED = 0.4  # log odds a slice for the line where the search saw it, and against it elsewhere
 _FWHM = 2.355  # a Gaussian's width at half its height, in spreads
 # How far column, drift and bow (samples), log spread, squareness and lobes are expected to lie from the first guess.
 _LEEWAY = np.array([1.0, 2.0, 0.3, 0.5, 0.03, 0.03])
@@ -64,7 +66,8 @@ def measure_lines(luma: np.ndarray, lines: Sequence[Candidate], black: float, wh
     def measure(line: Candidate) -> _Fit:
         fit = _Fit(slices, line, white if line.sign > 0 else black)
         for _ in range(_ROUNDS):
-            fit.improve()
+            if fit.improve() < _SETTLED:
+                break
         fit.lift(slices, 1)
         return fit
 
@@ -74,6 +77,18 @@ def measure_lines(luma: np.ndarray, lines: Sequence[Candidate], black: float, wh
             fits[index].lift(slices, -1)
             fits[index] = measure(line)
     return [fit.trace() for fit in fits]
+
+
+def likeliest_runs(odds: np.ndarray, switch: float) -> np.ndarray:
+    """The true runs with the greatest sum of `odds`, less `switch` for each change (Viterbi with two states)."""
+    leads, lead = [], 0.0
+    for value in odds.tolist():
+        lead = min(max(lead, -switch), switch) + value
+        leads.append(lead)
+    states = [lead > 0]
+    for lead in leads[-2::-1]:
+        states.append(lead > (-switch if states[-1] else switch))
+    return np.array(states[::-1])
 
 
 class _Fit:
@@ -93,28 +108,35 @@ class _Fit:
         self._peaks = np.zeros(count)
         self._veil = np.zeros_like(self._levels)
         self._stiffness = np.ones(count - 1)
+        self._present = np.zeros(count, bool)
+        self._present[self._seen] = True
+        self._expected = np.where(self._present, _EXPECTED, -_EXPECTED)
 
     def trace(self) -> Trace:
         column, drift, bow, log_spread, squareness, lobes = self._form
         scale, down = self._line.scale, self._down
         centres = self._guess + scale * (column + drift * down + bow * (4 * down * down - 1 / 3))
-        return Trace(centres, self._peaks, 0.8 * scale * float(np.exp(log_spread)), squareness, lobes, self._tone)
+        spread = 0.8 * scale * float(np.exp(log_spread))
+        return Trace(centres, self._peaks * self._present, spread, squareness, lobes, self._tone)
 
     def lift(self, slices: np.ndarray, sign: int) -> None:
         """Take the line off the slices, or with -1 put it back."""
         slices[self._places] -= sign * self._veil
 
-    def improve(self) -> None:
-        trace = self.trace()
+    def improve(self) -> float:
+        """One round of the fit. Returns the share of the line that it changed."""
+        trace, before = self.trace(), self._veil
         offsets = self._columns - trace.centres[:, None]
         headroom = self._tone - self._background(trace.spread)
-        weights = self._weights()
-        unit = trace.profile(offsets) * headroom
-        self._fit_peaks(self._gradient(unit), weights)
-        self._veil = unit * self._peaks[:, None]
-        self._fit_form(offsets / trace.spread, trace.spread, headroom * self._peaks[:, None], weights)
-        self._veil = self.trace().profile(self._columns - self.trace().centres[:, None]) * headroom
-        self._veil *= self._peaks[:, None]
+        unit, weights = trace.profile(offsets) * headroom, self._weights()
+        self._fit_peaks(self._gradient(unit), weights * self._present[:, None])
+        self._fit_presence(self._gradient(unit) * self._peaks[:, None])
+        peaks = (self._peaks * self._present)[:, None]
+        self._veil = unit * peaks
+        self._fit_form(offsets / trace.spread, trace.spread, headroom * peaks, weights)
+        trace = self.trace()
+        self._veil = trace.profile(self._columns - trace.centres[:, None]) * headroom * trace.peaks[:, None]
+        return float(np.abs(self._veil - before).sum() / (np.abs(self._veil).sum() + 1))
 
     def _gradient(self, levels: np.ndarray) -> np.ndarray:
         lag = self._line.scale
@@ -136,18 +158,25 @@ class _Fit:
         return 1 / ((0.7 * around + 0.3 * energy + _LEAST_NOISE**2) * self._line.scale)
 
     def _fit_peaks(self, unit: np.ndarray, weights: np.ndarray) -> None:
-        """Smooth the opacity along the line where the picture hides it, but let a broken line break."""
+        """The opacity in each slice, smoothed along the line the more that the picture hides it."""
         weighted = weights * unit
         precision, pull = (weighted * unit).sum(axis=1) + 1e-6, (weighted * self._gradient(self._levels)).sum(axis=1)
-        usual = max(pull[self._seen].sum() / precision[self._seen].sum(), 0.01)
+        usual = max(pull.sum() / precision.sum(), 0.01)
         links = self._stiffness / (_FADING * usual) ** 2
         system = np.diag(precision + np.append(links, 0) + np.append(0, links)) - np.diag(links, 1) - np.diag(links, -1)
         peaks = np.linalg.solve(system, pull).clip(0, 1.2)
         self._stiffness = 1 / (1 + (np.diff(peaks) / (2 * _FADING * usual)) ** 2)
-        faint = np.flatnonzero(peaks < _END_SHARE * usual)
-        peaks[: faint[faint < self._seen.start].max(initial=-1) + 1] = 0
-        peaks[faint[faint >= self._seen.stop].min(initial=len(peaks)) :] = 0
         self._peaks = peaks
+
+    def _fit_presence(self, line: np.ndarray) -> None:
+        """Find the line's ends and breaks, given the gradients that it would add to each slice."""
+        seen = self._gradient(self._levels)
+        kept, lifted = seen**2, (seen - line) ** 2
+        noise = np.minimum(kept, lifted).mean(axis=1, keepdims=True) + _LEAST_NOISE**2
+        odds = np.log((kept + noise) / (lifted + noise)).sum(axis=1) * (
+            1.5 / self._line.scale
+        )  # Student's t, 2 degrees
+        self._present = likeliest_runs(odds + self._expected, _BREAK)
 
     def _fit_form(self, spreads: np.ndarray, spread: float, height: np.ndarray, weights: np.ndarray) -> None:
         bell, square, lobe = _profile_terms(spreads)

@@ -6,18 +6,23 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from reelmend_stages.masks.scratches.search import Candidate
-from reelmend_stages.masks.scratches.traits import Change, Shape
+from reelmend_stages.masks.scratches.search import BANDS, Candidate
+from reelmend_stages.masks.scratches.traits import Change
 
 _EVEN_SCORE = 36  # scenery seldom makes a clear, straight line over more than half the height
 _SCORE_AN_ODD = 8
 _EVEN_NOVELTY = 1.7  # a line of the scene changes about as much as what lies beside it
-_MISALIGNMENT = 0.1  # of the contrast; what an error in the flow of a tenth of a pixel leaves of any line
+_MISALIGNMENT = 0.1  # of the contrast; what the usual error in the flow leaves of a fine line
+_FLOW_WIDTH = 960  # pixels; on wider pictures the flow is measured more coarsely, and errs by more
 _EVEN_STEP = 0.7  # of the contrast; scratches that run along an edge reach this
 _OUTLINE_STEP = 2.0  # the halo of the gate, or of any hard edge
 _CLEAR_TRAVEL = 1.5  # samples; the scene has then left the line behind, or taken it along
+_EVEN_CARRIED = 0.65  # of the contrast; the scene carries all of its own lines, and none of a scratch
 _WANDER = 1.5  # samples that a scratch may move in a frame
-_ABSENCE = 0.6  # log odds for each nearby frame that lacks the line
+_ABSENCE = 0.2  # log odds for each nearby frame that lacks the line
+_LASTING = 4  # frames
+_FLEETING = 2.0  # log odds against a short line that does not last: in a fast pan, every post looks like that
+_BORDER = 0.04  # of the width; the gate's edge flickers and weaves there, apart from the scene
 
 
 class Sighting(NamedTuple):
@@ -27,25 +32,33 @@ class Sighting(NamedTuple):
     odds: float
 
 
-def is_outline(shape: Shape) -> bool:
+def is_outline(step: float) -> bool:
     """Whether the line is only the rim of an edge."""
-    return shape.step > _OUTLINE_STEP
+    return step > _OUTLINE_STEP
 
 
-def sighting_odds(line: Candidate, shape: Shape, changes: Sequence[Change]) -> float:
+def sighting_odds(line: Candidate, step: float, changes: Sequence[Change], width: int) -> float:
     """From the line's length, its sides, and its changes against the exposures before and after."""
     length = min((line.score - _EVEN_SCORE) / _SCORE_AN_ODD, 2)
-    sides = -3 * max(shape.step - _EVEN_STEP, 0)
-    motion = sum(map(_motion_odds, changes)) / len(changes) if changes else -2
+    if _is_whole(line):
+        length = min(length + 1.5, 2)
+    at_border = min(line.column, width - line.column) < _BORDER * width
+    sides = -3 * max(step - (0 if at_border else _EVEN_STEP), 0)
+    misalignment = _MISALIGNMENT * math.sqrt(max(width / _FLOW_WIDTH, 1) / line.scale)
+    motion = sum(_motion_odds(change, misalignment) for change in changes) / len(changes) if changes else -2
     return length + sides + motion
 
 
-def _motion_odds(change: Change) -> float:
-    novelty = change.on_line / math.hypot(change.beside, _MISALIGNMENT)
+def _is_whole(line: Candidate) -> bool:
+    """Whether it runs from the top of the picture to the bottom."""
+    return line.stop - line.first >= BANDS - 2
+
+
+def _motion_odds(change: Change, misalignment: float) -> float:
+    novelty = change.on_line / math.hypot(change.beside, misalignment)
     odds = min(max(4 * math.log(max(novelty, 0.01) / _EVEN_NOVELTY), -4), 3)
-    if change.travel > _CLEAR_TRAVEL:
-        odds += min(max(6 * (0.7 - change.carried), -2), 2)
-    return odds
+    clearness = min(max(change.travel / _CLEAR_TRAVEL - 0.8, 0), 1)
+    return odds + clearness * min(max(20 * (_EVEN_CARRIED - change.carried), -6), 2)
 
 
 def track_odds(own: Sighting, nearby: Sequence[tuple[int, Sequence[Sighting]]]) -> float:
@@ -55,7 +68,12 @@ def track_odds(own: Sighting, nearby: Sequence[tuple[int, Sequence[Sighting]]]) 
         gap, match = min(((_gap(own.line, other.line), other.odds) for other in sightings), default=(math.inf, 0))
         if gap <= own.line.scale * (0.5 + _WANDER * math.sqrt(distance)):
             odds.append(match)
-    return sum(odds) / len(odds) - _ABSENCE * (len(nearby) + 1 - len(odds))
+    absences = _ABSENCE * (len(nearby) + 1 - len(odds))
+    if _is_whole(own.line):  # a scratch may rest for a few frames, so its liveliest ones speak for it
+        odds = sorted(odds)[len(odds) // 3 :]
+    elif len(odds) < _LASTING:
+        absences += _FLEETING
+    return sum(odds) / len(odds) - absences
 
 
 def _gap(line: Candidate, other: Candidate) -> float:

@@ -14,9 +14,10 @@ BANDS = 32
 _STEEPEST = 0.03  # columns a row; film runs nearly straight past whatever scratches it
 _DRIFT_STEP = 1.5  # columns over the whole height, so that no line is 0.4 columns from one that is tried
 _LEAST_CLUTTER = 0.4  # levels; lossy coding leaves skies flatter than any film
+_PAD = 11  # samples from a line to the middle of the clutter that it is measured against
 _UNIT = 16  # steps of integer evidence to one unit of clutter
 _LEAST_SCORE = 12  # a band adds at most 2, so this is a clear line over a fifth of the height
-_MOST_LINES = 16  # at each scale; bounds the time spent on a fence
+_MOST_LINES = 12  # of each sign at each scale; bounds the time spent on a fence
 
 
 class Candidate(NamedTuple):
@@ -34,6 +35,8 @@ class Candidate(NamedTuple):
     stop: int
     """It shows in the bands `first:stop`."""
     score: float
+    contrast: float
+    """Levels by which it stands out at its scale."""
 
     def columns(self, parts: int) -> np.ndarray:
         """Where it crosses the middle of each of so many equal parts of the height."""
@@ -68,14 +71,23 @@ def find_candidates(pyramid: dict[int, np.ndarray], height: int) -> list[Candida
     found = [line for scale, bands in pyramid.items() for line in _search(bands, scale, height)]
     kept: list[Candidate] = []
     for line in sorted(found, key=lambda line: -line.score / line.scale**0.15):  # on a tie, the finer scale is right
-        if not any(_same(line, other) for other in kept):
+        twin = next((index for index, other in enumerate(kept) if _same(line, other)), None)
+        if twin is None:
             kept.append(line)
+        elif _is_wider_view(line, kept[twin]):
+            kept[twin] = line
     return kept
 
 
 def _same(line: Candidate, other: Candidate) -> bool:
     """Whether `line` is `other` again, or the lobe of the opposite sign that lies beside every ridge."""
     return line.distance(other) < (2 if line.sign == other.sign else 3) * max(line.scale, other.scale)
+
+
+def _is_wider_view(line: Candidate, other: Candidate) -> bool:
+    """Whether `other` is only the crest of the wider `line`."""
+    alike = line.sign == other.sign and line.score > 0.8 * other.score
+    return alike and line.scale > other.scale and line.contrast > 1.3 * other.contrast
 
 
 def _search(bands: np.ndarray, scale: int, height: int) -> list[Candidate]:
@@ -86,21 +98,28 @@ def _search(bands: np.ndarray, scale: int, height: int) -> list[Candidate]:
     lines = []
     for sign, evidence in zip((1, -1), _evidence(bands, margin), strict=True):
         scores = best_runs(evidence, shifts + margin, width)
-        peaks = np.flatnonzero(
-            (scores >= _LEAST_SCORE * _UNIT) & (scores == cv2.dilate(scores[None], np.ones((1, 5)))[0])
-        )
-        for column in peaks[np.argsort(-scores[peaks], kind="stable")][: _MOST_LINES // 2].tolist():
+        for column in _peaks(scores):
             path, first, stop = _trace(evidence, shifts + margin, column)
-            score = float(scores[column]) / _UNIT
-            lines.append(Candidate((column + 0.5) * scale - 0.5, drifts[path] * scale, sign, scale, first, stop, score))
+            across = (column + shifts[path, first:stop, None] + (-2, 0, 2)).clip(0, width - 1)
+            left, middle, right = bands[np.arange(first, stop)[:, None], across].sum(axis=0) / (stop - first)
+            place = (column + 0.5) * scale - 0.5, drifts[path] * scale
+            strength = float(scores[column]) / _UNIT, float(abs(middle - (left + right) / 2))
+            lines.append(Candidate(*place, sign, scale, first, stop, *strength))
     return lines
+
+
+def _peaks(scores: np.ndarray) -> list[int]:
+    highest = cv2.dilate(scores[None], np.ones((1, 5), np.uint8))[0]
+    peaks = np.flatnonzero((scores >= _LEAST_SCORE * _UNIT) & (scores == highest))
+    return peaks[np.argsort(-scores[peaks], kind="stable")][:_MOST_LINES].tolist()
 
 
 def _evidence(bands: np.ndarray, margin: int) -> np.ndarray:
     """For bright and for dark lines, how far each sample speaks for one (up to 2 units) or against (down to -1)."""
-    bend = np.abs(cv2.filter2D(bands, -1, np.array([[-0.5, 0, 1, 0, -0.5]], np.float32)))
+    padded = cv2.copyMakeBorder(bands, 0, 0, _PAD, _PAD, cv2.BORDER_REPLICATE)
+    bend = np.abs(cv2.filter2D(padded, -1, np.array([[-0.5, 0, 1, 0, -0.5]], np.float32)))
     evidence = np.full((2, BANDS, bands.shape[1] + 2 * margin), -_UNIT, np.int16)
-    _weigh(bands, cv2.blur(bend, (12, 1)), margin, evidence)
+    _weigh(padded, cv2.blur(bend, (12, 1)), margin, evidence)
     return evidence
 
 
@@ -128,16 +147,20 @@ def _average_bands(luma: np.ndarray, sums: np.ndarray, means: np.ndarray) -> Non
 
 @kernel
 def _weigh(bands: np.ndarray, clutter: np.ndarray, margin: int, evidence: np.ndarray) -> None:
+    """`bands` and `clutter` have `_PAD` more columns on each side than the picture."""
     unit, floor = np.float32(_UNIT), np.float32(_LEAST_CLUTTER)
     for band in range(len(bands)):
-        left, middle, right = bands[band, :-4], bands[band, 2:], bands[band, 4:]
-        bright, dark = evidence[0, band, margin + 2 :], evidence[1, band, margin + 2 :]
-        busy = clutter[band]
-        for x in range(len(left)):
+        row, busy = bands[band], clutter[band]
+        bright, dark = evidence[0, band, margin:], evidence[1, band, margin:]
+        for x in range(len(row) - 2 * _PAD):
             # The quieter side counts for more, so that one scratch does not hide the next.
-            one, other = busy[max(x - 8, 0)], busy[min(x + 13, len(busy) - 1)]
+            one, other = busy[x + 1], busy[x + 2 * _PAD]
             gain = unit / (np.float32(0.75) * min(one, other) + np.float32(0.25) * max(one, other) + floor)
-            above, below = middle[x] - max(left[x], right[x]), min(left[x], right[x]) - middle[x]
+            # A ridge is above both sides, and above one further off, which the gap between two scratches is not.
+            middle, left, right = row[x + _PAD], row[x + _PAD - 2], row[x + _PAD + 2]
+            far_left, far_right = row[x + _PAD - 7], row[x + _PAD + 7]
+            above = middle - max(max(left, right), min(far_left, far_right))
+            below = min(min(left, right), max(far_left, far_right)) - middle
             bright[x] = np.int16(min(max(above * gain - unit, -unit), unit + unit))
             dark[x] = np.int16(min(max(below * gain - unit, -unit), unit + unit))
 

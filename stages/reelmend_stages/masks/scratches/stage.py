@@ -16,9 +16,9 @@ from reelmend_stages.masks.scratches.search import BANDS, Candidate, band_pyrami
 from reelmend_stages.masks.scratches.traits import Strip
 
 _LEAST_ODDS = 0.5  # log odds; when in doubt, the picture is left alone
-_MOST_HELP = 2.5  # log odds that a track can add to a sighting; below that, other frames are not even read
-_TRACK = 2  # frames each way
-_NEIGHBOUR = 3  # frames to the furthest exposure that a line is compared with
+_MOST_HELP = 3.0  # log odds that a track can add to a sighting; below that, other frames are not even read
+_TRACK = 3  # frames each way
+_NEIGHBOUR = 2  # frames to the furthest exposure that a line is compared with
 _WIDEST = 1 / 150  # of the picture's width: 0.15 mm on 35 mm film
 _WIDEST_PIXELS = 5  # a coarse transfer blurs any scratch to this
 _KEPT = MOST_REPEATS + _TRACK + _NEIGHBOUR
@@ -94,10 +94,10 @@ class _Reel:
     def _sight(self, frame: int) -> list[Sighting]:
         pyramid, motion = self._pyramid(frame), self._motions[frame]
         neighbours = [near for near in motion.before[:1] + motion.after[:1] if abs(near.frame - frame) <= _NEIGHBOUR]
-        sightings = []
-        for line in find_candidates(pyramid, self._window.picture.shape[0]):
+        (height, width), sightings = self._window.picture.shape, []
+        for line in find_candidates(pyramid, height):
             strip = Strip(line, pyramid[line.scale])
-            if not is_outline(shape := strip.shape()):
+            if not is_outline(step := strip.step()):
                 changes = [strip.against(self._pyramid(near.frame)[line.scale], near.flow) for near in neighbours]
-                sightings.append(Sighting(line, sighting_odds(line, shape, changes)))
+                sightings.append(Sighting(line, sighting_odds(line, step, changes, width)))
         return sightings

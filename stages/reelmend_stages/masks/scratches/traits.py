@@ -1,4 +1,4 @@
-"""What tells a scratch from a line in the scene: its shape in one frame, and what the next frame holds there."""
+"""What tells a scratch from a line in the scene: its two sides, and what the next frame holds there."""
 
 from __future__ import annotations
 
@@ -14,18 +14,8 @@ _RADIUS = 10  # samples each side of a line, at its scale
 _OFFSETS = np.arange(-_RADIUS, _RADIUS + 1, dtype=np.float32)
 _MIDDLE = _RADIUS - 2  # the line's place in a strip of ridge heights, which is 2 shorter at each end
 _CORE = slice(_MIDDLE - 1, _MIDDLE + 2)
-_FLANKS = np.abs(_OFFSETS[2:-2]) >= 4
-
-
-class Shape(NamedTuple):
-    """A line in its own frame. Each figure is a median over its bands."""
-
-    contrast: float
-    """Levels by which it stands out."""
-    step: float
-    """The difference between its two sides, over `contrast`. An outline has different things on each side."""
-    clutter: float
-    """The ridges beside it, over `contrast`."""
+_FLANKS = slice(_MIDDLE - 3), slice(_MIDDLE + 4, None)
+_QUIET_FLANK = 1.4  # the busier flank may hold another scratch, so it counts as no more than this times the other
 
 
 class Change(NamedTuple):
@@ -52,10 +42,12 @@ class Strip:
         self._ridges = _ridges(self._levels)
         self._contrast = np.maximum(self._ridges[:, _CORE].max(axis=1), 0.5)
 
-    def shape(self) -> Shape:
-        sides = self._levels[:, _RADIUS - 5 : _RADIUS - 2] - self._levels[:, _RADIUS + 3 : _RADIUS + 6]
-        step, clutter = np.abs(sides.mean(axis=1)), _strength(self._ridges[:, _FLANKS])
-        return Shape(_median(self._contrast), _median(step / self._contrast), _median(clutter / self._contrast))
+    def step(self) -> float:
+        """The difference between its two sides, over its contrast. An outline has different things on each side."""
+        sides = self._levels[:, _RADIUS - 3 :: -1] - self._levels[:, _RADIUS + 3 :]
+        # Another scratch makes the sides differ at one distance, and an edge at all.
+        steps = (_median(np.abs(part.sum(axis=1)) / (3 * self._contrast)) for part in (sides[:, :3], sides[:, -3:]))
+        return min(steps)
 
     def against(self, bands: np.ndarray, flow: Flow) -> Change:
         """Compare with a neighbour's band means at the same scale, to which `flow` leads."""
@@ -64,11 +56,12 @@ class Strip:
         right, down = flow.vectors[((self._rows + 0.5) * rows / BANDS).astype(int), across].T
         ridges = _ridges(self._sample(bands, self._columns + right, self._rows + down * (BANDS / height)))
         unexplained = ridges - self._ridges
+        quiet, busy = sorted(_median(_strength(unexplained[:, flank]) / self._contrast) for flank in _FLANKS)
         return Change(
             _median(np.abs(right)) / self._line.scale,
             _median(ridges[:, _CORE].max(axis=1) / self._contrast),
             _median(_strength(unexplained[:, _CORE]) / self._contrast),
-            _median(_strength(unexplained[:, _FLANKS]) / self._contrast),
+            min(busy, _QUIET_FLANK * quiet),
         )
 
     def _sample(self, bands: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
