@@ -53,7 +53,7 @@ def is_cut(earlier: np.ndarray, later: np.ndarray) -> bool:
 
 def _unlikeness(first: np.ndarray, second: np.ndarray) -> float:
     positions = Flow(raw_vectors(first, second), _THUMBNAIL).positions(Box.whole(_THUMBNAIL))
-    aligned = cv2.remap(second, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+    aligned = cv2.remap(second, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     own, other = _detail(first), _detail(aligned)
     return float(np.mean((own - other) ** 2) / (np.mean(own**2) + np.mean(other**2) + 4))
 

@@ -81,7 +81,7 @@ def _multiply_add(
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         code = VectorCode(context, builder, signature, values)
-        line, tile, group, pixel = values[2], *values[6:]
+        _, _, line, _, _, _, tile, group, pixel = values
         index = line.type
         channel = builder.mul(group, index(LANES))
         pixels = [builder.add(pixel, index(step)) for step in range(_PIXELS)]

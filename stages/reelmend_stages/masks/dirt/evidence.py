@@ -58,7 +58,7 @@ def _align(reference: Reference) -> np.ndarray:
     positions = cv2.resize(reference.flow.vectors, (width, height))
     positions *= width / reference.flow.shape[1]
     positions += _grid(height, width)
-    return cv2.remap(reference.luma, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+    return cv2.remap(reference.luma, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
 def _bend(reference: Reference) -> np.ndarray:

@@ -33,6 +33,6 @@ def find_marks(odds: np.ndarray, planes: np.ndarray) -> Iterator[Mark]:
         box, inside = Box(top, left, top + height, left + width), np.zeros((height, width), np.uint8)
         cv2.drawContours(inside, [outline], 0, (1,), cv2.FILLED, offset=(-left, -top))
         pixels = inside.view(bool) & possible[box.slices]
-        core = np.sort(odds[box.slices][pixels])[-max(_CORE_PIXELS, np.count_nonzero(pixels) // 3) :]
+        core = np.sort(odds[box.slices][pixels])[-max(_CORE_PIXELS, int(np.count_nonzero(pixels)) // 3) :]
         luma, first, second = planes[:3, *box.slices][:, pixels].sum(axis=1).tolist()
         yield Mark(box, pixels, float(core.sum()) / len(core), (luma - (first + second) / 2) / np.count_nonzero(pixels))
