@@ -10,7 +10,7 @@ from reelmend_stages.masks.scratches.search import BANDS, Candidate
 from reelmend_stages.masks.scratches.traits import Change
 
 _EVEN_SCORE = 36  # scenery seldom makes a clear, straight line over more than half the height
-_SCORE_AN_ODD = 8
+_SCORE_AN_ODD = 12
 _EVEN_NOVELTY = 1.7  # a line of the scene changes about as much as what lies beside it
 _MISALIGNMENT = 0.1  # of the contrast; what the usual error in the flow leaves of a fine line
 _FLOW_WIDTH = 960  # pixels; on wider pictures the flow is measured more coarsely, and errs by more
@@ -21,7 +21,7 @@ _EVEN_CARRIED = 0.65  # of the contrast; the scene carries all of its own lines,
 _WANDER = 1.5  # samples that a scratch may move in a frame
 _ABSENCE = 0.2  # log odds for each nearby frame that lacks the line
 _LASTING = 4  # frames
-_FLEETING = 2.0  # log odds against a short line that does not last: in a fast pan, every post looks like that
+_FLEETING = 3.0  # log odds against a short line that does not last: in a fast pan, every post looks like that
 _BORDER = 0.04  # of the width; the gate's edge flickers and weaves there, apart from the scene
 
 
@@ -43,7 +43,7 @@ def sighting_odds(line: Candidate, step: float, changes: Sequence[Change], width
     if _is_whole(line):
         length = min(length + 1.5, 2)
     at_border = min(line.column, width - line.column) < _BORDER * width
-    sides = -3 * max(step - (0 if at_border else _EVEN_STEP), 0)
+    sides = -3 * max(step - (0 if at_border else _EVEN_STEP), 0) - at_border
     misalignment = _MISALIGNMENT * math.sqrt(max(width / _FLOW_WIDTH, 1) / line.scale)
     motion = sum(_motion_odds(change, misalignment) for change in changes) / len(changes) if changes else -2
     return length + sides + motion
@@ -55,6 +55,7 @@ def _is_whole(line: Candidate) -> bool:
 
 
 def _motion_odds(change: Change, misalignment: float) -> float:
+    misalignment *= 0.7 + min(change.travel, 1)  # flow is at its best where nothing moves
     novelty = change.on_line / math.hypot(change.beside, misalignment)
     odds = min(max(4 * math.log(max(novelty, 0.01) / _EVEN_NOVELTY), -4), 3)
     clearness = min(max(change.travel / _CLEAR_TRAVEL - 0.8, 0), 1)

@@ -14,6 +14,7 @@ BANDS = 32
 _STEEPEST = 0.03  # columns a row; film runs nearly straight past whatever scratches it
 _DRIFT_STEP = 1.5  # columns over the whole height, so that no line is 0.4 columns from one that is tried
 _LEAST_CLUTTER = 0.4  # levels; lossy coding leaves skies flatter than any film
+_HALVING = np.array([[1, 3, 3, 1]], np.float32) / 8  # so that a line looks the same on odd and even columns
 _PAD = 11  # samples from a line to the middle of the clutter that it is measured against
 _UNIT = 16  # steps of integer evidence to one unit of clutter
 _LEAST_SCORE = 12  # a band adds at most 2, so this is a clear line over a fifth of the height
@@ -61,7 +62,7 @@ def band_pyramid(luma: np.ndarray, widest: float) -> dict[int, np.ndarray]:
     scale, bands = 1, band_means(luma, BANDS)
     pyramid = {scale: bands}
     while 3 * scale < widest and bands.shape[1] >= 64:
-        scale, bands = 2 * scale, (bands[:, :-1:2] + bands[:, 1::2]) / 2
+        scale, bands = 2 * scale, np.ascontiguousarray(cv2.filter2D(bands, -1, _HALVING)[:, 1::2])
         pyramid[scale] = bands
     return dict(list(pyramid.items())[-3:])  # a scan that fine has no scratch a pixel wide
 

@@ -97,7 +97,7 @@ class _Reel:
         (height, width), sightings = self._window.picture.shape, []
         for line in find_candidates(pyramid, height):
             strip = Strip(line, pyramid[line.scale])
-            if not is_outline(step := strip.step()):
+            if not (is_outline(step := strip.step()) or strip.borders_gate()):
                 changes = [strip.against(self._pyramid(near.frame)[line.scale], near.flow) for near in neighbours]
                 sightings.append(Sighting(line, sighting_odds(line, step, changes, width)))
         return sightings

@@ -15,6 +15,9 @@ _OFFSETS = np.arange(-_RADIUS, _RADIUS + 1, dtype=np.float32)
 _MIDDLE = _RADIUS - 2  # the line's place in a strip of ridge heights, which is 2 shorter at each end
 _CORE = slice(_MIDDLE - 1, _MIDDLE + 2)
 _FLANKS = slice(_MIDDLE - 3), slice(_MIDDLE + 4, None)
+# Blind to the finest detail, which changes whenever a line of the scene moves by part of a pixel.
+_RIDGE = np.array([[-1, -2, 1, 4, 1, -2, -1]], np.float32) / 5
+_GATE_BLACK = 30  # levels; video black with flare and grain on it
 _QUIET_FLANK = 1.4  # the busier flank may hold another scratch, so it counts as no more than this times the other
 
 
@@ -49,6 +52,14 @@ class Strip:
         steps = (_median(np.abs(part.sum(axis=1)) / (3 * self._contrast)) for part in (sides[:, :3], sides[:, -3:]))
         return min(steps)
 
+    def borders_gate(self) -> bool:
+        """Whether the line is the rim of the black gate: unlike anything in the picture, that is black all along."""
+        levels = np.sort(self._line.sign * self._levels, axis=0)
+        black = levels[len(levels) * 9 // 10 - 1] < _GATE_BLACK
+        left, right = black[_RADIUS - 5 : _RADIUS - 1].any(), black[_RADIUS + 2 : _RADIUS + 6].any()
+        lit = levels[len(levels) // 2] > _GATE_BLACK + 10
+        return bool((left and lit[-4:].all()) or (right and lit[:4].all()))
+
     def against(self, bands: np.ndarray, flow: Flow) -> Change:
         """Compare with a neighbour's band means at the same scale, to which `flow` leads."""
         (height, width), (rows, columns) = flow.shape, flow.vectors.shape[:2]
@@ -72,7 +83,7 @@ class Strip:
 
 
 def _ridges(levels: np.ndarray) -> np.ndarray:
-    return levels[:, 2:-2] - (levels[:, :-4] + levels[:, 4:]) / 2
+    return cv2.filter2D(levels, -1, _RIDGE, borderType=cv2.BORDER_REPLICATE)[:, 2:-2]
 
 
 def _strength(values: np.ndarray) -> np.ndarray:
