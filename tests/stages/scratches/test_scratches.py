@@ -93,8 +93,8 @@ def test_the_tint_of_a_scratch_goes_with_it():
 
 def test_the_gain_holds_at_any_depth():
     gouges = random_gouges(np.random.default_rng(0), SHAPE[1], FRAMES)
-    # See-through, since no fill runs here, and apart from each other.
-    gouges = [replace(gouge, opacity=0.5, column=60 + 85 * n) for n, gouge in enumerate(gouges)]
+    # See-through, since no fill runs here; whole, and apart from each other.
+    gouges = [replace(gouge, opacity=0.5, extent=(0, 1), column=60 + 85 * n) for n, gouge in enumerate(gouges)]
     gains = [gain(*shot(gouges, name)) for name in ("yuv420p", "yuv422p10", "rgb16")]
     assert min(gains) > max(10, gains[0] - 2)
 

@@ -15,7 +15,7 @@ import numpy as np
 from reelmend_stages.masks.scratches.search import BANDS, Candidate, band_means
 
 _SLICES_A_BAND = 3
-_ROUNDS = 8
+_ROUNDS = 7
 _SETTLED = 0.04  # of the line; a round that changes less is the last
 _RADIUS = 7  # samples each side, at the line's scale
 _LEAST_NOISE = 0.7  # levels
@@ -65,6 +65,8 @@ def measure_lines(luma: np.ndarray, lines: Sequence[Candidate], black: float, wh
 
     def measure(line: Candidate) -> _Fit:
         fit = _Fit(slices, line, white if line.sign > 0 else black)
+        fit.start()
+        fit.improve(find_ends=False)  # until the profile fits, no line at all may look better than this one
         for _ in range(_ROUNDS):
             if fit.improve() < _SETTLED:
                 break
@@ -123,14 +125,24 @@ class _Fit:
         """Take the line off the slices, or with -1 put it back."""
         slices[self._places] -= sign * self._veil
 
-    def improve(self) -> float:
+    def start(self) -> None:
+        """Begin from the median opacity. From none, the weights would favour the line's breaks over the line."""
+        trace = self.trace()
+        unit = trace.profile(self._columns - trace.centres[:, None]) * (self._tone - self._background(trace.spread))
+        slopes = self._gradient(unit)
+        peaks = (slopes * self._gradient(self._levels)).sum(axis=1) / ((slopes**2).sum(axis=1) + 1)
+        usual = np.median(peaks[self._seen]).clip(0.01, 1)
+        self._veil = unit * usual * self._present[:, None]
+
+    def improve(self, *, find_ends: bool = True) -> float:
         """One round of the fit. Returns the share of the line that it changed."""
         trace, before = self.trace(), self._veil
         offsets = self._columns - trace.centres[:, None]
         headroom = self._tone - self._background(trace.spread)
         unit, weights = trace.profile(offsets) * headroom, self._weights()
         self._fit_peaks(self._gradient(unit), weights * self._present[:, None])
-        self._fit_presence(self._gradient(unit) * self._peaks[:, None])
+        if find_ends:
+            self._fit_presence(self._gradient(unit) * self._peaks[:, None])
         peaks = (self._peaks * self._present)[:, None]
         self._veil = unit * peaks
         self._fit_form(offsets / trace.spread, trace.spread, headroom * peaks, weights)
@@ -176,7 +188,8 @@ class _Fit:
         odds = np.log((kept + noise) / (lifted + noise)).sum(axis=1) * (
             1.5 / self._line.scale
         )  # Student's t, 2 degrees
-        self._present = likeliest_runs(odds + self._expected, _BREAK)
+        present = likeliest_runs(odds + self._expected, _BREAK)
+        self._present = present if present[self._seen].any() else self._present
 
     def _fit_form(self, spreads: np.ndarray, spread: float, height: np.ndarray, weights: np.ndarray) -> None:
         bell, square, lobe = _profile_terms(spreads)
