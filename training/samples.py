@@ -53,7 +53,7 @@ def random_soiling(rng: np.random.Generator) -> Soiling:
     wide_tones = rng.random() < 0.35
     return Soiling(
         marks=log_uniform(rng, 4, 30),
-        radius=log_uniform(rng, 0.8, 4),
+        radius=log_uniform(rng, 0.8, 4.8),
         opacity=(0.2, 0.8) if faint else (0.45, 1.15),
         blur=(0.3, 0.8) if rng.random() < 0.72 else (0.5, 2.2),
         dark=(0, 80) if wide_tones else (5, 30),

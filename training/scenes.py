@@ -31,12 +31,13 @@ def make_shot(rng: np.random.Generator, material: Material) -> list[np.ndarray]:
     pan = _velocity(rng, 0.1, 4) if rng.random() < (0.6 if real else 0.3) else _velocity(rng, 2, 40)
     camera = _path(rng, _CENTRE, pan, shutter, spin=log_uniform(rng, 0.001, 0.025))
     frames = _backdrop(rng, _real_frames(rng, material) if real else _rippling(rng, material), camera)
+    speeds = {_vehicle: (12, 90), _ball: (4, 60), _bars: (1, 20)}
     for _ in range(rng.poisson(1.2 if real else 4)):
         make = [_figure, _limb, _limb, _ball, _ball, _bars, _vehicle][rng.integers(7)]
         opacity = make(rng)
-        start = complex(rng.uniform(0, SHAPE[1]), rng.uniform(0, SHAPE[0]))
-        velocity = pan * rng.choice([0, 1, 1, 1.6]) + _velocity(rng, *((12, 90) if make is _vehicle else (2.5, 60)))
-        spin = log_uniform(rng, 0.01, 0.5) if make is _limb else log_uniform(rng, 0.002, 0.08)
+        start = complex(*(rng.uniform(0.15, 0.85, 2) * SHAPE[::-1]))
+        velocity = pan * rng.choice([0, 1, 1, 1, 1.4]) + _velocity(rng, *speeds.get(make, (2, 30)))
+        spin = log_uniform(rng, 0.01, 0.4) if make is _limb else log_uniform(rng, 0.002, 0.08)
         path, defocus = _path(rng, start, velocity, shutter, spin), rng.choice([0.4, 0.7, log_uniform(rng, 0.6, 3)])
         _lay(
             frames,

@@ -112,8 +112,8 @@ def train(samples: np.ndarray, steps: int, out: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds samples.npy, and gets weights.npz")
-    parser.add_argument("--steps", type=int, default=22000)
+    parser.add_argument("folder", type=Path, help="holds samples.npy, and gets network.npz")
+    parser.add_argument("--steps", type=int, default=15000)
     options = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -121,7 +121,7 @@ def main() -> None:
     train(
         np.asarray(np.load(options.folder / "samples.npy", mmap_mode="r")),
         options.steps,
-        options.folder / "weights.npz",
+        options.folder / "network.npz",
     )
 
 

@@ -24,7 +24,7 @@ def working_luma(picture: Picture) -> np.ndarray:
 def find_dirt(picture: Picture, luma: np.ndarray, references: Sequence[Reference]) -> list[Mark]:
     """Every mark that might be dirt, with its odds. `luma` and the two references are from `working_luma`."""
     evidence = gather_evidence(luma, _chroma(picture), references)
-    marks = find_marks(dirt_odds(evidence), evidence.planes)
+    marks = find_marks(dirt_odds(evidence), evidence)
     return [_enlarged(mark, _scale(picture)) for mark in marks]
 
 

@@ -47,7 +47,7 @@ def gather_evidence(luma: np.ndarray, chroma: Sequence[np.ndarray], references: 
     for index, plane in enumerate(chroma, start=5):
         cv2.resize(plane, luma.shape[::-1], planes[index])
     noise = max(min(_spread(luma, planes[1]), _spread(luma, planes[2])), _LEAST_NOISE)
-    seeds = _find_seeds(planes, max(_SEED_FLOOR, _SEED_NOISES * noise))
+    seeds = find_seeds(planes, noise)
     bends = np.stack([_bend(reference) for reference in references])
     paste_twins(planes, seeds, bends, references[0].time, references[1].time)
     return Evidence(planes, noise, seeds)
@@ -105,7 +105,9 @@ def _spread(luma: np.ndarray, reference: np.ndarray) -> float:
     return float(smaller.mean()) / 0.515 if len(smaller) else 0.0  # 0.515 is that mean for a unit Gaussian
 
 
-def _find_seeds(planes: np.ndarray, threshold: float) -> np.ndarray:
+def find_seeds(planes: np.ndarray, noise: float) -> np.ndarray:
+    """`Evidence.seeds`, from the first three planes."""
+    threshold = max(_SEED_FLOOR, _SEED_NOISES * noise)
     luma, lowest, highest = planes[0], cv2.min(planes[1], planes[2]), cv2.max(planes[1], planes[2])
     brighter, darker = cv2.blur(cv2.subtract(luma, highest), (3, 3)), cv2.blur(cv2.subtract(lowest, luma), (3, 3))
     spots = cv2.compare(cv2.absdiff(brighter, darker), threshold, cv2.CMP_GT)  # type: ignore[call-overload]

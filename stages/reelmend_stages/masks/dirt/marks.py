@@ -1,4 +1,4 @@
-"""From each pixel's odds of being dirt to whole marks."""
+"""From each pixel's odds of being dirt to whole marks, each with a verdict."""
 
 from __future__ import annotations
 
@@ -9,9 +9,13 @@ import cv2
 import numpy as np
 
 from reelmend_stages.boxes import Box
+from reelmend_stages.masks.dirt.evidence import Evidence
+from reelmend_stages.masks.dirt.traits import CONTRAST, MISMATCH, SIZE, TRAITS, measure_traits
+from reelmend_stages.masks.dirt.weights import load_weights
 
 _EDGE_ODDS = -1.0  # log odds; a mark takes in its doubtful edge, where a needless repair costs little
-_CORE_PIXELS = 3  # a mark's certainty is that of its surest few pixels
+_ENCLOSED_ODDS = -4.0  # the same for what it encloses: the middle of a blotch is doubtful, that of a looped hair is not
+_CAUTION = 1.0  # log odds taken off for each unit of size times mismatch, both of them logarithms
 
 
 class Mark(NamedTuple):
@@ -21,18 +25,35 @@ class Mark(NamedTuple):
     odds: float
     """The log odds that the mark is dirt."""
     contrast: float
-    """In levels against the neighbouring frames: negative for dark dirt."""
+    """Against the neighbouring frames: negative for dark dirt."""
 
 
-def find_marks(odds: np.ndarray, planes: np.ndarray) -> Iterator[Mark]:
-    """Every connected mark that might be dirt. `planes` are those of the `Evidence`."""
-    possible = odds > _EDGE_ODDS
-    outlines, _ = cv2.findContours(possible.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+def find_marks(odds: np.ndarray, evidence: Evidence) -> list[Mark]:
+    """Every connected mark that might be dirt."""
+    shapes, traits = outline_marks(odds, evidence)
+    verdicts = _verdicts(traits).tolist()
+    return [Mark(*shape, *rest) for shape, *rest in zip(shapes, verdicts, traits[:, CONTRAST].tolist(), strict=True)]
+
+
+def outline_marks(odds: np.ndarray, evidence: Evidence) -> tuple[list[tuple[Box, np.ndarray]], np.ndarray]:
+    """Each mark's box and pixels, and its row of traits."""
+    odds = np.ascontiguousarray(odds)
+    shapes = list(_shapes(odds))
+    traits = [measure_traits(evidence.planes, odds, evidence.noise, *shape) for shape in shapes]
+    return shapes, np.array(traits).reshape(-1, TRAITS)
+
+
+def _shapes(odds: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]:
+    outlines, _ = cv2.findContours((odds > _EDGE_ODDS).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     for outline in outlines:
         left, top, width, height = cv2.boundingRect(outline)
         box, inside = Box(top, left, top + height, left + width), np.zeros((height, width), np.uint8)
         cv2.drawContours(inside, [outline], 0, (1,), cv2.FILLED, offset=(-left, -top))
-        pixels = inside.view(bool) & possible[box.slices]
-        core = np.sort(odds[box.slices][pixels])[-max(_CORE_PIXELS, int(np.count_nonzero(pixels)) // 3) :]
-        luma, first, second = planes[:3, *box.slices][:, pixels].sum(axis=1).tolist()
-        yield Mark(box, pixels, float(core.sum()) / len(core), (luma - (first + second) / 2) / np.count_nonzero(pixels))
+        yield box, inside.view(bool) & (odds[box.slices] > _ENCLOSED_ODDS)
+
+
+def _verdicts(traits: np.ndarray) -> np.ndarray:
+    """Log odds from a one-layer network, lowered where a mistake would be large and the motion cannot be trusted."""
+    weights = load_weights("verdict")
+    odds = np.tanh(traits @ weights["hidden"] + weights["hidden_bias"]) @ weights["out"] + weights["out_bias"]
+    return odds - _CAUTION * np.maximum(traits[:, SIZE] + 0.5, 0) * traits[:, MISMATCH].clip(0, 1.5)

@@ -1,9 +1,8 @@
-"""A small U-Net that tells dirt from picture, run only on the tiles round suspects. `training/` makes its weights."""
+"""A small U-Net that tells dirt from picture, run only on the tiles round suspects."""
 
 from __future__ import annotations
 
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from reelmend_stages.compiled import kernel
 from reelmend_stages.masks.dirt.convolution import LANES, convolve, pack_weights
 from reelmend_stages.masks.dirt.evidence import Evidence
 from reelmend_stages.masks.dirt.features import FEATURES, write_features
+from reelmend_stages.masks.dirt.weights import load_weights
 
 TILE = 16
 CLEAN = -20.0
@@ -58,8 +58,7 @@ def _run(features: np.ndarray, around: np.ndarray) -> np.ndarray:
 
 @cache
 def _layers() -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    with (files(__package__) / "weights.npz").open("rb") as file:
-        arrays = dict(np.load(file))
+    arrays = load_weights("network")
     biases = {name.removesuffix("_bias"): bias for name, bias in arrays.items() if name.endswith("_bias")}
     return {name: (pack_weights(arrays[name]), np.pad(bias, (0, -len(bias) % LANES))) for name, bias in biases.items()}
 

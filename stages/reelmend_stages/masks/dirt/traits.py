@@ -1,0 +1,100 @@
+"""What can be measured of a whole mark and its surroundings, which the network sees only piecemeal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reelmend_stages.boxes import Box
+from reelmend_stages.compiled import inline, kernel
+
+TRAITS = 16
+CONTRAST, SIZE, MISMATCH = 0, 3, 13  # places among them
+_SURROUNDINGS = 14  # pixels round a mark in which the motion is judged
+
+
+@kernel
+def measure_traits(planes: np.ndarray, odds: np.ndarray, noise: float, box: Box, pixels: np.ndarray) -> np.ndarray:
+    """The traits of the mark with these `pixels` in `box`, each of about unit size."""
+    count = level = squares = contrast = change = disagreement = first_twin = second_twin = steadiness = colour = 0.0
+    mean_odds, top_odds, edge, step = 0.0, -np.inf, 0, 0.0
+    for y in range(box.top, box.bottom):
+        for x in range(box.left, box.right):
+            if not pixels[y - box.top, x - box.left]:
+                continue
+            luma, first, second = float(planes[0, y, x]), float(planes[1, y, x]), float(planes[2, y, x])
+            count, level, squares = count + 1, level + luma, squares + luma**2
+            contrast += luma - (first + second) / 2
+            change, disagreement = (
+                change + min(abs(luma - first), abs(luma - second)),
+                disagreement + abs(first - second),
+            )
+            first_twin, second_twin = (
+                first_twin + abs(luma - planes[3, y, x]),
+                second_twin + abs(luma - planes[4, y, x]),
+            )
+            steadiness, colour = steadiness + planes[7, y, x], colour + _colour(planes, y, x)
+            mean_odds, top_odds = mean_odds + odds[y, x], max(top_odds, odds[y, x])
+            for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+                v, u = y - box.top + down, x - box.left + right
+                if not (0 <= v < pixels.shape[0] and 0 <= u < pixels.shape[1] and pixels[v, u]):
+                    edge, step = edge + 1, step + _steepest(planes[0], y, x, down, right)
+    unrest, mismatch, texture, colour_round = _surroundings(planes, odds, box)
+    strength = change / count + noise
+    traits = np.empty(TRAITS)
+    for index, trait in enumerate(
+        (
+            contrast / count / 64,
+            mean_odds / count / 2,
+            top_odds / 3,
+            np.log(count) / 2 - 2,
+            np.log(edge**2 / (16 * count)),
+            np.log(strength / 25),
+            np.log(strength / noise) - 1,
+            np.log((step / edge + 1) / strength) + 1,
+            (level / count - 128) / 64 * (1 if contrast > 0 else -1),
+            np.log((max(squares / count - (level / count) ** 2, 0) ** 0.5 + 1) / strength) + 1,
+            np.log((min(first_twin, second_twin) / count + 1) / strength),
+            steadiness / count / 128,
+            np.log((disagreement / count + unrest + 2) / strength),
+            np.log((mismatch + 0.5) / noise),
+            np.log((texture + 1) / strength) + 1,
+            (colour / count - colour_round) / 8,
+        )
+    ):
+        traits[index] = trait
+    return traits
+
+
+@inline
+def _colour(planes: np.ndarray, y: int, x: int) -> float:
+    return abs(planes[5, y, x] - 128.0) + abs(planes[6, y, x] - 128.0)
+
+
+@inline
+def _steepest(luma: np.ndarray, y: int, x: int, down: int, right: int) -> float:
+    """The largest step between pixels across the mark's edge, which leaves the mark at (y, x) in this direction."""
+    steepest = 0.0
+    for along in range(-2, 1):
+        v, u = y + along * down, x + along * right
+        if (
+            min(v, u, v + down, u + right) >= 0
+            and max(v, v + down) < luma.shape[0]
+            and max(u, u + right) < luma.shape[1]
+        ):
+            steepest = max(steepest, abs(float(luma[v, u]) - luma[v + down, u + right]))
+    return steepest
+
+
+@kernel
+def _surroundings(planes: np.ndarray, odds: np.ndarray, box: Box) -> tuple[float, float, float, float]:
+    """Over clean pixels nearby: how the neighbours differ from each other and from the frame, its texture and colour."""
+    count, unrest, mismatch, texture, colour = 1e-9, 0.0, 0.0, 0.0, 0.0
+    for y in range(max(box.top - _SURROUNDINGS, 1), min(box.bottom + _SURROUNDINGS, planes.shape[1]), 2):
+        for x in range(max(box.left - _SURROUNDINGS, 1), min(box.right + _SURROUNDINGS, planes.shape[2]), 2):
+            if odds[y, x] < 0:
+                luma, first, second = float(planes[0, y, x]), float(planes[1, y, x]), float(planes[2, y, x])
+                count, unrest = count + 1, unrest + (first - second) ** 2
+                mismatch += min(abs(luma - first), abs(luma - second)) ** 2
+                texture += (luma - planes[0, y - 1, x - 1]) ** 2
+                colour += _colour(planes, y, x)
+    return (unrest / count) ** 0.5, (mismatch / count) ** 0.5, (texture / count) ** 0.5, colour / count
