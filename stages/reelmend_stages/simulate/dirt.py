@@ -60,9 +60,9 @@ def _mark(rng: np.random.Generator, soiling: Soiling) -> np.ndarray:
     kind = rng.random()
     if kind < soiling.blotch_share:
         outlines = [flake(rng, min(radius * rng.uniform(2.5, 6), 14 * soiling.radius, 40))]
-    elif kind < soiling.blotch_share + 0.1:
-        outlines = [_hair(rng, min(radius * rng.uniform(6, 30), 160), soiling.radius * log_uniform(rng, 0.2, 1.5))]
-    elif kind < soiling.blotch_share + 0.15:
+    elif kind < soiling.blotch_share + 0.14:
+        outlines = [_hair(rng, min(radius * rng.uniform(6, 35), 200), soiling.radius * log_uniform(rng, 0.2, 1.5))]
+    elif kind < soiling.blotch_share + 0.19:
         outlines = [flake(rng, radius * rng.uniform(0.3, 0.9)) + rng.normal(0, 3 * radius, 2) for _ in range(5)]
     else:
         outlines = [flake(rng, radius)]
@@ -84,7 +84,7 @@ def flake(rng: np.random.Generator, radius: float) -> np.ndarray:
 
 
 def _hair(rng: np.random.Generator, length: float, half_width: float) -> np.ndarray:
-    joints = rng.choice([4, 8, 24])
+    joints = rng.choice([5, 9, 24])
     turns = rng.normal(rng.normal(0, 2.2 / joints), rng.uniform(0.2, 2) / joints**0.5, joints)
     headings = np.exp(1j * (rng.uniform(0, 7) + turns.cumsum()))
     spine = (headings * length / joints).cumsum()

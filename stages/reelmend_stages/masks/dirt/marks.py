@@ -16,6 +16,8 @@ from reelmend_stages.masks.dirt.weights import load_weights
 _EDGE_ODDS = -1.0  # log odds; a mark takes in its doubtful edge, where a needless repair costs little
 _ENCLOSED_ODDS = -4.0  # the same for what it encloses: the middle of a blotch is doubtful, that of a looped hair is not
 _CAUTION = 1.0  # log odds taken off for each unit of size times mismatch, both of them logarithms
+_CLEAN_FILM = 2.0  # the same for size alone, on a frame with no other sure dirt: the networks learnt on dirty film
+_SURE_ODDS = 2.0
 
 
 class Mark(NamedTuple):
@@ -53,7 +55,9 @@ def _shapes(odds: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]:
 
 
 def _verdicts(traits: np.ndarray) -> np.ndarray:
-    """Log odds from a one-layer network, lowered where a mistake would be large and the motion cannot be trusted."""
+    """Log odds from a one-layer network, lowered for large marks where the motion is unsure or the film is clean."""
     weights = load_weights("verdict")
     odds = np.tanh(traits @ weights["hidden"] + weights["hidden_bias"]) @ weights["out"] + weights["out_bias"]
-    return odds - _CAUTION * np.maximum(traits[:, SIZE] + 0.5, 0) * traits[:, MISMATCH].clip(0, 1.5)
+    odds -= _CAUTION * np.maximum(traits[:, SIZE] + 0.5, 0) * traits[:, MISMATCH].clip(0, 1.5)
+    sure = (1 + np.tanh(odds - _SURE_ODDS)) / 2
+    return odds - _CLEAN_FILM * (traits[:, SIZE] + 1).clip(0.3, 1.5) / (1 + sure.sum() - sure)

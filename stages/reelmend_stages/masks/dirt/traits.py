@@ -7,8 +7,11 @@ import numpy as np
 from reelmend_stages.boxes import Box
 from reelmend_stages.compiled import inline, kernel
 
-TRAITS = 16
+TRAITS = 19
 CONTRAST, SIZE, MISMATCH = 0, 3, 13  # places among them
+_PLAIN_ODDS = -1.0  # log odds below which a pixel is in no mark
+_BESIDE = 5  # pixels round a mark in which something that it is part of would show
+_WIDER = 40  # pixels round a mark in which a moving figure would show
 _SURROUNDINGS = 14  # pixels round a mark in which the motion is judged
 
 
@@ -16,7 +19,7 @@ _SURROUNDINGS = 14  # pixels round a mark in which the motion is judged
 def measure_traits(planes: np.ndarray, odds: np.ndarray, noise: float, box: Box, pixels: np.ndarray) -> np.ndarray:
     """The traits of the mark with these `pixels` in `box`, each of about unit size."""
     count = level = squares = contrast = change = disagreement = first_twin = second_twin = steadiness = colour = 0.0
-    mean_odds, top_odds, edge, step = 0.0, -np.inf, 0, 0.0
+    mean_odds, top_odds, edge, step, hue = 0.0, -np.inf, 0, 0.0, 0j
     for y in range(box.top, box.bottom):
         for x in range(box.left, box.right):
             if not pixels[y - box.top, x - box.left]:
@@ -32,7 +35,8 @@ def measure_traits(planes: np.ndarray, odds: np.ndarray, noise: float, box: Box,
                 first_twin + abs(luma - planes[3, y, x]),
                 second_twin + abs(luma - planes[4, y, x]),
             )
-            steadiness, colour = steadiness + planes[7, y, x], colour + _colour(planes, y, x)
+            steadiness, colour = steadiness + planes[7, y, x], colour + abs(_hue(planes, y, x))
+            hue += _hue(planes, y, x)
             mean_odds, top_odds = mean_odds + odds[y, x], max(top_odds, odds[y, x])
             for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0)):
                 v, u = y - box.top + down, x - box.left + right
@@ -59,6 +63,9 @@ def measure_traits(planes: np.ndarray, odds: np.ndarray, noise: float, box: Box,
             np.log((mismatch + 0.5) / noise),
             np.log((texture + 1) / strength) + 1,
             (colour / count - colour_round) / 8,
+            min(_own_colour(planes, odds, box, hue / count), 20) / 5,
+            np.log(_restless_share(planes, odds, box, _WIDER, strength) + 0.005) + 3,
+            np.log(_restless_share(planes, odds, box, _BESIDE, strength) + 0.02) + 2,
         )
     ):
         traits[index] = trait
@@ -66,8 +73,36 @@ def measure_traits(planes: np.ndarray, odds: np.ndarray, noise: float, box: Box,
 
 
 @inline
-def _colour(planes: np.ndarray, y: int, x: int) -> float:
-    return abs(planes[5, y, x] - 128.0) + abs(planes[6, y, x] - 128.0)
+def _hue(planes: np.ndarray, y: int, x: int) -> complex:
+    return complex(planes[5, y, x] - 128.0, planes[6, y, x] - 128.0)
+
+
+@kernel
+def _own_colour(planes: np.ndarray, odds: np.ndarray, box: Box, hue: complex) -> float:
+    """How far a mark's colour is from any greyed colour beside it. Dirt only takes colour away."""
+    nearest = abs(hue)
+    for y in range(max(box.top - _BESIDE, 0), min(box.bottom + _BESIDE, planes.shape[1]), 2):
+        for x in range(max(box.left - _BESIDE, 0), min(box.right + _BESIDE, planes.shape[2]), 2):
+            if odds[y, x] < _PLAIN_ODDS and not (
+                box.top - 2 <= y < box.bottom + 2 and box.left - 2 <= x < box.right + 2
+            ):
+                beside = _hue(planes, y, x)
+                share = min(max((hue * beside.conjugate()).real / (abs(beside) ** 2 + 1e-3), 0), 1)
+                nearest = min(nearest, abs(hue - share * beside))
+    return nearest
+
+
+@kernel
+def _restless_share(planes: np.ndarray, odds: np.ndarray, box: Box, margin: int, strength: float) -> float:
+    """The share of clean pixels within `margin` that differ from both neighbours by a good part of `strength`."""
+    count, restless, step = 1e-9, 0, 1 + margin // 12
+    for y in range(max(box.top - margin, 0), min(box.bottom + margin, planes.shape[1]), step):
+        for x in range(max(box.left - margin, 0), min(box.right + margin, planes.shape[2]), step):
+            if odds[y, x] < _PLAIN_ODDS:
+                luma = float(planes[0, y, x])
+                count += 1
+                restless += min(abs(luma - planes[1, y, x]), abs(luma - planes[2, y, x])) > 6 + strength / 5
+    return restless / count
 
 
 @inline
@@ -96,5 +131,5 @@ def _surroundings(planes: np.ndarray, odds: np.ndarray, box: Box) -> tuple[float
                 count, unrest = count + 1, unrest + (first - second) ** 2
                 mismatch += min(abs(luma - first), abs(luma - second)) ** 2
                 texture += (luma - planes[0, y - 1, x - 1]) ** 2
-                colour += _colour(planes, y, x)
+                colour += abs(_hue(planes, y, x))
     return (unrest / count) ** 0.5, (mismatch / count) ** 0.5, (texture / count) ** 0.5, colour / count
