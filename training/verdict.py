@@ -26,7 +26,7 @@ def collect(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     traits, savings = [], []
     for sample in samples:
         planes, noise = np.array(sample["planes"]), float(sample["noise"])
-        evidence = Evidence(planes, noise, find_seeds(planes, noise))
+        evidence = Evidence(planes, noise, find_seeds(planes, noise), pace=-1.0)  # true of most samples
         shapes, rows = outline_marks(dirt_odds(evidence), evidence)
         traits.append(rows)
         for box, pixels in shapes:

@@ -14,6 +14,8 @@ from reelmend_stages.masks.dirt.twins import paste_twins
 
 _SAMPLE_POINTS = 6000  # enough for a stable median
 _LEAST_NOISE = 1.0  # levels; smoothed or heavily coded film still has coding noise
+_STAIN_STEP = 12  # pixels between the samples that stains are measured on
+_DEEPEST_STAIN = 10  # levels; anything stronger may be a large blotch
 _SEED_FLOOR = 3.5  # levels over 3x3 pixels; fainter marks are not seen in a moving picture
 _SEED_NOISES = 1.8  # times the noise of a frame difference; grain alone almost never spikes so far over 3x3 pixels
 
@@ -35,6 +37,8 @@ class Evidence(NamedTuple):
     """The usual difference between a clean pixel and an aligned reference, in levels."""
     seeds: np.ndarray
     """(count, 4) int32 top, left, bottom and right of each spot that stands out from both references."""
+    pace: float
+    """The second reference's time over the first's."""
 
 
 def gather_evidence(luma: np.ndarray, chroma: Sequence[np.ndarray], references: Sequence[Reference]) -> Evidence:
@@ -42,7 +46,7 @@ def gather_evidence(luma: np.ndarray, chroma: Sequence[np.ndarray], references: 
     planes = np.empty((8, *luma.shape), np.uint8)
     planes[0] = luma
     for index, reference in enumerate(references, start=1):
-        planes[index] = _match_brightness(_align(reference), luma)
+        planes[index] = _level_stains(_match_brightness(_align(reference), luma), luma)
     planes[3:5], planes[5:7], planes[7] = planes[1:3], 128, 0
     for index, plane in enumerate(chroma, start=5):
         cv2.resize(plane, luma.shape[::-1], planes[index])
@@ -50,7 +54,7 @@ def gather_evidence(luma: np.ndarray, chroma: Sequence[np.ndarray], references: 
     seeds = find_seeds(planes, noise)
     bends = np.stack([_bend(reference) for reference in references])
     paste_twins(planes, seeds, bends, references[0].time, references[1].time)
-    return Evidence(planes, noise, seeds)
+    return Evidence(planes, noise, seeds, references[1].time / references[0].time)
 
 
 def _align(reference: Reference) -> np.ndarray:
@@ -94,6 +98,15 @@ def _match_brightness(reference: np.ndarray, luma: np.ndarray) -> np.ndarray:
         residual = change - slope * level - offset
     levels = np.arange(256)
     return cv2.LUT(reference, np.rint(levels + slope * levels + offset).clip(0, 255).astype(np.uint8))
+
+
+def _level_stains(reference: np.ndarray, luma: np.ndarray) -> np.ndarray:
+    """Undo the faint, broad flicker that uneven fading gives to parts of a frame."""
+    every = np.s_[::_STAIN_STEP, ::_STAIN_STEP]
+    change = (luma[every].astype(np.int16) - reference[every]).clip(-_DEEPEST_STAIN, _DEEPEST_STAIN)
+    smooth = cv2.blur(cv2.medianBlur(change, 5), (3, 3)) + _DEEPEST_STAIN
+    stains = cv2.resize(smooth.astype(np.uint8), luma.shape[::-1])
+    return cv2.addWeighted(reference, 1, stains, 1, -_DEEPEST_STAIN)
 
 
 def _spread(luma: np.ndarray, reference: np.ndarray) -> float:

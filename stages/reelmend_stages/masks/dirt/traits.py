@@ -6,9 +6,10 @@ import numpy as np
 
 from reelmend_stages.boxes import Box
 from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.masks.dirt.flight import flight_costs
 
-TRAITS = 19
-CONTRAST, SIZE, MISMATCH = 0, 3, 13  # places among them
+TRAITS = 21
+CONTRAST, SIZE, MISMATCH, FLIGHT = 0, 3, 13, 19  # places among them
 _PLAIN_ODDS = -1.0  # log odds below which a pixel is in no mark
 _BESIDE = 5  # pixels round a mark in which something that it is part of would show
 _WIDER = 40  # pixels round a mark in which a moving figure would show
@@ -16,7 +17,9 @@ _SURROUNDINGS = 14  # pixels round a mark in which the motion is judged
 
 
 @kernel
-def measure_traits(planes: np.ndarray, odds: np.ndarray, noise: float, box: Box, pixels: np.ndarray) -> np.ndarray:
+def measure_traits(
+    planes: np.ndarray, odds: np.ndarray, noise: float, pace: float, box: Box, pixels: np.ndarray
+) -> np.ndarray:
     """The traits of the mark with these `pixels` in `box`, each of about unit size."""
     count = level = squares = contrast = change = disagreement = first_twin = second_twin = steadiness = colour = 0.0
     mean_odds, top_odds, edge, step, hue = 0.0, -np.inf, 0, 0.0, 0j
@@ -44,6 +47,7 @@ def measure_traits(planes: np.ndarray, odds: np.ndarray, noise: float, box: Box,
                     edge, step = edge + 1, step + _steepest(planes[0], y, x, down, right)
     unrest, mismatch, texture, colour_round = _surroundings(planes, odds, box)
     strength = change / count + noise
+    path, sighting = flight_costs(planes, box, pixels, pace)
     traits = np.empty(TRAITS)
     for index, trait in enumerate(
         (
@@ -60,12 +64,14 @@ def measure_traits(planes: np.ndarray, odds: np.ndarray, noise: float, box: Box,
             np.log((min(first_twin, second_twin) / count + 1) / strength),
             steadiness / count / 128,
             np.log((disagreement / count + unrest + 2) / strength),
-            np.log((mismatch + 0.5) / noise),
+            np.log((mismatch + 0.5) / max(noise, strength / 14, texture / 6)),
             np.log((texture + 1) / strength) + 1,
             (colour / count - colour_round) / 8,
             min(_own_colour(planes, odds, box, hue / count), 20) / 5,
             np.log(_restless_share(planes, odds, box, _WIDER, strength) + 0.005) + 3,
             np.log(_restless_share(planes, odds, box, _BESIDE, strength) + 0.02) + 2,
+            3 * (1 - path),
+            2 * (1 - sighting),
         )
     ):
         traits[index] = trait
@@ -126,7 +132,7 @@ def _surroundings(planes: np.ndarray, odds: np.ndarray, box: Box) -> tuple[float
     count, unrest, mismatch, texture, colour = 1e-9, 0.0, 0.0, 0.0, 0.0
     for y in range(max(box.top - _SURROUNDINGS, 1), min(box.bottom + _SURROUNDINGS, planes.shape[1]), 2):
         for x in range(max(box.left - _SURROUNDINGS, 1), min(box.right + _SURROUNDINGS, planes.shape[2]), 2):
-            if odds[y, x] < 0:
+            if odds[y, x] < 2 * _PLAIN_ODDS:
                 luma, first, second = float(planes[0, y, x]), float(planes[1, y, x]), float(planes[2, y, x])
                 count, unrest = count + 1, unrest + (first - second) ** 2
                 mismatch += min(abs(luma - first), abs(luma - second)) ** 2

@@ -1,0 +1,91 @@
+"""Whether a mark is a thing in flight: something like it is in both neighbours, on a steady path, and only there."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reelmend_stages.boxes import Box
+from reelmend_stages.compiled import kernel
+
+_FURTHEST = 72  # pixels an exposure
+_POINTS = 12  # of the mark's strongest pixels are compared
+_KEPT = 12  # sightings in each neighbour
+_UNSEEN = 1.0  # the cost of no sighting; a perfect one costs 0
+_FAINTEST = 12.0  # levels; the likeness of anything fainter is lost in grain
+
+
+@kernel
+def flight_costs(planes: np.ndarray, box: Box, pixels: np.ndarray, pace: float) -> tuple[float, float]:
+    """The cost of the best steady path through both neighbours, and of the best sighting in either.
+
+    `pace` is the second neighbour's time over the first's: -1 when they lie on each side.
+    """
+    points, strength = _strongest(planes, box, pixels)
+    if strength < _FAINTEST or len(points) < 4:
+        return _UNSEEN, _UNSEEN
+    first, second = _sightings(planes, 1, points, strength), _sightings(planes, 2, points, strength)
+    path = alone = _UNSEEN
+    for one in range(_KEPT):
+        alone = min(alone, first[one, 0], second[one, 0])
+        step = complex(first[one, 1], first[one, 2]) * pace
+        for other in range(_KEPT):
+            swerve = abs(complex(second[other, 1], second[other, 2]) - step) / (abs(step) + 6)
+            path = min(path, max(first[one, 0], second[other, 0]) + swerve)
+    return path, alone
+
+
+@kernel
+def _strongest(planes: np.ndarray, box: Box, pixels: np.ndarray) -> tuple[np.ndarray, float]:
+    """An even sample of the rows and columns where the mark stands out most, and by how much it does there."""
+    spikes = np.zeros(pixels.shape)
+    peak = 0.0
+    for y in range(box.top, box.bottom):
+        for x in range(box.left, box.right):
+            if pixels[y - box.top, x - box.left]:
+                luma = float(planes[0, y, x])
+                spike = spikes[y - box.top, x - box.left] = min(
+                    abs(luma - planes[1, y, x]), abs(luma - planes[2, y, x])
+                )
+                peak = max(peak, spike)
+    points, count, total = np.empty((pixels.size, 2), np.int64), 0, 0.0
+    for y in range(pixels.shape[0]):
+        for x in range(pixels.shape[1]):
+            if spikes[y, x] > 0.4 * peak:
+                points[count, 0], points[count, 1] = box.top + y, box.left + x
+                count, total = count + 1, total + spikes[y, x]
+    kept = min(count, _POINTS)
+    for index in range(kept):
+        source = (2 * index + 1) * count // (2 * kept)
+        points[index, 0], points[index, 1] = points[source, 0], points[source, 1]
+    return points[:kept], total / max(count, 1)
+
+
+@kernel
+def _sightings(planes: np.ndarray, side: int, points: np.ndarray, strength: float) -> np.ndarray:
+    """The cost and shift of the best few places, well apart, where a neighbour shows the mark and the frame does not."""
+    _, height, width = planes.shape
+    frame, other = planes[0], planes[side]
+    kept = np.full((_KEPT, 3), _UNSEEN)
+    row, column = points[len(points) // 2, 0], points[len(points) // 2, 1]
+    level, least_change, most_error = np.int64(frame[row, column]), int(0.25 * strength), int(0.5 * strength)
+    for y in range(max(row - _FURTHEST, 0), min(row + _FURTHEST, height)):
+        for x in range(max(column - _FURTHEST, 0), min(column + _FURTHEST, width)):
+            seen = np.int64(other[np.uint64(y), np.uint64(x)])
+            if abs(seen - frame[np.uint64(y), np.uint64(x)]) <= least_change or abs(seen - level) > most_error:
+                continue
+            cost = 0.0
+            for point in points:
+                v, u = min(max(point[0] + y - row, 0), height - 1), min(max(point[1] + x - column, 0), width - 1)
+                there = float(other[v, u])
+                unlike, lasting = abs(there - frame[point[0], point[1]]), 0.4 * strength - abs(there - frame[v, u])
+                cost += (min(unlike, strength) + 2 * max(lasting, 0)) / (strength * len(points))
+            rival = 0  # the sighting that this one would replace: one close by, or else the worst
+            for index in range(_KEPT):
+                if abs(kept[index, 1] - (y - row)) + abs(kept[index, 2] - (x - column)) < 5:
+                    rival = index
+                    break
+                if kept[index, 0] > kept[rival, 0]:
+                    rival = index
+            if cost < kept[rival, 0]:
+                kept[rival, 0], kept[rival, 1], kept[rival, 2] = cost, y - row, x - column
+    return kept
