@@ -25,10 +25,12 @@ class Shot(NamedTuple):
         return Shot(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
 
-def dirty_shot(frames=6, *, seed=0, pixel_format="yuv420p", shape=SHAPE, soiling=SOILING, grade=None, **stock):
+def dirty_shot(
+    frames=6, *, seed=0, pixel_format="yuv420p", shape=SHAPE, soiling=SOILING, grade=None, ball=False, **stock
+):
     """`grade` changes each clean frame of levels before it is exposed."""
     rng = np.random.default_rng(seed)
-    clean = [expose(rng, grade(frame) if grade else frame, **stock) for frame in street(rng, shape, frames)]
+    clean = [expose(rng, grade(frame) if grade else frame, **stock) for frame in street(rng, shape, frames, ball=ball)]
     dirt = [scatter_dirt(rng, shape, soiling) for _ in clean]
     return Shot(
         [scan(frame, FORMATS[pixel_format]) for frame in clean],

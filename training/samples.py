@@ -53,13 +53,21 @@ def random_soiling(rng: np.random.Generator) -> Soiling:
     wide_tones = rng.random() < 0.35
     return Soiling(
         marks=log_uniform(rng, 4, 30),
-        radius=log_uniform(rng, 0.8, 4.8),
+        radius=log_uniform(rng, 0.7, 4.6),
         opacity=(0.2, 0.8) if faint else (0.45, 1.15),
         blur=(0.3, 0.8) if rng.random() < 0.72 else (0.5, 2.2),
         dark=(0, 80) if wide_tones else (5, 30),
         bright=(170, 255) if wide_tones else (215, 250),
         blotch_share=0.05,
     )
+
+
+def _telecine(frame: np.ndarray, softness: float, sharpening: float) -> np.ndarray:
+    """Old transfers blur dirt and picture alike, and then put haloes round both."""
+    if not softness:
+        return frame
+    soft = cv2.GaussianBlur(frame, (0, 0), softness)
+    return cv2.addWeighted(soft, 1 + sharpening, cv2.GaussianBlur(soft, (0, 0), 1.5), -sharpening, 0)
 
 
 def _transfer(frame: np.ndarray, quality: int) -> np.ndarray:
@@ -75,6 +83,8 @@ def samples_of(rng: np.random.Generator, shot: list[np.ndarray]) -> Iterator[tup
     soiling, quality = random_soiling(rng), int(rng.choice([0, 0, 0, rng.integers(45, 92)]))
     clean = expose(rng, shot)
     dirty = [cover(frame, *scatter_dirt(rng, SHAPE, soiling)) for frame in clean]
+    optics = (rng.uniform(0.4, 1.1), rng.uniform(0, 1.2)) if rng.random() < 0.22 else (0, 0)
+    clean, dirty = ([_telecine(frame, *optics) for frame in frames] for frames in (clean, dirty))
     scans = [_transfer(frame, quality) for frame in dirty]
     lumas = [np.ascontiguousarray(scan[..., 0]) for scan in scans]
     for now in (1, 2) if rng.random() < 0.88 else (0, FRAMES - 1):
@@ -84,7 +94,7 @@ def samples_of(rng: np.random.Generator, shot: list[np.ndarray]) -> Iterator[tup
         references = [Reference(lumas[now + t], measure_flow(small[now], small[now + t], SHAPE), t) for t in times]
         evidence = gather_evidence(lumas[now], [_halved(scans[now][..., plane]) for plane in (1, 2)], references)
         if len(evidence.seeds):
-            harm = np.abs(dirty[now][..., 0] - clean[now][..., 0]).round()
+            harm = np.abs(dirty[now][..., 0] - clean[now][..., 0]).round().clip(0, 255)
             yield evidence.planes, harm, evidence.noise, _spots(rng, evidence.planes, evidence.seeds)
 
 
@@ -109,8 +119,8 @@ def _fill(samples: np.ndarray, material: Material, seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds the downloaded packages, and gets samples.npy (7 GB)")
-    parser.add_argument("--count", type=int, default=12000)
+    parser.add_argument("folder", type=Path, help="holds the downloaded packages, and gets samples.npy (5 GB)")
+    parser.add_argument("--count", type=int, default=10000)
     options = parser.parse_args()
     cv2.setNumThreads(1)
     material = load_material(options.folder)

@@ -32,11 +32,11 @@ def make_shot(rng: np.random.Generator, material: Material) -> list[np.ndarray]:
     camera = _path(rng, _CENTRE, pan, shutter, spin=log_uniform(rng, 0.001, 0.025))
     frames = _backdrop(rng, _real_frames(rng, material) if real else _rippling(rng, material), camera)
     speeds = {_vehicle: (12, 90), _ball: (4, 60), _bars: (1, 20)}
-    for _ in range(rng.poisson(1.2 if real else 4)):
-        make = [_figure, _limb, _limb, _ball, _ball, _bars, _vehicle][rng.integers(7)]
+    for _ in range(rng.poisson(1.6 if real else 4.5)):
+        make = [_figure, _limb, _limb, _limb, _ball, _ball, _bars, _vehicle, _vehicle][rng.integers(9)]
         opacity = make(rng)
         start = complex(*(rng.uniform(0.15, 0.85, 2) * SHAPE[::-1]))
-        velocity = pan * rng.choice([0, 1, 1, 1, 1.4]) + _velocity(rng, *speeds.get(make, (2, 30)))
+        velocity = pan * rng.choice([0, 1, 1, 1, 1.4]) + _velocity(rng, *speeds.get(make, (3, 38)))
         spin = log_uniform(rng, 0.01, 0.4) if make is _limb else log_uniform(rng, 0.002, 0.08)
         path, defocus = _path(rng, start, velocity, shutter, spin), rng.choice([0.4, 0.7, log_uniform(rng, 0.6, 3)])
         _lay(
@@ -166,7 +166,7 @@ def _limb(rng: np.random.Generator) -> np.ndarray:
     rotation = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
     parts = [
         _ellipse(length, length * rng.uniform(0.03, 0.25)),
-        _ellipse(length / 4, length / 6) + np.array([length, 0]),
+        _ellipse(*rng.uniform(0.12, 0.45, 2) * length) + np.array([length, 0]),
     ]
     return draw([part @ rotation for part in parts], margin=2)
 

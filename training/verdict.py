@@ -19,6 +19,7 @@ from reelmend_stages.masks.dirt.traits import TRAITS
 _HIDDEN = 32
 _STEPS = 6000
 _RATE = 0.02
+_NO_FLOW = np.zeros((2, 1, 1, 2), np.float32)  # samples keep only the aligned frames
 
 
 def collect(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -26,7 +27,7 @@ def collect(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     traits, savings = [], []
     for sample in samples:
         planes, noise = np.array(sample["planes"]), float(sample["noise"])
-        evidence = Evidence(planes, noise, find_seeds(planes, noise), pace=-1.0)  # true of most samples
+        evidence = Evidence(planes, noise, find_seeds(planes, noise), _NO_FLOW, pace=-1.0)  # the pace of most samples
         shapes, rows = outline_marks(dirt_odds(evidence), evidence)
         traits.append(rows)
         for box, pixels in shapes:

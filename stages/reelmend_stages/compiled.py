@@ -1,10 +1,13 @@
 """How every numba kernel is compiled and cached."""
 
+import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import xxhash
 from filelock import FileLock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,6 +19,9 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # no folder is writable, so each process compiles for itself
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+    # numba would keep stale code after an edit to a helper in another file.
+    index = compiled._cache._cache_file
+    index._source_stamp = (index._source_stamp, _imported_code(function.__module__))
     # numba's cache index is not safe against two writers, and a worker that waits gets the other's result.
     lock = Path(compiled.stats.cache_path) / f"{function.__module__}.lock"
     compile_signature = compiled.compile
@@ -29,5 +35,16 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A small helper that only kernels call. Their caches do not notice an edit to a helper in another file."""
+    """A small helper that only kernels call."""
     return cast(Function, numba.njit(nogil=True, error_model="numpy", forceinline=True)(function))
+
+
+@cache
+def _imported_code(module: str) -> str:
+    """A digest of the other modules whose compiled helpers this one has imported, and of theirs in turn."""
+    helpers = (value for value in vars(sys.modules[module]).values() if type(value).__module__.startswith("numba."))
+    homes = {getattr(getattr(helper, "__wrapped__", None), "__module__", module) for helper in helpers} - {module}
+    digest = xxhash.xxh64()
+    for home in sorted(home for home in homes if not home.startswith("numba")):
+        digest.update(Path(str(sys.modules[home].__file__)).read_bytes() + _imported_code(home).encode())
+    return digest.hexdigest()

@@ -12,15 +12,18 @@ from reelmend_stages.simulate.noise import clouds
 _FINE = 2  # the street is drawn this many times too large, so that it can move by fractions of a pixel
 
 
-def street(rng: np.random.Generator, shape: tuple[int, int], frames: int, pan: float = 1.5) -> Iterator[np.ndarray]:
+def street(
+    rng: np.random.Generator, shape: tuple[int, int], frames: int, pan: float = 1.5, ball: bool = True
+) -> Iterator[np.ndarray]:
     """Frames of (rows, columns, 3) float32 Y, U and V in video range. `pan` is in pixels a frame."""
     height, width = shape
     backdrop = _backdrop(rng, height * _FINE, (width + int(pan * frames) + 1) * _FINE)
     for frame in range(frames):
         left = round(frame * pan * _FINE)
         view = backdrop[:, left : left + width * _FINE].copy()
-        y, x = ball_position(shape, frame)
-        cv2.circle(view, (round(x * _FINE), round(y * _FINE)), max(height // 60, 3) * _FINE, (245, 240, 225), -1)
+        if ball:
+            y, x = ball_position(shape, frame)
+            cv2.circle(view, (round(x * _FINE), round(y * _FINE)), max(height // 60, 3) * _FINE, (235, 225, 70), -1)
         luma, v, u = cv2.split(
             cv2.cvtColor(cv2.resize(view, (width, height), interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2YCrCb)
         )

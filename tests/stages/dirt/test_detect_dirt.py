@@ -66,11 +66,26 @@ def test_dirt_is_found_through_weave_and_beside_the_gate():
 
 
 def test_a_fast_ball_wires_and_railings_are_left_alone():
-    masks = detect(dirty_shot(24).truth)
+    masks = detect(dirty_shot(24, ball=True).truth)
     for frame, mask in enumerate(masks):
         y, x = map(round, ball_position(SHAPE, frame))
         assert not mask[y - 2 : y + 3, x - 2 : x + 3].any()
     assert masks.mean() < 1e-4
+
+
+@pytest.mark.parametrize("level", [20, 235])
+@pytest.mark.parametrize("speed", [9, 40])
+def test_a_colourless_ball_in_flight_is_left_alone_among_dirt(level, speed):
+    places = [(30 + speed * frame, 20 + 4 * frame) for frame in range(6)]
+    to_come = iter(places)
+
+    def throw(frame):
+        frame[:70] = (120, 128, 128)
+        return cv2.circle(frame, next(to_come), 4, (level, 128, 128), -1)
+
+    masks = detect(dirty_shot(grade=throw).damaged)
+    assert masks.any()
+    assert not any(mask[y, x] for mask, (x, y) in zip(masks, places, strict=True))
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 70), (33, 33)])

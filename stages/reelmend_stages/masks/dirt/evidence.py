@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from reelmend_stages.analyse.flow import Flow
+from reelmend_stages.compiled import kernel
 from reelmend_stages.masks.dirt.twins import paste_twins
 
 _SAMPLE_POINTS = 6000  # enough for a stable median
@@ -37,6 +37,8 @@ class Evidence(NamedTuple):
     """The usual difference between a clean pixel and an aligned reference, in levels."""
     seeds: np.ndarray
     """(count, 4) int32 top, left, bottom and right of each spot that stands out from both references."""
+    flows: np.ndarray
+    """(2, rows, columns, 2) float32 on a coarse grid: the x and y by which each reference was moved."""
     pace: float
     """The second reference's time over the first's."""
 
@@ -54,15 +56,30 @@ def gather_evidence(luma: np.ndarray, chroma: Sequence[np.ndarray], references: 
     seeds = find_seeds(planes, noise)
     bends = np.stack([_bend(reference) for reference in references])
     paste_twins(planes, seeds, bends, references[0].time, references[1].time)
-    return Evidence(planes, noise, seeds, references[1].time / references[0].time)
+    flows = np.stack([each.flow.vectors * np.float32(luma.shape[1] / each.flow.shape[1]) for each in references])
+    return Evidence(planes, noise, seeds, flows, references[1].time / references[0].time)
 
 
 def _align(reference: Reference) -> np.ndarray:
-    height, width = reference.luma.shape
-    positions = cv2.resize(reference.flow.vectors, (width, height))
-    positions *= width / reference.flow.shape[1]
-    positions += _grid(height, width)
-    return cv2.remap(reference.luma, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    """To the nearest pixel: interpolation would soften both references, so that every thin line stood out."""
+    flow, aligned = reference.flow, np.empty_like(reference.luma)
+    height, width = aligned.shape
+    shifts = cv2.resize(flow.vectors * np.float32(width / flow.shape[1]), (-(-width // 2), -(-height // 2)))
+    _shift_cells(reference.luma, shifts, aligned)
+    return aligned
+
+
+@kernel
+def _shift_cells(luma: np.ndarray, shifts: np.ndarray, aligned: np.ndarray) -> None:
+    """Fetch each cell of 2x2 pixels from its shifted place."""
+    height, width = luma.shape
+    for row in range(shifts.shape[0]):
+        for column in range(shifts.shape[1]):
+            across, down = np.int64(np.rint(shifts[row, column, 0])), np.int64(np.rint(shifts[row, column, 1]))
+            for y in (2 * row, min(2 * row + 1, height - 1)):
+                for x in (2 * column, min(2 * column + 1, width - 1)):
+                    v, u = min(max(y + down, 0), height - 1), min(max(x + across, 0), width - 1)
+                    aligned[np.uint64(y), np.uint64(x)] = luma[np.uint64(v), np.uint64(u)]
 
 
 def _bend(reference: Reference) -> np.ndarray:
@@ -72,11 +89,6 @@ def _bend(reference: Reference) -> np.ndarray:
         return np.zeros_like(flow.vectors)
     departure = flow.unsmoothed - cv2.resize(flow.vectors, flow.unsmoothed.shape[1::-1])
     return departure * np.float32(reference.luma.shape[1] / flow.shape[1])
-
-
-@lru_cache(maxsize=2)
-def _grid(height: int, width: int) -> np.ndarray:
-    return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
 
 
 def _sample(plane: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from reelmend_stages.boxes import Box
-from reelmend_stages.compiled import kernel
+from reelmend_stages.compiled import inline, kernel
 
 _FURTHEST = 72  # pixels an exposure
 _POINTS = 12  # of the mark's strongest pixels are compared
@@ -15,23 +15,37 @@ _FAINTEST = 12.0  # levels; the likeness of anything fainter is lost in grain
 
 
 @kernel
-def flight_costs(planes: np.ndarray, box: Box, pixels: np.ndarray, pace: float) -> tuple[float, float]:
+def flight_costs(
+    planes: np.ndarray, flows: np.ndarray, pace: float, box: Box, pixels: np.ndarray
+) -> tuple[float, float]:
     """The cost of the best steady path through both neighbours, and of the best sighting in either.
 
-    `pace` is the second neighbour's time over the first's: -1 when they lie on each side.
+    `planes`, `flows` and `pace` are those of the `Evidence`.
     """
     points, strength = _strongest(planes, box, pixels)
     if strength < _FAINTEST or len(points) < 4:
         return _UNSEEN, _UNSEEN
-    first, second = _sightings(planes, 1, points, strength), _sightings(planes, 2, points, strength)
+    first = _sightings(planes, 1, points, strength, _FURTHEST)
+    second = _sightings(planes, 2, points, strength, int(_FURTHEST * abs(pace)))
     path = alone = _UNSEEN
     for one in range(_KEPT):
         alone = min(alone, first[one, 0], second[one, 0])
-        step = complex(first[one, 1], first[one, 2]) * pace
         for other in range(_KEPT):
-            swerve = abs(complex(second[other, 1], second[other, 2]) - step) / (abs(step) + 6)
-            path = min(path, max(first[one, 0], second[other, 0]) + swerve)
+            # Steady against the scene, or against the frame: on a plain background the flow means little.
+            for flow_share in (0, 1):
+                step = _step(first[one], planes, flows[0], box, flow_share) * pace
+                swerve = abs(_step(second[other], planes, flows[1], box, flow_share) - step) / (abs(step) + 6)
+                path = min(path, max(first[one, 0], second[other, 0]) + swerve)
     return path, alone
+
+
+@inline
+def _step(sighting: np.ndarray, planes: np.ndarray, flow: np.ndarray, box: Box, flow_share: int) -> complex:
+    """From the mark to a sighting, as x + iy."""
+    row = int(((box.top + box.bottom) / 2 + sighting[1]) * flow.shape[0] / planes.shape[1])
+    column = int(((box.left + box.right) / 2 + sighting[2]) * flow.shape[1] / planes.shape[2])
+    row, column = min(max(row, 0), flow.shape[0] - 1), min(max(column, 0), flow.shape[1] - 1)
+    return complex(sighting[2], sighting[1]) + flow_share * complex(flow[row, column, 0], flow[row, column, 1])
 
 
 @kernel
@@ -61,15 +75,15 @@ def _strongest(planes: np.ndarray, box: Box, pixels: np.ndarray) -> tuple[np.nda
 
 
 @kernel
-def _sightings(planes: np.ndarray, side: int, points: np.ndarray, strength: float) -> np.ndarray:
-    """The cost and shift of the best few places, well apart, where a neighbour shows the mark and the frame does not."""
+def _sightings(planes: np.ndarray, side: int, points: np.ndarray, strength: float, reach: int) -> np.ndarray:
+    """The cost and shift of the best few places where a neighbour shows the mark and the frame does not."""
     _, height, width = planes.shape
     frame, other = planes[0], planes[side]
     kept = np.full((_KEPT, 3), _UNSEEN)
     row, column = points[len(points) // 2, 0], points[len(points) // 2, 1]
     level, least_change, most_error = np.int64(frame[row, column]), int(0.25 * strength), int(0.5 * strength)
-    for y in range(max(row - _FURTHEST, 0), min(row + _FURTHEST, height)):
-        for x in range(max(column - _FURTHEST, 0), min(column + _FURTHEST, width)):
+    for y in range(max(row - reach, 0), min(row + reach, height)):
+        for x in range(max(column - reach, 0), min(column + reach, width)):
             seen = np.int64(other[np.uint64(y), np.uint64(x)])
             if abs(seen - frame[np.uint64(y), np.uint64(x)]) <= least_change or abs(seen - level) > most_error:
                 continue

@@ -43,7 +43,7 @@ def outline_marks(odds: np.ndarray, evidence: Evidence) -> tuple[list[tuple[Box,
     """Each mark's box and pixels, and its row of traits."""
     odds = np.ascontiguousarray(odds)
     shapes = list(_shapes(odds))
-    traits = [measure_traits(evidence.planes, odds, evidence.noise, evidence.pace, *shape) for shape in shapes]
+    traits = [measure_traits(evidence, odds, *shape) for shape in shapes]
     return shapes, np.array(traits).reshape(-1, TRAITS)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from reelmend_stages.boxes import Box
 from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.masks.dirt.evidence import Evidence
 from reelmend_stages.masks.dirt.flight import flight_costs
 
 TRAITS = 21
@@ -17,10 +18,9 @@ _SURROUNDINGS = 14  # pixels round a mark in which the motion is judged
 
 
 @kernel
-def measure_traits(
-    planes: np.ndarray, odds: np.ndarray, noise: float, pace: float, box: Box, pixels: np.ndarray
-) -> np.ndarray:
+def measure_traits(evidence: Evidence, odds: np.ndarray, box: Box, pixels: np.ndarray) -> np.ndarray:
     """The traits of the mark with these `pixels` in `box`, each of about unit size."""
+    planes, noise = evidence.planes, evidence.noise
     count = level = squares = contrast = change = disagreement = first_twin = second_twin = steadiness = colour = 0.0
     mean_odds, top_odds, edge, step, hue = 0.0, -np.inf, 0, 0.0, 0j
     for y in range(box.top, box.bottom):
@@ -47,7 +47,7 @@ def measure_traits(
                     edge, step = edge + 1, step + _steepest(planes[0], y, x, down, right)
     unrest, mismatch, texture, colour_round = _surroundings(planes, odds, box)
     strength = change / count + noise
-    path, sighting = flight_costs(planes, box, pixels, pace)
+    path, sighting = flight_costs(planes, evidence.flows, evidence.pace, box, pixels)
     traits = np.empty(TRAITS)
     for index, trait in enumerate(
         (
@@ -128,7 +128,7 @@ def _steepest(luma: np.ndarray, y: int, x: int, down: int, right: int) -> float:
 
 @kernel
 def _surroundings(planes: np.ndarray, odds: np.ndarray, box: Box) -> tuple[float, float, float, float]:
-    """Over clean pixels nearby: how the neighbours differ from each other and from the frame, its texture and colour."""
+    """Over clean pixels nearby: how the neighbours differ from each other and the frame; texture; colour."""
     count, unrest, mismatch, texture, colour = 1e-9, 0.0, 0.0, 0.0, 0.0
     for y in range(max(box.top - _SURROUNDINGS, 1), min(box.bottom + _SURROUNDINGS, planes.shape[1]), 2):
         for x in range(max(box.left - _SURROUNDINGS, 1), min(box.right + _SURROUNDINGS, planes.shape[2]), 2):
