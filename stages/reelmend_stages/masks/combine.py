@@ -9,15 +9,16 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from reelmend import Mask, Stage, StageParams, Window
+from reelmend import Mask, Stage, Window
+from reelmend_stages.masks.adjust import Adjustments
 
 Operation = Literal["union", "intersect", "subtract"]
 
 
 class CombineMasks(Stage):
-    """Make one mask from several."""
+    """Make one mask from several, and grow, shrink or invert it."""
 
-    class Params(StageParams):
+    class Params(Adjustments):
         operation: Operation = Field(
             "union", description="Repair what is in any mask, in all of them, or in the first and no other."
         )
@@ -26,7 +27,8 @@ class CombineMasks(Stage):
     outputs = {"mask": Mask}
 
     def process(self, window: Window) -> Mask:
-        return combine([series[window.frame] for series in window.each("masks", Mask)], self.params.operation)
+        masks = [series[window.frame] for series in window.each("masks", Mask)]
+        return self.params.adjust(combine(masks, self.params.operation))
 
 
 def combine(masks: Sequence[Mask], operation: Operation = "union") -> Mask:
