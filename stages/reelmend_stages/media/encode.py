@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,23 +16,30 @@ from reelmend_stages.media.ffv1 import Ffv1
 from reelmend_stages.media.fitting import plan_tracks
 from reelmend_stages.media.h264 import H264
 from reelmend_stages.media.join import join_segments
+from reelmend_stages.media.origin import origin_of
+from reelmend_stages.media.png import Png
 from reelmend_stages.media.profiles import Profile
 from reelmend_stages.media.segments import write_segment
 from reelmend_stages.media.tracks import Track
 
 _PROFILES: dict[str, type[Profile]] = {".mkv": Ffv1, ".mp4": H264}
+_PICTURE = "picture.png"
 
 
 class Encode(Sink):
-    """Write a film with its source's timing, sound and tags: lossless FFV1 in .mkv, or H.264 in .mp4."""
+    """Write a film with its source's timing, sound and tags: lossless FFV1 in .mkv, or H.264 in .mp4.
+
+    A clip of one frame can also be written as .png.
+    """
 
     class Params(StageParams):
-        path: LocalPath = Field(description="The film to write. The suffix, .mkv or .mp4, chooses the codec.")
+        path: LocalPath = Field(description="The film to write. The suffix, .mkv, .mp4 or .png, chooses the codec.")
         crf: float = Field(16, ge=1, le=51, description="H.264's rate factor: lower is better and larger.")
 
     inputs = {"picture": Picture}
     _profile: Profile
     _tracks: list[Track]
+    _still: Png | None = None
 
     @property
     def target(self) -> Path:
@@ -39,24 +47,35 @@ class Encode(Sink):
 
     def prepare(self, setup: Setup) -> Clip:
         clip = super().prepare(setup)
-        self._profile = _choose_profile(self.target, clip, self.params.crf)
-        self._try_codec()
-        if losses := self._profile.losses():
+        if self.target.suffix.lower() == ".png":
+            self._still = _one_picture(self.target, clip)
+        else:
+            self._profile = _choose_profile(self.target, clip, self.params.crf)
+            self._try_codec()
+        if losses := (self._still or self._profile).losses():
             setup.notice(f"{self.target.name}: {'; '.join(losses)}. Write .mkv to keep every sample.")
-        self._tracks = plan_tracks(self._profile, self.target.name, setup.notice)
+        self._tracks = [] if self._still else plan_tracks(self._profile, self.target.name, setup.notice)
         return clip
 
     def fingerprint(self, frames: range) -> str:
         """Segments share one header, so all must come from one build of the encoder with the same settings."""
+        if self._still:
+            return str(origin_of(self._still.clip).look)
         return f"{av.library_versions['libavcodec']}:{self._profile.options}:{self._profile.look}"
 
     @contextmanager
     def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
+        if still := self._still:
+            yield lambda window: still.write(window.picture, folder / _PICTURE)
+            return
         with write_segment(self._profile, folder) as write:
             yield lambda window: write(window.picture)
 
     def join(self, segments: Sequence[Segment], destination: Path) -> None:
-        join_segments(self._profile, self._tracks, segments, destination)
+        if self._still:
+            shutil.copyfile(segments[0].folder / _PICTURE, destination)
+        else:
+            join_segments(self._profile, self._tracks, segments, destination)
 
     def _try_codec(self) -> None:
         profile = self._profile
@@ -71,8 +90,19 @@ class Encode(Sink):
             ) from None
 
 
+def _one_picture(path: Path, clip: Clip) -> Png:
+    if clip.frames != 1:
+        raise InputError(
+            f"Cannot write {path}: a .png holds one frame, and the film has {clip.frames}. "
+            "Use .mkv for lossless FFV1, or .mp4 for H.264, or choose a frame with the `trim` stage."
+        )
+    return Png(clip)
+
+
 def _choose_profile(path: Path, clip: Clip, crf: float) -> Profile:
     if path.suffix.lower() not in _PROFILES:
         kind = f"{path.suffix} is not supported" if path.suffix else "it has no suffix"
-        raise InputError(f"Cannot write {path}: {kind}. Use .mkv for lossless FFV1, or .mp4 for H.264.")
+        raise InputError(
+            f"Cannot write {path}: {kind}. Use .mkv for lossless FFV1, or .mp4 for H.264, or .png for one picture."
+        )
     return _PROFILES[path.suffix.lower()](clip, crf)

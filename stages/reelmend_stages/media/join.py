@@ -34,9 +34,9 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
     origin, timeline = origin_of(profile.clip), timeline_of(profile.clip)
     span = Span(
         timeline.seconds(frames.start) if frames.start else origin.zero,
-        timeline.seconds(frames.stop) if frames.stop < profile.clip.frames else None,
+        timeline.seconds(frames.stop) if frames.stop < profile.clip.frames else origin.end,
     )
-    if frames.start:
+    if frames.start or span.shift > 0:
         tracks = [track._replace(priming=Fraction(0)) for track in tracks]
     options = {**_MUXER_OPTIONS, **profile.muxer_options}
     with ExitStack() as stack:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -78,7 +78,9 @@ class Origin:
     stream: int = 0
     """Which of that file's streams the pictures came from."""
     zero: Fraction | None = None
-    """The second at which outputs start, when the file's timestamps are those of a broadcast clock."""
+    """The second at which outputs start, when that is not 0: on a broadcast clock, or after `retimed`."""
+    end: Fraction | None = None
+    """The second at which outputs stop, when the last frames have been cut off."""
 
 
 def origin_of(clip: Clip) -> Origin:
@@ -92,3 +94,19 @@ def timeline_of(clip: Clip) -> Timeline:
     if timeline is None or len(timeline.ticks) != clip.frames + 1:
         return Timeline.steady(clip.frames, clip.rate)
     return timeline
+
+
+def retimed(clip: Clip, frames: range) -> Clip:
+    """The clip with only these frames, its sound still in step. Those beyond either end are new, at the clip's rate."""
+    origin, timeline = origin_of(clip), timeline_of(clip)
+    edges = np.arange(frames.start, frames.stop + 1)
+    old = edges.clip(0, clip.frames)
+    ticks = timeline.ticks[old] + np.rint((edges - old) / float(clip.rate * timeline.time_base)).astype(np.int64)
+    new = Timeline(ticks, timeline.time_base)
+    if frames.start > 0:
+        origin = replace(origin, zero=new.seconds(0))
+    elif frames.start < 0:
+        origin = replace(origin, zero=(origin.zero or 0) + new.seconds(0) - timeline.seconds(0))
+    if frames.stop < clip.frames:
+        origin = replace(origin, end=new.seconds(len(frames)))
+    return replace(clip, frames=len(frames), origin=replace(origin, timeline=new))
