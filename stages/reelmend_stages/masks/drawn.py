@@ -9,6 +9,7 @@ from pydantic import Field
 
 from reelmend import Clip, InputError, Mask, Picture, Setup, Source
 from reelmend_stages.masks.adjust import Adjustments
+from reelmend_stages.masks.fit import film_for
 from reelmend_stages.masks.shapes import Corners, Shape, fill_outlines
 
 
@@ -61,11 +62,3 @@ class DrawMask(Source):
     def _outlines(self, frame: int) -> list[Corners]:
         shapes = zip(self.params.shapes, self._spans, strict=True)
         return [shape.corners(frame, self._film.shape) for shape, frames in shapes if frame in frames]
-
-
-def film_for(setup: Setup, mask: str) -> Clip:
-    """The clip that gives a mask its size and length: the stage's `picture` input, or else the job's film."""
-    film = setup.inputs["picture"][0] if setup.inputs.get("picture") else setup.film
-    if film is None:
-        raise InputError(f"{mask} has no film to take its size from. Add a `decode` stage to the job.")
-    return film

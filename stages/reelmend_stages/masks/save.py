@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import shutil
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import cv2
 import numpy as np
+from PIL import Image
 from pydantic import Field
 
 from reelmend import Clip, InputError, LocalPath, Mask, ReelmendError, Segment, Setup, Sink, StageParams, Window
+from reelmend_stages.masks.fit import EXIF_ORIENTATION, EXIF_TURNS, UPRIGHT, Turn
 
 _LITTER = ("Thumbs.db", "desktop.ini", ".DS_Store")
 
@@ -23,6 +25,8 @@ class SaveMask(Sink):
         path: LocalPath = Field(description="The folder to write.")
 
     inputs = {"mask": Mask}
+    _exif = b""
+    """Has the masks of a turned film shown the same way up as the film."""
 
     @property
     def target(self) -> Path:
@@ -36,13 +40,18 @@ class SaveMask(Sink):
             saved = path.stem.isdecimal() and path.name == _name(int(path.stem))
             if not saved and path.name not in _LITTER and not path.name.startswith("._"):
                 raise InputError(f"{self.target} holds {path.name}, which is not a saved mask. Name a new folder.")
-        return super().prepare(setup)
+        clip = super().prepare(setup)
+        if (turn := Turn.of(clip)) != UPRIGHT:
+            exif = Image.Exif()
+            exif[EXIF_ORIENTATION] = next(code for code, known in EXIF_TURNS.items() if known == turn)
+            self._exif = exif.tobytes()
+        return clip
 
     @contextmanager
     def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
         def write_frame(window: Window) -> None:
-            _, png = cv2.imencode(".png", window.mask.pixels * np.uint8(255))
-            (folder / _name(window.frame)).write_bytes(png.data)
+            image = Image.fromarray(window.mask.pixels * np.uint8(255))
+            image.save(folder / _name(window.frame), compress_level=1, compress_type=zlib.Z_RLE, exif=self._exif)
 
         yield write_frame
 

@@ -1,17 +1,22 @@
+from dataclasses import replace
 from fractions import Fraction
 
 import cv2
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import ExifTags, Image
 
 from reelmend import Clip, InputError, PixelFormat
 from reelmend_stages.masks.imported import ImportMask
-from transfer import prepared, read_range
+from reelmend_stages.masks.save import SaveMask
+from reelmend_stages.media.decode import Decode
+from reelmend_stages.media.origin import Look, Origin
+from transfer import prepared, read_range, write_segments
 
 FILM = Clip(64, 48, 5, Fraction(24), PixelFormat("grey"))
 MARKS = np.zeros(FILM.shape, bool)
 MARKS[8:24, 16:32] = MARKS[32:40, 48:56] = True
+PHOTOGRAPH = np.random.default_rng(0).integers(0, 200, (*FILM.shape, 3), np.uint8)
 
 
 def paint(ink, ground=0, dtype=np.uint8):
@@ -50,6 +55,26 @@ PAINTINGS = {
     "transparent-white.png": Image.fromarray(paint((255, 255, 255, 255), (255, 255, 255, 0))),
     "grey.jpg": Image.fromarray(paint(255)),
     "colour.jpg": Image.fromarray(paint((255, 255, 255))),
+    "red.jpg": Image.fromarray(paint((255, 0, 0))),
+    "blue.jpg": Image.fromarray(paint((0, 0, 255))),
+    "blue-made-grey.png": Image.fromarray(paint(29)),
+    "twelve-bits-in-16.png": Image.fromarray(paint(4095, dtype=np.uint16)),
+    "red-on-white.png": Image.fromarray(paint((237, 28, 36), 255)),
+    "opaque-alpha.png": Image.fromarray(paint((255, 255, 255, 255), (0, 0, 0, 255))),
+    "black-on-clear.png": Image.fromarray(paint((0, 0, 0, 255))),
+    "see-through-layer.png": Image.fromarray(paint((255, 0, 0, 90))),
+    "grey-and-alpha.png": Image.fromarray(paint((0, 255))),
+    "holes-in-black.png": Image.fromarray(paint((0, 0, 0, 0), (0, 0, 0, 255))),
+    "holes-in-a-photograph.png": Image.fromarray(np.dstack([PHOTOGRAPH, paint(0, 255)])),
+    "cut-out.png": Image.fromarray(np.dstack([PHOTOGRAPH, paint(255)])),
+    "one-bit.tif": Image.fromarray(MARKS),
+    "sixteen-bit.tif": Image.fromarray(paint(65535, dtype=np.uint16)),
+    "float.tif": Image.fromarray(paint(1, dtype=np.float32)),
+    "palette.tif": davis_palette(),
+    "layer.tiff": Image.fromarray(paint((0, 0, 255, 255))),
+    "palette.gif": davis_palette(),
+    "lossy.webp": Image.fromarray(paint(255)),
+    "one-bit.pbm": Image.fromarray(MARKS),
 }
 
 
@@ -65,10 +90,93 @@ def test_a_blank_mask_at_video_black_marks_nothing_and_says_so(tmp_path):
     assert "marks nothing" in notices[0]
 
 
-def test_black_paint_on_a_transparent_ground_is_refused(tmp_path):
-    Image.fromarray(paint((0, 0, 0, 255))).save(tmp_path / "mask.png")
-    with pytest.raises(InputError, match="Paint the damage white"):
-        masks_from(tmp_path / "mask.png")
+@pytest.mark.parametrize("name", ["noise.jpg", "noise.png", "colour-noise.jpg"])
+def test_a_frame_of_nothing_but_noise_marks_nothing(tmp_path, name):
+    noise = np.random.default_rng(0).integers(0, 9, (*FILM.shape, 3), np.uint8)
+    Image.fromarray(noise if "colour" in name else noise[..., 0]).save(tmp_path / name, quality=60)
+    assert not masks_from(tmp_path / name)[0].any()
+
+
+def test_black_on_white_is_questioned_and_can_be_inverted_and_grown(tmp_path):
+    Image.fromarray(paint(0, 255)).save(tmp_path / "mask.png")
+    assert np.array_equal(masks_from(tmp_path / "mask.png", notices := [])[0], ~MARKS)
+    assert "`invert`" in notices[0]
+    grown = cv2.dilate(paint(1), np.ones((3, 3))) > 0
+    assert np.array_equal(masks_from(tmp_path / "mask.png", invert=True, grow=1)[0], grown)
+
+
+def test_an_infrared_map_is_read_by_threshold_and_polarity(tmp_path):
+    scan = np.where(MARKS, 0.6, 0.85) + np.random.default_rng(0).uniform(-0.09, 0.09, FILM.shape)
+    cv2.imwrite(str(tmp_path / "ir.tif"), (scan * 65535).astype(np.uint16))
+    assert np.array_equal(masks_from(tmp_path / "ir.tif", threshold=0.72, polarity="dark")[0], MARKS)
+    assert np.array_equal(masks_from(tmp_path / "ir.tif", threshold=0.72)[0], ~MARKS)
+    with pytest.raises(InputError, match="`threshold` and `polarity`"):
+        masks_from(tmp_path / "ir.tif")
+
+
+@pytest.mark.parametrize("channel", ["red", "green", "blue", "alpha"])
+def test_one_channel_of_a_16_bit_scan_can_be_named(tmp_path, channel):
+    scan = np.random.default_rng(0).integers(0, 65536, (*FILM.shape, 4), np.uint16)
+    scan[..., ["blue", "green", "red", "alpha"].index(channel)] = paint(1)
+    cv2.imwrite(str(tmp_path / "scan.tif"), scan)
+    assert np.array_equal(masks_from(tmp_path / "scan.tif", channel=channel)[0], MARKS)
+
+
+def test_alpha_is_refused_where_there_is_none(tmp_path):
+    PAINTINGS["white.png"].save(tmp_path / "mask.png")
+    with pytest.raises(InputError, match="no alpha channel"):
+        masks_from(tmp_path / "mask.png", channel="alpha")
+
+
+def test_a_folder_of_layers_may_hold_blank_and_full_frames(tmp_path):
+    layers = [(255, 0, 0, 0), (0, 0, 0, 255), (255, 255, 255, 255), (0, 0, 0, 0)]
+    for number, colour in enumerate(layers):
+        Image.new("RGBA", (64, 48), colour).save(tmp_path / f"{number}.png")
+    PAINTINGS["black-on-clear.png"].save(tmp_path / "4.png")
+    assert [mask.sum() for mask in masks_from(tmp_path)] == [0, 0, MARKS.size, 0, MARKS.sum()]
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif"])
+@pytest.mark.parametrize("orientation", [2, 3, 5, 6, 7, 8])
+def test_a_mask_means_what_it_shows_after_its_exif_orientation(tmp_path, suffix, orientation):
+    undo = {2: "FLIP_LEFT_RIGHT", 3: "ROTATE_180", 5: "TRANSPOSE", 6: "ROTATE_90", 7: "TRANSVERSE", 8: "ROTATE_270"}
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = orientation
+    PAINTINGS["white.png"].transpose(Image.Transpose[undo[orientation]]).save(tmp_path / f"m.{suffix}", exif=exif)
+    assert np.array_equal(masks_from(tmp_path / f"m.{suffix}")[0], MARKS)
+
+
+@pytest.mark.parametrize(("orientation", "quarters"), [(3, 2), (6, -1), (8, 1)])
+def test_a_mask_painted_over_a_turned_film_fits_it_and_so_do_its_saved_masks(tmp_path, orientation, quarters):
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = orientation
+    Image.new("L", (64, 48)).save(tmp_path / "film.jpg", exif=exif)
+    Image.fromarray(np.rot90(MARKS, quarters)).save(tmp_path / "mask.png")
+    _, film = prepared(Decode, path=tmp_path / "film.jpg")
+    stage, _ = prepared(ImportMask, film=film, path=tmp_path / "mask.png")
+    sink, _ = prepared(SaveMask, {"mask": [film]}, path=tmp_path / "saved")
+    sink.join(write_segments(sink, stage, range(1), 1, tmp_path), sink.target)
+    again, _ = prepared(ImportMask, film=film, path=sink.target)
+    assert all(np.array_equal(next(source.read(0))[1].pixels, MARKS) for source in (stage, again))
+
+
+def test_a_mask_painted_over_a_screenshot_of_anamorphic_film_fits_it(tmp_path):
+    film = replace(FILM, origin=Origin(Look(aspect=Fraction(2))))
+    Image.fromarray(MARKS.repeat(2, 1)).save(tmp_path / "mask.png")
+    stage, _ = prepared(ImportMask, film=film, path=tmp_path / "mask.png")
+    assert np.array_equal(next(stage.read(0))[1].pixels, MARKS)
+
+
+@pytest.mark.parametrize("name", ["mask.tif", "mask.png", "mask.mkv"])
+def test_a_file_that_is_no_mask_is_refused_by_name(tmp_path, name):
+    (tmp_path / name).write_bytes(b"II*\0 and nothing more")
+    with pytest.raises(InputError, match=name):
+        masks_from(tmp_path / name)
+
+
+def test_masks_may_be_numbered_as_the_scans_are(tmp_path):
+    write_folder(tmp_path, [11, 14])
+    assert [mask.any() for mask in masks_from(tmp_path, match="number", first=10)] == [0, 1, 0, 0, 1]
 
 
 def test_a_larger_mask_is_scaled_with_a_notice_and_keeps_its_hairlines(tmp_path):

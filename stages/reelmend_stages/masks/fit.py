@@ -1,0 +1,98 @@
+"""Lay a mask over the film's stored pixels, whatever its size and whichever way up either is shown."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from reelmend import Clip, InputError, Setup
+from reelmend_stages.media.origin import origin_of
+
+EXIF_ORIENTATION = 0x0112
+
+
+class Turn(NamedTuple):
+    """From stored pixels to the picture as shown: transposed first, then mirrored."""
+
+    transposed: bool = False
+    row_step: int = 1
+    column_step: int = 1
+
+    @classmethod
+    def of(cls, clip: Clip) -> Turn:
+        a, b, _, c, d, *_ = origin_of(clip).look.display_matrix or (1, 0, 0, 0, 1)
+        transposed = abs(b) > abs(a)
+        down, across = (b, c) if transposed else (d, a)
+        return cls(transposed, -1 if down < 0 else 1, -1 if across < 0 else 1)
+
+    def shown(self, stored: np.ndarray) -> np.ndarray:
+        return (stored.T if self.transposed else stored)[:: self.row_step, :: self.column_step]
+
+    def stored(self, shown: np.ndarray) -> np.ndarray:
+        mirrored = shown[:: self.row_step, :: self.column_step]
+        return mirrored.T if self.transposed else mirrored
+
+
+UPRIGHT = Turn()
+EXIF_TURNS = {
+    1: UPRIGHT,
+    2: Turn(False, 1, -1),
+    3: Turn(False, -1, -1),
+    4: Turn(False, -1, 1),
+    5: Turn(True, 1, 1),
+    6: Turn(True, 1, -1),
+    7: Turn(True, -1, -1),
+    8: Turn(True, -1, 1),
+}
+
+
+class Layout(NamedTuple):
+    """A mask file's stored rows and columns, and the way up that it is shown."""
+
+    shape: tuple[int, int]
+    turn: Turn = UPRIGHT
+
+    def shape_over(self, film: Clip) -> tuple[int, int]:
+        """The rows and columns that meet the film's."""
+        return self._turned_shape(film) if self.is_turned_for(film) else self.shape
+
+    def is_turned_for(self, film: Clip) -> bool:
+        """Masks are painted over the film as shown. One that fits only as stored is taken as stored."""
+        return self.turn != Turn.of(film) and fits(self._turned_shape(film), film)
+
+    def lay_over(self, pixels: np.ndarray, film: Clip) -> np.ndarray:
+        if self.is_turned_for(film):
+            pixels = np.ascontiguousarray(Turn.of(film).stored(self.turn.shown(pixels)))
+        return scale_mask(pixels, film.shape)
+
+    def _turned_shape(self, film: Clip) -> tuple[int, int]:
+        return self.shape if self.turn.transposed == Turn.of(film).transposed else self.shape[::-1]
+
+
+def film_for(setup: Setup, mask: str) -> Clip:
+    """The clip that gives a mask its size and length: the stage's `picture` input, or else the job's film."""
+    film = setup.inputs["picture"][0] if setup.inputs.get("picture") else setup.film
+    if film is None:
+        raise InputError(f"{mask} has no film to take its size from. Add a `decode` stage to the job.")
+    return film
+
+
+def fits(shape: tuple[int, int], film: Clip) -> bool:
+    """Whether a size has the film's proportions, as stored or with its pixels made square."""
+    square_width = round(film.width * (origin_of(film).look.aspect or 1))
+    return same_proportions(shape, film.shape) or same_proportions(shape, (film.height, square_width))
+
+
+def same_proportions(this: tuple[int, int], that: tuple[int, int]) -> bool:
+    """Whether one size is the other scaled, give or take a pixel of rounding in the smaller."""
+    (rows, columns), (more_rows, more_columns) = sorted([this, that])
+    return abs(rows * more_columns - columns * more_rows) <= max(more_rows, more_columns)
+
+
+def scale_mask(pixels: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Resize so that every pixel that a mark touches is marked: a hairline survives any reduction."""
+    if pixels.shape == shape:
+        return pixels
+    return cv2.resize(pixels.astype(np.float32), shape[::-1], interpolation=cv2.INTER_AREA) > 1e-3
