@@ -6,7 +6,7 @@ stages:
   film:      {use: decode, path: scans/reel1.mkv}
   motion:    {use: motion, picture: film}
   dirt:      {use: detect_dirt, picture: film, motion: motion}
-  completed: {use: spacetime, picture: film, mask: dirt, motion: motion}
+  completed: {use: spacetime, picture: film, mask: dirt, motion: motion, method: adjacent}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
   grain:     {use: regrain, picture: filled, mask: dirt}
   matched:   {use: match_repeats, picture: grain, original: film, mask: dirt, motion: motion}

@@ -23,7 +23,7 @@ stages:
   dirt:      {use: detect_dirt, picture: bridged, motion: motion, protect: protected}
 
   # Fill it from the frames around, and from the same frame where they have nothing that fits.
-  completed: {use: spacetime, picture: bridged, mask: dirt, motion: motion}
+  completed: {use: spacetime, picture: bridged, mask: dirt, motion: motion, method: adjacent}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
   holes:     {use: combine_masks, masks: [dirt, wiped.unsure]}
   grain:     {use: regrain, picture: filled, mask: holes}

@@ -10,7 +10,7 @@ stages:
   dirt:      {use: detect_dirt, picture: film, motion: motion, protect: protected}
 
   # Fill it from the frames around, and from the same frame where they have nothing that fits.
-  completed: {use: spacetime, picture: film, mask: dirt, motion: motion}
+  completed: {use: spacetime, picture: film, mask: dirt, motion: motion, method: adjacent}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
   grain:     {use: regrain, picture: filled, mask: dirt}
 

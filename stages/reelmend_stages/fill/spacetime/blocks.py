@@ -1,0 +1,159 @@
+"""Wide holes on the block grid: first slabs at the borders, each from its own surroundings, then what lies between."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reelmend import InputError, Picture
+from reelmend_stages.boxes import Box, hole_boxes
+from reelmend_stages.fill.spacetime.carry import View, blend, follow, inlay, look, revealing
+from reelmend_stages.fill.spacetime.drafts import UNKNOWN, Draft, settle
+from reelmend_stages.fill.spacetime.membrane import spread
+from reelmend_stages.fill.spacetime.reel import SLAB, Reel
+from reelmend_stages.fill.spacetime.wexler import Method
+from reelmend_stages.levels import read_levels, whole_cells
+
+_RING = 24  # pixels round a hole on which views are aligned and judged
+_TORN = 300.0, 1500.0  # levels squared of expected error at which patches start to have a say, and have most
+_MOST_MENDING = 0.5  # the patches' greatest say in a pixel that was carried
+_SLAB_DOUBT = 0.5  # their say midway between two slabs, where the slabs' two inventions overlap
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Completes frames a block at a time."""
+
+    reel: Reel
+    method: Method
+    tracked: bool
+    """Whether pixels are first carried along the flow."""
+
+    def completed(self, frame: int) -> Picture:
+        """The frame with its wide holes filled."""
+        block = self.reel.spans.block
+        start = frame - frame % block
+        shot = self.reel.shot(frame, range(start, start + block + 1), tracked=self.tracked)
+        solve = self._between_keys if self.tracked else self._between_slabs
+        return self.reel.window.memo((self.tracked, shot), min(shot[-1], start + block - 1), lambda: solve(shot))[frame]
+
+    def _between_keys(self, frames: range) -> dict[int, Picture]:
+        """With flow to carry it, a slab need only be one frame thick."""
+        holed = [n for n in frames if self.reel.wide_holes(n).any()]
+        keys = {n: self._key(n) for n in (holed[0], holed[-1])}
+        drafts = [self._settled(n, keys[n]) if n in keys else self._carried(n, keys) for n in frames]
+        settle(drafts, self._reference(), self.method._replace(patch_depth=min(self.method.patch_depth, 3)))
+        return {n: draft.picture for n, draft in zip(frames, drafts, strict=True)}
+
+    def _key(self, frame: int) -> Picture:
+        def solve() -> Picture:
+            draft = self._carried(frame, {})
+            settle([draft], self._reference(), self.method._replace(patch_depth=1))
+            return draft.picture
+
+        return self.reel.window.memo("key", frame, solve)
+
+    def _carried(self, frame: int, keys: Mapping[int, Picture]) -> Draft:
+        """The frame with all that other frames show of its wide holes, and otherwise what the `keys` invented."""
+        reel, picture, mask = self.reel, self.reel.pictures[frame], self.reel.mask(frame)
+        wide, cell = reel.wide_holes(frame), picture.format.subsampling
+        doubt, narrow = mask * np.uint8(UNKNOWN), mask.copy()
+        draft, shot = Draft(picture, mask, doubt), self._surroundings(frame, frame)
+        for box in _rings(wide, cell):
+            levels, hole = read_levels(picture, box), whole_cells(mask[box.slices], cell)
+            views = [
+                look(levels, hole, box, track, reel.pictures[track.frame], reel.mask(track.frame))
+                for last in (shot[0], shot[-1])
+                for track in revealing(box, hole, follow(box, frame, last, reel.flow), reel.mask)
+            ]
+            view = blend(views) if views else View(levels, *np.zeros((2, *box.shape), np.float32))
+            unsure = np.interp(view.error, _TORN, (0, _MOST_MENDING))
+            invented = 1.0
+            if keys and (view.shown[hole] < 1).any():
+                view, invented = self._with_keys(frame, keys, levels, hole, box, view)
+            unsure = np.where(view.shown > 0, unsure + invented * (1 - view.shown), 1)
+            draft.paint(box, inlay(levels, hole, view), mask[box.slices])
+            doubt[box.slices] = np.rint(unsure.clip(0, 1) * UNKNOWN) * mask[box.slices]
+            narrow[box.slices] = False
+        for speck in hole_boxes(narrow):  # the adjacent frames fill these later; here they must only not mislead
+            box = speck.grown(2, mask.shape).aligned(cell, mask.shape)
+            levels = spread(read_levels(picture, box), ~whole_cells(mask[box.slices], cell))
+            draft.paint(box, levels, narrow[box.slices])
+        doubt[narrow] = 0
+        return draft
+
+    def _with_keys(
+        self, frame: int, keys: Mapping[int, Picture], levels: np.ndarray, hole: np.ndarray, box: Box, view: View
+    ) -> tuple[View, float]:
+        """`view`, with what it does not show dissolved from one key to the other, and the doubt in that."""
+        views, clear = [], np.zeros(self.reel.mask(frame).shape, bool)
+        for key, picture in keys.items():
+            track = deque(follow(box, frame, key, self.reel.flow), 1)[0]
+            seen = look(levels, hole, box, track, picture, clear)
+            views.append(seen._replace(error=np.full_like(seen.error, track.steps**0.5)))
+        invented, real = blend(views), view.shown
+        share = (real / np.maximum(real + (1 - real) * invented.shown, 1e-6))[..., None]
+        mixed = invented.levels + share * (view.levels - invented.levels)
+        shown = np.where(invented.shown > 0, np.maximum(real, 1e-3), real)
+        nearest = min(abs(frame - key) for key in keys)
+        return View(mixed, shown, view.error), _SLAB_DOUBT * min(2 * nearest / self.reel.spans.block, 1)
+
+    def _between_slabs(self, frames: range) -> dict[int, Picture]:
+        fixed: dict[int, Picture] = {}
+        for border in (frames[0], frames[-1]):
+            if border % self.reel.spans.block == 0:
+                fixed |= self._slab(border)
+        return self._by_patches(frames, fixed)
+
+    def _slab(self, border: int) -> dict[int, Picture]:
+        """Where the hole ends within a block's length, it is solved up to that end, so that the action joins it."""
+
+        def solve() -> dict[int, Picture]:
+            block = self.reel.spans.block
+            shot = self.reel.shot(border, range(border - block, border + block + 1), tracked=False)
+            slab = [n for n in shot if -SLAB <= n - border < SLAB]
+            size = np.count_nonzero(self.reel.mask(border))
+            ends = [n for n in shot if 2 * np.count_nonzero(self.reel.mask(n)) <= size]
+            first = min(max((n for n in ends if n <= border), default=border), slab[0])
+            last = max(min((n for n in ends if n >= border), default=border), slab[-1])
+            solved = self._by_patches(range(first, last + 1), {}, border)
+            return {n: solved[n] for n in slab}
+
+        return self.reel.window.memo("slab", border + self.reel.spans.block - 1, solve)
+
+    def _by_patches(self, frames: range, fixed: Mapping[int, Picture], border: int | None = None) -> dict[int, Picture]:
+        reel, anchors = self.reel, (frames[0], frames[-1]) if border is None else (border, border)
+        around, reference = self._surroundings(*anchors), self._reference()
+        shot = range(min(around.start, frames.start), max(around.stop, frames.stop))
+        if not reference and all(reel.mask(n).all() for n in shot):
+            raise InputError(
+                f"The mask covers the whole of frames {shot.start} to {shot[-1]}, which leaves nothing to copy from. "
+                "White means repair: check that the mask is not inverted, or give the stage a `reference` clip."
+            )
+        drafts = {n: self._settled(n, fixed[n]) if n in fixed else Draft(reel.pictures[n], reel.mask(n)) for n in shot}
+        for number in set(frames) - set(fixed):
+            drafts[number].doubt = reel.mask(number) * np.uint8(UNKNOWN)
+        settle(list(drafts.values()), reference, self.method)
+        return {n: drafts[n].picture for n in frames}
+
+    def _settled(self, frame: int, picture: Picture) -> Draft:
+        return Draft(picture, self.reel.mask(frame), np.zeros(picture.shape, np.uint8))
+
+    def _surroundings(self, first: int, last: int) -> range:
+        donors = self.reel.spans.donors
+        return self.reel.shot(first, range(first - donors, last + donors + 1), tracked=self.tracked)
+
+    def _reference(self) -> Sequence[Picture]:
+        if not self.reel.window.has("reference"):
+            return []
+        pictures = self.reel.window.series("reference", Picture)
+        return [pictures[n] for n in pictures.frames]
+
+
+def _rings(wide: np.ndarray, cell: tuple[int, int]) -> Iterator[Box]:
+    """A box round each group of holes that lie within each other's rings."""
+    for box in hole_boxes(whole_cells(wide, (_RING // 3,) * 2)):
+        yield box.grown(max(_RING, min(box.shape) // 4), wide.shape).aligned(cell, wide.shape)
