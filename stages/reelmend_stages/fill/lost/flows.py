@@ -11,7 +11,6 @@ _MATCH_BLUR = 2.0  # pixels over which a match is judged
 _CHOICE_BLUR = 3.0  # pixels over which rival flows are compared
 _WORST_MISMATCH = 30.0  # levels; beyond this a match is simply wrong
 _CAMERA_GRID = 8  # pixels between the vectors that the camera's motion is fitted to
-ITER=5;ALPHA=20.;STRIDE=4
 
 
 def working_luma(luma: np.ndarray) -> np.ndarray:
@@ -33,8 +32,20 @@ def pull(values: np.ndarray, flow: np.ndarray, interpolation: int = cv2.INTER_LI
     return cv2.remap(values, grid(flow.shape) + flow, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
 
+def chain(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Follow one flow, then another from where it ends."""
+    return first + pull(second, first)
+
+
 def blur(values: np.ndarray, sigma: float) -> np.ndarray:
     return cv2.GaussianBlur(values, (0, 0), sigma)
+
+
+def local_mean(flow: np.ndarray, weights: np.ndarray, sigma: float) -> np.ndarray:
+    """A wide, weighted blur of vectors, worked out at an eighth of the size. Weights are positive."""
+    sums = np.dstack([flow * weights[..., None], weights])
+    sums = blur(cv2.resize(sums, (flow.shape[1] // 8, flow.shape[0] // 8), interpolation=cv2.INTER_AREA), sigma / 8)
+    return cv2.resize(sums[..., :2] / sums[..., 2:], flow.shape[1::-1])
 
 
 def length(flow: np.ndarray) -> np.ndarray:
@@ -47,17 +58,15 @@ def leaves_frame(flow: np.ndarray) -> np.ndarray:
 
 
 def measure(source: np.ndarray, target: np.ndarray, guess: np.ndarray | None = None, *, finest: int = 0) -> np.ndarray:
-    """DIS flow down to pyramid level `finest`. The target is first moved back by `guess`, so only the rest is sought."""
+    """DIS flow down to pyramid level `finest`. The target is first moved back by `guess`, and the rest is sought."""
     dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     dis.setFinestScale(finest)
-    dis.setPatchStride(STRIDE)
+    dis.setPatchStride(4)
     dis.setGradientDescentIterations(12)
-    dis.setVariationalRefinementIterations(ITER)
-    dis.setVariationalRefinementAlpha(ALPHA)
     if guess is None:
         return dis.calc(source, target, None)  # type: ignore[call-overload]
     rest = dis.calc(source, pull(target, guess, cv2.INTER_CUBIC), None)  # type: ignore[call-overload]
-    return rest + pull(guess, rest)
+    return chain(rest, guess)
 
 
 def camera_flow(flow: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from reelmend import Mask, Picture
-from reelmend_stages.boxes import Box, hole_boxes
+from reelmend_stages.boxes import hole_boxes
 from reelmend_stages.fill.lost.flows import blur, leaves_frame, pull, working_luma
 from reelmend_stages.fill.lost.paths import Pace, Paths, are_one_shot, coast, mean_change, measure_pace, trace
 from reelmend_stages.fill.lost.splat import project
@@ -18,11 +18,10 @@ from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.levels import Canvas, read_levels, whole_cells
 
 _TRUST_FLOOR = 0.1  # a pixel with no match in the other end may only be hidden there
-_UNCOVERED = 0.02  # weight of a view at a pixel that none of its own reaches
+_UNCOVERED = 0.1  # weight of a view at a pixel that none of its own reaches
 _UNSEEN = 1e-5  # weight of a view at a pixel that it takes from a hole, or from outside the frame
-_SEAM_BLUR = 1.5  # working pixels over which one view gives way to another
+_SEAM_BLUR = 2.0  # working pixels over which one view gives way to another
 _PATCH_MARGIN = 2  # pixels of known picture round a hole that is smoothed over
-PRI=2;TP=1.;INT=cv2.INTER_CUBIC
 
 
 class Still(NamedTuple):
@@ -93,13 +92,12 @@ def bridge(before: Sequence[Still], after: Sequence[Still], length: int) -> Gap:
 def rebuild(gap: Gap, index: int, picture: Picture, mask: Mask) -> Picture:
     """`picture`, the gap's frame number `index` from 0, with the samples that `mask` touches rebuilt."""
     views = list(_views(gap, index))
-    holes = whole_cells(mask.pixels, picture.format.subsampling)[
-        :: picture.format.subsampling[0], :: picture.format.subsampling[1]
-    ]
+    rows, columns = picture.format.subsampling
+    chroma_holes = whole_cells(mask.pixels, (rows, columns))[::rows, ::columns]
     planes = []
     for number, plane in enumerate(picture.planes):
         blend = np.rint(_blend(views, number)).clip(0, picture.format.peak).astype(plane.dtype)
-        planes.append(np.where(holes if number else mask.pixels, blend, plane))
+        planes.append(np.where(chroma_holes if number else mask.pixels, blend, plane))
     return replace(picture, planes=tuple(planes))
 
 
@@ -113,8 +111,8 @@ def _views(gap: Gap, index: int) -> Iterator[_View]:
         return
     for end, frames in ends:
         for paths in end.paths:
-            flow, cover = project(paths.travel(frames, span), paths.trust**PRI + 1e-6)
-            weight = (pull(paths.trust, flow) + _TRUST_FLOOR) * (cover + _UNCOVERED) * (1 - frames / span)**TP
+            flow, cover = project(paths.travel(frames, span), paths.priority)
+            weight = (pull(paths.trust, flow) + _TRUST_FLOOR) * (cover + _UNCOVERED) * (1 - frames / span)
             weight = blur(weight, _SEAM_BLUR)
             weight[leaves_frame(flow)] *= _UNSEEN
             yield _View(end, flow, weight, frames / span)
@@ -129,7 +127,7 @@ def _blend(views: Sequence[_View], number: int) -> np.ndarray:
         if end.holes is not None:
             holes = cv2.resize(end.holes, shape[::-1], interpolation=cv2.INTER_NEAREST)
             weight[pull(holes, flow, cv2.INTER_NEAREST) > 0] *= _UNSEEN
-        moved = pull(end.picture.planes[number].astype(np.float32), flow, INT)
+        moved = pull(end.picture.planes[number].astype(np.float32), flow, cv2.INTER_LANCZOS4)
         total += (moved + end.drift[number] * progress) * weight
         weights += weight
     return total / weights
@@ -160,7 +158,7 @@ def _smoothed_over(still: Still) -> Picture:
     picture, canvas = still.picture, Canvas(still.picture)
     holes = whole_cells(still.mask.pixels, picture.format.subsampling)
     for tight in hole_boxes(holes):
-        box: Box = tight.grown(_PATCH_MARGIN, picture.shape)
+        box = tight.grown(_PATCH_MARGIN, picture.shape)
         levels, where = read_levels(picture, box), holes[box.slices]
         smooth_fill(levels, np.repeat(where[..., None], levels.shape[2], axis=2), min(tight.shape))
         canvas.paint(box, levels, where)

@@ -8,16 +8,31 @@ import cv2
 import numpy as np
 
 from reelmend_stages.analyse.shots import is_cut
-from reelmend_stages.fill.lost.flows import best_of, blur, camera_flow, leaves_frame, length, measure, mismatch, pull
+from reelmend_stages.fill.lost.flows import (
+    best_of,
+    blur,
+    camera_flow,
+    chain,
+    leaves_frame,
+    length,
+    local_mean,
+    measure,
+    mismatch,
+    pull,
+)
 from reelmend_stages.fill.lost.splat import project
 
 _REPEAT_SHARE = 0.35  # of the gap's change per frame; a neighbour that differs by less is the same exposure
 _MATCH_SCALE = 4.0  # levels of mismatch that halve the trust in a path
 _RETURN_SCALE = 3.0  # pixels by which a round trip may miss before the trust in it halves
-_BEND = 0.8  # of the curve that the speeds at the ends imply; they are noisy
-_BEND_SCALE = 8.0  # levels of mismatch with the frame beyond that halve the bend
-_COASTING = 8.0  # frames over which motion that is continued from one side dies away
-PRI=1.;FIN=1;KEEP=(0,1,2,3);SM=1.5;OUT=0.5
+_PACE_SCALE = 16.0  # levels of mismatch with the frame beyond that halve the trust in a pace
+_PACE_BLUR = 1.0  # pixels; noise in a pace is multiplied by the gap's length
+_UNTESTED = 0.5  # trust in a path that leaves the frame
+_ARRIVED = 0.1  # trust in a path above which the pace at its far end is likely that of the same thing
+_NEIGHBOURHOOD = 32.0  # pixels over which things change their pace alike
+_LEAST_WEIGHT = 1e-4  # keeps a weighted mean defined where nothing is trusted
+_COASTING = 0.8  # of a frame's motion is left in the next, when it is continued from one side
+_SUBJECT = 4.0  # pixels; what strays further from the camera's motion is likely to pass in front
 
 
 class Pace(NamedTuple):
@@ -38,13 +53,17 @@ class Paths(NamedTuple):
     """How far its pace at this end exceeds the chord's, in pixels a frame."""
     far_bend: np.ndarray
     trust: np.ndarray
+    priority: np.ndarray
+    """Which pixel lies in front, where paths cross."""
 
     def travel(self, frames: int, span: int) -> np.ndarray:
         """After `frames` of the `span` between the ends: the cubic through the ends and the frame beyond each."""
         left = span - frames
         scale = frames * left / ((span + 1) * (span + 2))
         return (
-            self.chord * (frames / span) + self.near_bend * (scale * (left + 1)) - self.far_bend * (scale * (frames + 1))
+            self.chord * (frames / span)
+            + self.near_bend * (scale * (left + 1))
+            - self.far_bend * (scale * (frames + 1))
         )
 
 
@@ -53,7 +72,7 @@ def measure_pace(end: np.ndarray, beyond: np.ndarray | None, change_per_frame: f
     if beyond is None or mean_change(end, beyond) <= _REPEAT_SHARE * change_per_frame or is_cut(beyond, end):
         return Pace(np.zeros((*end.shape, 2), np.float32), np.zeros(end.shape, np.float32))
     flow = measure(end, beyond)
-    return Pace(-flow, _falloff(mismatch(end, beyond, flow), _BEND_SCALE))
+    return Pace(-flow, _falloff(mismatch(end, beyond, flow), _PACE_SCALE))
 
 
 def mean_change(first: np.ndarray, second: np.ndarray) -> float:
@@ -61,55 +80,77 @@ def mean_change(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def coast(pace: Pace, frames: int) -> np.ndarray:
-    """How far each pixel goes in `frames` with no other end to head for. Only the camera's motion is kept up."""
+    """How far each pixel goes in `frames` with no other end to head for. It slows to a hold before it can tear."""
     camera = camera_flow(pace.step)
-    lasting = float(_COASTING * -np.expm1(-frames / _COASTING))
-    return camera * frames + (pace.step - camera) * (pace.trust[..., None] * lasting)
+    step = camera + (pace.step - camera) * pace.trust[..., None]
+    return blur(step, 2 * _PACE_BLUR) * ((1 - _COASTING**frames) / (1 - _COASTING))
 
 
 def are_one_shot(lumas: list[np.ndarray], paces: list[Pace], span: int) -> bool:
     """Whether the ends look alike, as they are or once the camera has carried each to the middle of the gap."""
     if not is_cut(*lumas):
         return True
-    return not is_cut(*(pull(luma, camera_flow(pace.step) * (-span / 2)) for luma, pace in zip(lumas, paces, strict=True)))
+    return not is_cut(
+        *(pull(luma, camera_flow(pace.step) * (-span / 2)) for luma, pace in zip(lumas, paces, strict=True))
+    )
 
 
 def trace(lumas: list[np.ndarray], paces: list[Pace], span: int) -> list[list[Paths]]:
-    """Rival guesses at the paths of each end's pixels."""
-    chords = [_chords(lumas[own], lumas[1 - own], paces[own], span) for own in (0, 1)]
-    best = []
-    for own in (0, 1):
-        source, target = lumas[own], lumas[1 - own]
-        reverse = [project(flow, _falloff(mismatch(target, source, flow), _MATCH_SCALE) ** 2)[0] for flow in chords[1 - own]]
-        best.append(measure(source, target, best_of(source, target, chords[own] + reverse)))
+    """Rival guesses at the paths of each end's pixels, the best matching first."""
+    sought = [_seek(lumas[own], lumas[1 - own], paces[own], span) for own in (0, 1)]
+    met = _meet_halfway(lumas, paces, span)
+    best = [best_of(lumas[own], lumas[1 - own], [met[own], *sought[own]]) for own in (0, 1)]
+
+    def rivals(own: int) -> list[Paths]:
+        def along(chord: np.ndarray) -> Paths:
+            trust = _trust(lumas[own], lumas[1 - own], chord, best[1 - own])
+            return _bend(chord, trust, paces[own], paces[1 - own], span)
+
+        # A pixel that is hidden in the other end has no match. It keeps its pace, changed as its neighbours' is.
+        matched, unchanged = along(best[own]), paces[own].step * span
+        weights = matched.trust**2 * ~leaves_frame(matched.chord) + _LEAST_WEIGHT
+        carried = unchanged + local_mean(matched.chord - unchanged, weights, _NEIGHBOURHOOD)
+        return [matched, along(sought[own][-1]), along(carried)]
+
+    return [rivals(0), rivals(1)]
+
+
+def _seek(source: np.ndarray, target: np.ndarray, pace: Pace, span: int) -> list[np.ndarray]:
+    """Flows sought from three starts: rest, the camera's motion, and each pixel's own pace."""
+    plain = measure(source, target, finest=1)
     return [
-        [
-            _paths(lumas[own], lumas[1 - own], chord, best[1 - own], (paces[own], paces[1 - own]), span)
-            for i, chord in enumerate((best[own], *chords[own])) if i in KEEP
-        ]
-        for own in (0, 1)
+        plain,
+        measure(source, target, camera_flow(plain), finest=1),
+        measure(source, target, blur(pace.step, 2 * _PACE_BLUR) * span),
     ]
 
 
-def _chords(source: np.ndarray, target: np.ndarray, pace: Pace, span: int) -> list[np.ndarray]:
-    """Flows sought from three starts: rest, the camera's motion, and each pixel's own pace."""
-    plain = measure(source, target, finest=FIN)
-    guesses = camera_flow(plain), blur(pace.step, 2) * span
-    return [plain, *(measure(source, target, guess, finest=FIN) for guess in guesses)]
+def _meet_halfway(lumas: list[np.ndarray], paces: list[Pace], span: int) -> list[np.ndarray]:
+    """Flows found by carrying both ends to the middle of the gap, where steady acceleration leaves nothing to seek."""
+    travels = [pace.step * (span / 2) for pace in paces]
+    backs = [project(travels[own], paces[own].trust ** 2 + _LEAST_WEIGHT)[0] for own in (0, 1)]
+    moved = [pull(lumas[own], backs[own], cv2.INTER_CUBIC) for own in (0, 1)]
+    rests = [measure(moved[own], moved[1 - own], finest=1) for own in (0, 1)]
+    return [chain(travels[own], chain(rests[own], backs[1 - own])) for own in (0, 1)]
 
 
-def _paths(
-    source: np.ndarray, target: np.ndarray, chord: np.ndarray, back: np.ndarray, paces: tuple[Pace, Pace], span: int
-) -> Paths:
-    near, far = paces
-    outside = leaves_frame(chord)
+def _trust(source: np.ndarray, target: np.ndarray, chord: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """High where a chord ends on a like picture, and the other end's flow leads back along it."""
     trust = _falloff(mismatch(source, target, chord), _MATCH_SCALE)
-    trust *= _falloff(length(chord + pull(back, chord)), _RETURN_SCALE)
-    trust[outside] = OUT
+    trust *= _falloff(length(chain(chord, back)), _RETURN_SCALE)
+    trust[leaves_frame(chord)] = _UNTESTED
+    return trust
+
+
+def _bend(chord: np.ndarray, trust: np.ndarray, near: Pace, far: Pace, span: int) -> Paths:
+    """Curve the chords to meet the pace at each end. Where one is unknown, acceleration is steady."""
     even = chord / span
-    near_bend = (near.step - even) * (_BEND * near.trust)[..., None]
-    far_bend = (-pull(far.step, chord) - even) * (_BEND * pull(far.trust, chord))[..., None]
-    return Paths(chord, blur(near_bend, SM), blur(far_bend, SM), trust)
+    near_known = near.trust[..., None]
+    far_known = (trust / (trust + _ARRIVED) * pull(far.trust, chord) * ~leaves_frame(chord))[..., None]
+    leaving, arriving = (near.step - even) * near_known, (-pull(far.step, chord) - even) * far_known
+    near_bend, far_bend = leaving - arriving * (1 - near_known), arriving - leaving * (1 - far_known)
+    priority = (trust + _ARRIVED) * (1 + length(chord - camera_flow(chord)) / _SUBJECT)
+    return Paths(chord, blur(near_bend, _PACE_BLUR), blur(far_bend, _PACE_BLUR), trust, priority**2)
 
 
 def _falloff(error: np.ndarray, scale: float) -> np.ndarray:
