@@ -75,7 +75,7 @@ def film_for(setup: Setup, mask: str) -> Clip:
     """The clip that gives a mask its size and length: the stage's `picture` input, or else the job's film."""
     film = setup.inputs["picture"][0] if setup.inputs.get("picture") else setup.film
     if film is None:
-        raise InputError(f"{mask} has no film to take its size from. Add a `decode` stage to the job.")
+        raise InputError(f"{mask} has no film to take its size from. Name a `decode` stage as its `picture`.")
     return film
 
 

@@ -128,5 +128,5 @@ class ImportMask(Source):
         cover = [float((self._reading.marks(sample) ^ self.params.invert).mean()) for sample in samples]
         if not max(cover) and is_mask_picture(path) and not path.is_dir():
             notice(f"The mask {path} marks nothing. White means repair.")
-        elif _MOST_USUAL < min(cover) < 1 and not self.params.invert:
+        elif min(cover) > _MOST_USUAL and not self.params.invert and self.params.match != "number":
             notice(f"The mask {path} marks {min(cover):.0%} of the frame. If that is the part to keep, set `invert`.")

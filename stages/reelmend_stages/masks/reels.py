@@ -71,7 +71,8 @@ class MaskPictures:
         loaded, painting, layout = None, None, None
         for number in range(frame, self.frames):
             if (file := self._file(number)) != loaded:
-                loaded, painting, layout = file, file and read_painting(file), file and read_layout(file)
+                loaded = file
+                painting, layout = (read_painting(file), read_layout(file)) if file else (None, None)
             yield number, painting, layout
 
     def _files(self) -> list[Path]:
@@ -103,7 +104,9 @@ class MaskVideo:
             )
         with open_video(path) as container:
             stream = origin_of(video.clip).stream
-            decoder = container.streams[stream].codec_context
+            decoder, tags = container.streams[stream].codec_context, container.streams[stream].metadata
+            if "1" in (tags.get("alpha_mode"), tags.get("ALPHA_MODE")) and not origin_of(video.clip).alpha:
+                notice(f"The alpha channel of {path} cannot be decoded. If it holds the mask, export FFV1 or ProRes.")
             hashes = (xxhash.xxh3_64_intdigest(bytes(packet)) for packet in packets_of(container, stream))
             header = xxhash.xxh3_64_intdigest(decoder.extradata or b"")
             lossy = bool(decoder.codec.lossy)
