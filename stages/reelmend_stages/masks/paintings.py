@@ -21,7 +21,7 @@ from reelmend_stages.media.stills import decode_still, is_still, read_header
 
 _PILLOW_SUFFIXES = {".tif", ".tiff", ".webp", ".tga", ".gif", ".pbm", ".pgm", ".ppm"}
 _PILLOW_FORMATS = ["TIFF", "WEBP", "GIF", "PPM", "PNG", "JPEG", "BMP", "TGA"]
-_BITS_A_SAMPLE = 258  # a TIFF tag
+_BITS_A_SAMPLE, _PLANAR_CONFIGURATION, _SEPARATE_PLANES = 258, 284, 2  # TIFF's codes
 _VIDEO_BLACK, _VIDEO_LUMA_SPAN, _VIDEO_CHROMA_SPAN = 16, 219, 224
 _NO_COLOUR = 2  # levels of chroma either side of neutral that are only rounding
 _BT601, _BT709 = (0.299, 0.114), (0.2126, 0.0722)  # the shares of red and blue in luma
@@ -119,7 +119,10 @@ def _samples(path: Path, image: Image.Image) -> np.ndarray:
         return np.rint(levels * (65535 if levels.max() < 2 else 1)).clip(0, 65535).astype(np.uint16)
     if image.mode.startswith("I"):
         return np.asarray(image).clip(0, 65535).astype(np.uint16)
-    if image.mode.startswith("RGB") and 16 in getattr(image, "tag_v2", {}).get(_BITS_A_SAMPLE, ()):
+    tags = getattr(image, "tag_v2", {})
+    if image.mode.startswith("RGB") and 16 in tags.get(_BITS_A_SAMPLE, ()):
+        if tags.get(_PLANAR_CONFIGURATION) == _SEPARATE_PLANES:  # OpenCV scrambles these
+            raise InputError(f"{path} is a 16-bit TIFF in separate planes. Save it interleaved, or as PNG.")
         deep = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)  # Pillow would drop the low byte
         if deep is None or deep.ndim != 3 or deep.shape[:2] != image.size[::-1]:
             raise ValueError(path)
