@@ -100,7 +100,7 @@ class Extend(Stage):
         if (opening.shape, opening.format) != (clip.shape, clip.format):
             sizes = [f"{c.width}x{c.height} {c.format.depth}-bit {c.format.family}" for c in (opening, clip)]
             raise InputError(
-                f"extend's `loop_to` is {sizes[0]} and its `picture` is {sizes[1]}. Give both one size and pixel format."
+                f"extend's `loop_to` is {sizes[0]} and its `picture` is {sizes[1]}. Give both one size and format."
             )
         if opening.frames < self.params.overlap:
             raise InputError(

@@ -7,14 +7,18 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
-from pydantic import Field
+from pydantic import Field, NonNegativeInt
 
-from reelmend import Clip, Mask, Picture, Reach, Setup, Stage, StageParams, Window
+from reelmend import Clip, InputError, Mask, Picture, Reach, Setup, Stage, StageParams, Window
+from reelmend_stages.analyse.flow import Flow
 from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion
-from reelmend_stages.finish.shake import detail, lever, measure_jolt, steadying_move
+from reelmend_stages.boxes import Box
+from reelmend_stages.finish.shake import detail, lever, measure_moves
+from reelmend_stages.finish.trend import anchored_jolts, steadying_move
 from reelmend_stages.media.origin import origin_of
 
 _UNSEEN = 0.03  # pixels; a smaller move is not worth resampling for, and OpenCV rounds to 1/32
+_CODING_NOISE = 0.1  # pixels; lossy coding seems to move a true repeat by less
 
 
 class Stabilise(Stage):
@@ -29,12 +33,20 @@ class Stabilise(Stage):
             0.1, gt=0, le=0.5, description="The furthest that a frame is moved, as a share of its shorter side."
         )
         rotation: bool = Field(True, description="Whether to turn frames as well as shift them.")
+        gate: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt] = Field(
+            (0, 0, 0, 0), description="Pixels at the left, top, right and bottom that stay put, such as black bars."
+        )
 
     inputs = {"picture": Picture, "motion": Motion}
     outputs = {"picture": Picture, "mask": Mask}
 
     def prepare(self, setup: Setup) -> Clip:
         clip = super().prepare(setup)
+        if min(self._aperture(clip.shape).shape) < 1:
+            raise InputError(
+                f"stabilise's `gate`, {list(self.params.gate)}, covers all of a {clip.width}x{clip.height} picture. "
+                "Give the width of the bar on each side."
+            )
         if origin_of(clip).look.interlaced:
             setup.notice("stabilise moves whole frames, which mixes the fields of this film. Deinterlace it first.")
         return clip
@@ -51,8 +63,14 @@ class Stabilise(Stage):
         if np.abs(move).max() < _UNSEEN:
             return window.picture, Mask.empty(shape)
         window.tally["frames steadied"] += 1
-        picture, uncovered = move_picture(window.picture, move[0], move[1], move[2] / lever(shape))
+        picture, uncovered = move_picture(
+            window.picture, move[0], move[1], move[2] / lever(shape), self._aperture(shape)
+        )
         return picture, Mask(uncovered)
+
+    def _aperture(self, shape: tuple[int, int]) -> Box:
+        left, top, right, bottom = self.params.gate
+        return Box(top, left, shape[0] - bottom, shape[1] - right)
 
 
 class _CameraPath:
@@ -70,10 +88,21 @@ class _CameraPath:
         frames = [*before, self._first, *self._exposures(1)]
         if len(frames) < 3:
             return np.zeros(3)
-        jolts = np.array([self._jolt(frame) for frame in frames[1:-1]])
+        size = lever(self._window.picture.shape)
+        jolts = anchored_jolts(
+            np.array([self._moves(*three) for three in zip(frames, frames[1:], frames[2:], strict=False)]), size
+        )
         # Exposures fade in and out of the window, or each would nudge the path as it came.
         weights = 1 - ((np.array(frames) - self._first) / (self._radius + 1)) ** 2
-        return steadying_move(jolts, weights, len(before), lever(self._window.picture.shape))
+        return steadying_move(jolts, weights, len(before), size) + self._slip()
+
+    def _slip(self) -> np.ndarray:
+        """The move back to the first showing. A frame that weaves far less than its neighbours passes for a repeat."""
+        if self._window.frame == self._first:
+            return np.zeros(3)
+        first = self._detail(self._first), Flow(np.zeros((1, 1, 2), np.float32), self._window.picture.shape)
+        slip = measure_moves(self._detail(self._window.frame), first, first)[0]
+        return slip * (np.linalg.norm(slip) > _CODING_NOISE)
 
     def _exposures(self, way: int) -> Iterator[int]:
         frame = self._first
@@ -92,34 +121,44 @@ class _CameraPath:
 
         return self._window.memo("frozen", frame + self._kept_for, compare)
 
-    def _jolt(self, frame: int) -> np.ndarray:
+    def _moves(self, earlier: int, frame: int, later: int) -> np.ndarray:
         def measure() -> np.ndarray:
             motion = self._motion[frame]
-            sides = [(self._detail(n.frame), n.flow) for n in motion.before[:1] + motion.after[:1]]
-            return measure_jolt(self._detail(frame), *sides) if len(sides) == 2 else np.zeros(3)
+            nearest = zip((earlier, later), motion.before[:1] + motion.after[:1], strict=False)
+            sides = [(self._detail(other), neighbour.flow) for other, neighbour in nearest]
+            return measure_moves(self._detail(frame), *sides) if len(sides) == 2 else np.zeros((3, 3))
 
-        return self._window.memo("jolt", frame + self._kept_for, measure)
+        return self._window.memo((earlier, later), frame + self._kept_for, measure)
 
     def _detail(self, frame: int) -> np.ndarray:
         return self._window.memo("detail", frame, lambda: detail(self._pictures[frame].luma))
 
 
-def move_picture(picture: Picture, across: float, down: float, turn: float) -> tuple[Picture, np.ndarray]:
-    """The picture turned clockwise about its centre by `turn` radians and shifted, and the pixels left uncovered."""
+def move_picture(
+    picture: Picture, across: float, down: float, turn: float, aperture: Box | None = None
+) -> tuple[Picture, np.ndarray]:
+    """The picture turned clockwise about its centre by `turn` radians and shifted, and the pixels left uncovered.
+
+    What lies outside `aperture` stays as it is.
+    """
     height, width = picture.shape
-    matrix = cv2.getRotationMatrix2D(((width - 1) / 2, (height - 1) / 2), -np.degrees(turn), 1)
+    box = (aperture or Box.whole(picture.shape)).aligned(picture.format.subsampling, picture.shape)
+    matrix = cv2.getRotationMatrix2D(((width - 1) / 2 - box.left, (height - 1) / 2 - box.top), -np.degrees(turn), 1)
     matrix[:, 2] += across, down
 
     def moved(plane: np.ndarray, cell: tuple[int, int] = (1, 1)) -> np.ndarray:
         rows, columns = cell
         to_pixels = np.array([[columns, 0, (columns - 1) / 2], [0, rows, (rows - 1) / 2], [0, 0, 1]])
-        own = np.linalg.inv(to_pixels) @ np.vstack([matrix, (0, 0, 1)]) @ to_pixels
+        own = (np.linalg.inv(to_pixels) @ np.vstack([matrix, (0, 0, 1)]) @ to_pixels)[:2]
+        plane = plane.copy()
+        part = plane[box.top // rows : -(-box.bottom // rows), box.left // columns : -(-box.right // columns)]
         # A shorter filter would soften each frame by its own amount, and the grain would pulse.
-        plane = cv2.warpAffine(
-            plane, own[:2], plane.shape[::-1], flags=cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE
-        )
-        return np.minimum(plane, picture.format.peak)
+        warped = cv2.warpAffine(part, own, part.shape[::-1], flags=cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)
+        np.minimum(warped, picture.format.peak, out=part)
+        return plane
 
     planes = moved(picture.planes[0]), *(moved(plane, picture.format.subsampling) for plane in picture.planes[1:])
-    covered = cv2.warpAffine(np.ones(picture.shape, np.uint8), matrix, (width, height), flags=cv2.INTER_NEAREST)
-    return replace(picture, planes=planes, alpha=None if picture.alpha is None else moved(picture.alpha)), covered == 0
+    covered = cv2.warpAffine(np.ones(box.shape, np.uint8), matrix, box.shape[::-1], flags=cv2.INTER_NEAREST)
+    uncovered = np.zeros(picture.shape, bool)
+    uncovered[box.slices] = covered == 0
+    return replace(picture, planes=planes, alpha=None if picture.alpha is None else moved(picture.alpha)), uncovered
