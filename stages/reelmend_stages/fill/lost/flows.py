@@ -10,6 +10,7 @@ _SMALLEST_SIDE = 64  # DIS refuses, or misreads, small pictures, so they are enl
 _MATCH_BLUR = 2.0  # pixels over which a match is judged
 _CHOICE_BLUR = 3.0  # pixels over which rival flows are compared
 _WORST_MISMATCH = 30.0  # levels; beyond this a match is simply wrong
+_UNSEEN_MISMATCH = 4.0  # levels; leaving the frame is likelier than a poor match inside it
 _CAMERA_GRID = 8  # pixels between the vectors that the camera's motion is fitted to
 
 
@@ -81,6 +82,7 @@ def mismatch(source: np.ndarray, target: np.ndarray, flow: np.ndarray) -> np.nda
     """How badly each pixel's surroundings match where its vector points, in levels, with flicker left out."""
     difference = pull(target, flow).astype(np.float32) - source
     difference -= np.median(difference[::4, ::4])
+    difference[leaves_frame(flow)] = _UNSEEN_MISMATCH
     return blur(np.minimum(np.abs(difference), _WORST_MISMATCH), _MATCH_BLUR)
 
 

@@ -78,9 +78,8 @@ def bridge(before: Sequence[Still], after: Sequence[Still], length: int) -> Gap:
     for side, picture, luma in zip(sides, pictures, lumas, strict=True):
         beyond = working_luma(_smoothed_over(side[1]).luma) if len(side) > 1 else None
         ends.append(End(picture, _holes(side[0]), measure_pace(luma, beyond, change)))
-    paces = [end.pace for end in ends]
-    if len(ends) == 2 and are_one_shot(lumas, paces, span):
-        paths = trace(lumas, paces, span)
+    paths = trace(lumas, [end.pace for end in ends], span) if len(ends) == 2 else []
+    if paths and are_one_shot(lumas[0], lumas[1], paths[0][0]):
         drift = _drift(pictures[0], pictures[1], paths[0][0].chord)
         ends = [
             ends[0]._replace(paths=paths[0], drift=drift),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import cv2
@@ -32,6 +33,8 @@ _ARRIVED = 0.1  # trust in a path above which the pace at its far end is likely 
 _NEIGHBOURHOOD = 32.0  # pixels over which things change their pace alike
 _LEAST_WEIGHT = 1e-4  # keeps a weighted mean defined where nothing is trusted
 _COASTING = 0.8  # of a frame's motion is left in the next, when it is continued from one side
+_RIGID = 16.0  # pixels over which motion is smoothed for a face to keep its shape
+_CUT_UNLIKENESS = 0.8  # of detail after alignment: over 0.9 for two shots, about 0.7 across a long, fast pan
 _SUBJECT = 4.0  # pixels; what strays further from the camera's motion is likely to pass in front
 
 
@@ -81,18 +84,25 @@ def mean_change(first: np.ndarray, second: np.ndarray) -> float:
 
 def coast(pace: Pace, frames: int) -> np.ndarray:
     """How far each pixel goes in `frames` with no other end to head for. It slows to a hold before it can tear."""
-    camera = camera_flow(pace.step)
-    step = camera + (pace.step - camera) * pace.trust[..., None]
-    return blur(step, 2 * _PACE_BLUR) * ((1 - _COASTING**frames) / (1 - _COASTING))
+    step = local_mean(pace.step, pace.trust + _LEAST_WEIGHT, _RIGID)
+    return step * ((1 - _COASTING**frames) / (1 - _COASTING))
 
 
-def are_one_shot(lumas: list[np.ndarray], paces: list[Pace], span: int) -> bool:
-    """Whether the ends look alike, as they are or once the camera has carried each to the middle of the gap."""
-    if not is_cut(*lumas):
+def are_one_shot(first: np.ndarray, second: np.ndarray, paths: Paths) -> bool:
+    """Whether the ends of a gap are alike. They can differ more than consecutive frames, so a cut is tried twice."""
+    if not is_cut(first, second):
         return True
-    return not is_cut(
-        *(pull(luma, camera_flow(pace.step) * (-span / 2)) for luma, pace in zip(lumas, paces, strict=True))
-    )
+    # Unsmoothed flow can make any picture resemble another.
+    flow = local_mean(paths.chord, paths.trust + _LEAST_WEIGHT, _RIGID)
+    shared = ~leaves_frame(flow)
+    own, other = (_detail(luma)[shared] for luma in (first, pull(second, flow)))
+    return bool(np.sum((own - other) ** 2) < _CUT_UNLIKENESS * np.sum(own**2 + other**2))
+
+
+def _detail(luma: np.ndarray) -> np.ndarray:
+    """The band between grain and lighting."""
+    levels = luma.astype(np.float32)
+    return blur(levels, 1.5) - blur(levels, 8)
 
 
 def trace(lumas: list[np.ndarray], paces: list[Pace], span: int) -> list[list[Paths]]:
@@ -102,15 +112,11 @@ def trace(lumas: list[np.ndarray], paces: list[Pace], span: int) -> list[list[Pa
     best = [best_of(lumas[own], lumas[1 - own], [met[own], *sought[own]]) for own in (0, 1)]
 
     def rivals(own: int) -> list[Paths]:
-        def along(chord: np.ndarray) -> Paths:
-            trust = _trust(lumas[own], lumas[1 - own], chord, best[1 - own])
-            return _bend(chord, trust, paces[own], paces[1 - own], span)
-
-        # A pixel that is hidden in the other end has no match. It keeps its pace, changed as its neighbours' is.
-        matched, unchanged = along(best[own]), paces[own].step * span
-        weights = matched.trust**2 * ~leaves_frame(matched.chord) + _LEAST_WEIGHT
-        carried = unchanged + local_mean(matched.chord - unchanged, weights, _NEIGHBOURHOOD)
-        return [matched, along(sought[own][-1]), along(carried)]
+        trust = partial(_trust, lumas[own], lumas[1 - own], back=best[1 - own])
+        carried = _carry(paces[own].step * span, best[own], trust(best[own]))
+        gone = leaves_frame(carried)[..., None]
+        chords = np.where(gone, carried, best[own]), np.where(gone, carried, sought[own][-1]), carried
+        return [_bend(chord, trust(chord), paces[own], paces[1 - own], span) for chord in chords]
 
     return [rivals(0), rivals(1)]
 
@@ -132,6 +138,12 @@ def _meet_halfway(lumas: list[np.ndarray], paces: list[Pace], span: int) -> list
     moved = [pull(lumas[own], backs[own], cv2.INTER_CUBIC) for own in (0, 1)]
     rests = [measure(moved[own], moved[1 - own], finest=1) for own in (0, 1)]
     return [chain(travels[own], chain(rests[own], backs[1 - own])) for own in (0, 1)]
+
+
+def _carry(unchanged: np.ndarray, matched: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """Chords for pixels that the other end does not show: each keeps its pace, changed as its neighbours' is."""
+    weights = trust**2 * ~leaves_frame(matched) + _LEAST_WEIGHT
+    return unchanged + local_mean(matched - unchanged, weights, _NEIGHBOURHOOD)
 
 
 def _trust(source: np.ndarray, target: np.ndarray, chord: np.ndarray, back: np.ndarray) -> np.ndarray:

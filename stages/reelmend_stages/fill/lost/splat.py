@@ -15,9 +15,16 @@ def project(travel: np.ndarray, priority: np.ndarray) -> tuple[np.ndarray, np.nd
 
     Returns the vectors that lead back from each pixel, and how fully it was covered, from 0 to 1.
     """
+    sums = splat(travel, priority)
+    # Where two surfaces land together, single pixels of the one behind would show through as speckle.
+    return cv2.medianBlur(-_spread(sums), 5), np.minimum(sums[..., 3], 1)
+
+
+def splat(travel: np.ndarray, priority: np.ndarray) -> np.ndarray:
+    """Four sums of what lands on each pixel: weighted x and y travel, the weights, and the area."""
     sums = np.zeros((*priority.shape, 4), np.float32)
     _splat(np.ascontiguousarray(travel, np.float32), np.ascontiguousarray(priority, np.float32), sums)
-    return -_spread(sums), np.minimum(sums[..., 3], 1)
+    return sums
 
 
 def _spread(sums: np.ndarray) -> np.ndarray:
