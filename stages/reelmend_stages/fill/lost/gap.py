@@ -125,7 +125,7 @@ def _blend(views: Sequence[_View], number: int) -> np.ndarray:
         flow, weight = _resized_flow(flow, shape), cv2.resize(weight, shape[::-1])
         if end.holes is not None:
             holes = cv2.resize(end.holes, shape[::-1], interpolation=cv2.INTER_NEAREST)
-            weight[pull(holes, flow, cv2.INTER_NEAREST) > 0] *= _UNSEEN
+            weight = np.where(pull(holes, flow, cv2.INTER_NEAREST), weight * _UNSEEN, weight)
         moved = pull(end.picture.planes[number].astype(np.float32), flow, cv2.INTER_LANCZOS4)
         total += (moved + end.drift[number] * progress) * weight
         weights += weight
