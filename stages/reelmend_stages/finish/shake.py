@@ -19,7 +19,7 @@ _GATE_LEVEL = 32  # levels; rows and columns at the edge that are darker are the
 _WINDOW = 15  # working pixels; the side of the square that is tracked
 _SOFT_EDGE = 0.04  # of the lever; the gate's shadow reaches this far into the picture
 _POINTS = 300
-_TRACKER = {"winSize": (_WINDOW, _WINDOW), "maxLevel": 1, "flags": cv2.OPTFLOW_USE_INITIAL_FLOW}
+_TRACKER = {"winSize": (_WINDOW, _WINDOW), "maxLevel": 2, "flags": cv2.OPTFLOW_USE_INITIAL_FLOW}
 _WORST_MATCH = 0.8  # a track's error over its own contrast; dirt matches nothing in the next frame, and gives 1
 _FEWEST_POINTS = 8
 _TRACKING_NOISE = 0.05  # working pixels; tracks that agree this closely all count in full
@@ -30,7 +30,7 @@ _FIT_ROUNDS = 12
 
 def lever(shape: tuple[int, ...]) -> float:
     """Half the picture's diagonal."""
-    return float(np.hypot(*shape)) / 2
+    return float(np.hypot(shape[0], shape[1])) / 2
 
 
 def detail(luma: np.ndarray) -> np.ndarray:

@@ -144,7 +144,7 @@ def move_picture(
     height, width = picture.shape
     box = (aperture or Box.whole(picture.shape)).aligned(picture.format.subsampling, picture.shape)
     matrix = cv2.getRotationMatrix2D(((width - 1) / 2 - box.left, (height - 1) / 2 - box.top), -np.degrees(turn), 1)
-    matrix[:, 2] += across, down
+    matrix = matrix + np.array([[0, 0, across], [0, 0, down]])
 
     def moved(plane: np.ndarray, cell: tuple[int, int] = (1, 1)) -> np.ndarray:
         rows, columns = cell

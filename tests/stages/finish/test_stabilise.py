@@ -5,6 +5,8 @@ import cv2
 import numpy as np
 import pytest
 
+import reelmend
+from films import read_film, same_frames, write_film
 from harness import FORMATS, picture_of, run_stage
 from reelmend import Picture
 from reelmend_stages.analyse.motion import EstimateMotion
@@ -13,6 +15,14 @@ from weave import SHAPE, filmed, place_of, scenery
 
 FRAMES = 16
 SCENE = scenery()
+JOB = """version: 1
+frames: "%s"
+stages:
+  film: {use: decode, path: in.mkv}
+  motion: {use: motion, picture: film}
+  steady: {use: stabilise, picture: film, motion: motion, radius: 5}
+  master: {use: encode, picture: steady, path: %s.mkv}
+"""
 
 
 def weave(frames=FRAMES, seed=0):
@@ -70,6 +80,15 @@ def test_repeats_stay_identical_even_with_the_shortest_reach():
     for (one, other), ((this, _), (that, mask)) in zip(pairwise(order), pairwise(results), strict=True):
         assert np.array_equal(this.luma, that.luma) == (one == other)
         assert not mask.is_empty or other in (0, 11) or one != other
+
+
+def test_frames_are_the_same_for_any_chunking(tmp_path):
+    exposures = filmed(SCENE, weave(20))
+    write_film(tmp_path / "in.mkv", [picture_of(exposures[n * 4 // 5]).planes for n in range(25)], "gray")
+    for name, frames in (("whole", "0:25"), ("part", "17:21")):
+        (tmp_path / "job.yaml").write_text(JOB % (frames, name))
+        reelmend.run(tmp_path / "job.yaml", workers=1, chunk_frames=3 if name == "part" else 25)
+    assert same_frames(read_film(tmp_path / "whole.mkv")[17:21], read_film(tmp_path / "part.mkv"))
 
 
 def test_a_freeze_frame_stays_frozen():
