@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from reelmend import InputError, Picture
 from reelmend_stages.boxes import Box, hole_boxes
-from reelmend_stages.fill.spacetime.carry import View, blend, follow, inlay, look, revealing
+from reelmend_stages.fill.spacetime.carry import View, blend, consensus, follow, hedged, inlay, look, revealing
 from reelmend_stages.fill.spacetime.drafts import UNKNOWN, Draft, settle
 from reelmend_stages.fill.spacetime.membrane import spread
 from reelmend_stages.fill.spacetime.reel import SLAB, Reel
@@ -18,8 +19,7 @@ from reelmend_stages.fill.spacetime.wexler import Method
 from reelmend_stages.levels import read_levels, whole_cells
 
 _RING = 24  # pixels round a hole on which views are aligned and judged
-_TORN = 300.0, 1500.0  # levels squared of expected error at which patches start to have a say, and have most
-_MOST_MENDING = 0.5  # the patches' greatest say in a pixel that was carried
+_MENDING = (0.1, 0.7, 1.0), (0.0, 0.35, 0.9)  # shares of a pixel given up to interpolation, and the patches' say in it
 _SLAB_DOUBT = 0.5  # their say midway between two slabs, where the slabs' two inventions overlap
 
 
@@ -61,16 +61,11 @@ class Blocks:
         reel, picture, mask = self.reel, self.reel.pictures[frame], self.reel.mask(frame)
         wide, cell = reel.wide_holes(frame), picture.format.subsampling
         doubt, narrow = mask * np.uint8(UNKNOWN), mask.copy()
-        draft, shot = Draft(picture, mask, doubt), self._surroundings(frame, frame)
+        draft = Draft(picture, mask, doubt)
         for box in _rings(wide, cell):
             levels, hole = read_levels(picture, box), whole_cells(mask[box.slices], cell)
-            views = [
-                look(levels, hole, box, track, reel.pictures[track.frame], reel.mask(track.frame))
-                for last in (shot[0], shot[-1])
-                for track in revealing(box, hole, follow(box, frame, last, reel.flow), reel.mask)
-            ]
-            view = blend(views) if views else View(levels, *np.zeros((2, *box.shape), np.float32))
-            unsure = np.interp(view.error, _TORN, (0, _MOST_MENDING))
+            view, given_up = hedged(levels, hole, self._seen(frame, levels, hole, box))
+            unsure = np.interp(given_up, *_MENDING)
             invented = 1.0
             if keys and (view.shown[hole] < 1).any():
                 view, invented = self._with_keys(frame, keys, levels, hole, box, view)
@@ -85,13 +80,23 @@ class Blocks:
         doubt[narrow] = 0
         return draft
 
+    def _seen(self, frame: int, levels: np.ndarray, hole: np.ndarray, box: Box) -> View:
+        """What the frames before and after show of a box, by the flow and by the camera."""
+        reel, shot = self.reel, self._surroundings(frame, frame)
+        views = [
+            look(levels, hole, box, track, reel.pictures[track.frame], reel.mask(track.frame))
+            for last, rigid in product((shot[0], shot[-1]), (False, True))
+            for track in revealing(box, hole, follow(box, frame, last, reel.link, rigid=rigid), reel.mask)
+        ]
+        return consensus(views) if views else View(levels, *np.zeros((2, *box.shape), np.float32))
+
     def _with_keys(
         self, frame: int, keys: Mapping[int, Picture], levels: np.ndarray, hole: np.ndarray, box: Box, view: View
     ) -> tuple[View, float]:
         """`view`, with what it does not show dissolved from one key to the other, and the doubt in that."""
         views, clear = [], np.zeros(self.reel.mask(frame).shape, bool)
         for key, picture in keys.items():
-            track = deque(follow(box, frame, key, self.reel.flow), 1)[0]
+            track = deque(follow(box, frame, key, self.reel.link, rigid=False), 1)[0]
             seen = look(levels, hole, box, track, picture, clear)
             views.append(seen._replace(error=np.full_like(seen.error, track.steps**0.5)))
         invented, real = blend(views), view.shown

@@ -9,9 +9,8 @@ import cv2
 import numpy as np
 
 from reelmend import Clip, Mask, Picture, Window
-from reelmend_stages.analyse.flow import Flow
 from reelmend_stages.boxes import hole_boxes
-from reelmend_stages.fill.spacetime.tracks import Sketch, complete_flow, cut_between, sketch
+from reelmend_stages.fill.spacetime.tracks import Link, Sketch, cut_between, link, sketch
 
 SLAB = 2
 """Frames on each side of a block's border that are solved first, when patches alone fill the hole."""
@@ -86,10 +85,10 @@ class Reel:
             wide[box.slices] |= chosen[labels] & (labels > 0)
         return wide
 
-    def flow(self, frame: int, step: int) -> Flow:
+    def link(self, frame: int, step: int) -> Link:
         """From `frame` to the one a `step` of 1 or -1 away."""
         shape = self.window.picture.shape
-        return self._kept(step, frame, lambda: complete_flow(self._sketch(frame), self._sketch(frame + step), shape))
+        return self._kept(step, frame, lambda: link(self._sketch(frame), self._sketch(frame + step), shape))
 
     def shot(self, frame: int, within: range, *, tracked: bool) -> range:
         """The frames `within` that share a shot with `frame`. Blank frames end it too when it must be `tracked`."""

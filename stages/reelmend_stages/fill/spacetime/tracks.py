@@ -12,12 +12,10 @@ from reelmend_stages.analyse.shots import is_cut
 from reelmend_stages.fill.spacetime.membrane import grown, spread
 
 _SMALLEST_SIDE = 32  # pixels; DIS refuses, or misreads, smaller pictures
-_FINE_PIXELS = 40_000  # DIS works at full size up to this, and at half size above
 _RIM = 3  # pixels round a hole where DIS's patches lie mostly on the fill
 _CAMERA_STEP = 6  # pixels between the vectors that the camera is fitted to
 _CAMERA_POINTS = 12  # fewer give no robust fit
 _CAMERA_SLACK = 1.0  # pixels; a vector further from the camera's is something else moving
-_OWN_MOTION = 2.0  # pixels against the camera at which a vector has half the say: holes mostly hide background
 _POOR_FIT = 6.0  # levels of mismatch at which a vector has half the say
 
 
@@ -26,6 +24,14 @@ class Sketch(NamedTuple):
 
     luma: np.ndarray
     hole: np.ndarray
+
+
+class Link(NamedTuple):
+    """Two accounts of where each pixel of a frame, hidden or not, lies in the next."""
+
+    flow: Flow
+    camera: np.ndarray
+    """The affine map, 2x3, of whatever stands still."""
 
 
 def sketch(luma: np.ndarray, mask: np.ndarray) -> Sketch:
@@ -44,8 +50,8 @@ def cut_between(earlier: Sketch, later: Sketch) -> bool:
     return is_cut(_smoothed(earlier.luma[shown], hole[shown]), _smoothed(later.luma[shown], hole[shown]))
 
 
-def complete_flow(source: Sketch, target: Sketch, shape: tuple[int, int]) -> Flow:
-    """Where each pixel of `source`, hidden or not, lies in `target`, for pictures of the full `shape`."""
+def link(source: Sketch, target: Sketch, shape: tuple[int, int]) -> Link:
+    """The motion from `source` to `target`, for pictures of the full `shape`."""
     rows, columns = source.luma.shape
     camera, grid = _camera(source, target), pixel_grid((rows, columns))
     positions = cv2.transform(grid, camera)
@@ -53,7 +59,10 @@ def complete_flow(source: Sketch, target: Sketch, shape: tuple[int, int]) -> Flo
     residual = residual_flow(source.luma, sample(target.luma, positions), unknown)
     vectors = cv2.transform(grid + residual, camera) - grid
     vectors = cv2.resize(vectors, (-(-columns // 2), -(-rows // 2)), interpolation=cv2.INTER_AREA)
-    return Flow(vectors * np.array([shape[1] / columns, shape[0] / rows], np.float32), shape)
+    across, down = shape[1] / columns, shape[0] / rows
+    enlarge = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
+    full_size = enlarge[:2] @ np.vstack([camera, enlarge[2]]) @ np.linalg.inv(enlarge)
+    return Link(Flow(vectors * np.array([across, down], np.float32), shape), full_size)
 
 
 def residual_flow(source: np.ndarray, target: np.ndarray, unknown: np.ndarray) -> np.ndarray:
@@ -61,14 +70,20 @@ def residual_flow(source: np.ndarray, target: np.ndarray, unknown: np.ndarray) -
     shape = source.shape
     if min(shape) < _SMALLEST_SIDE:
         return np.zeros((*shape, 2), np.float32)
-    filled = spread(np.dstack([source, target]), ~unknown) + 0.5
-    first, second = (filled[..., index].astype(np.uint8) for index in range(2))
-    vectors = _dis(first, second, cv2.DISOPTICAL_FLOW_PRESET_FAST, int(source.size > _FINE_PIXELS))
+    first, second = _smoothed_pair(source, target, unknown)
+    vectors = _dis(first, second, cv2.DISOPTICAL_FLOW_PRESET_FAST)
     misfit = cv2.blur(cv2.absdiff(first, sample(second, pixel_grid(shape) + vectors)), (5, 5)).astype(np.float32)
-    speed = vectors[..., 0] ** 2 + vectors[..., 1] ** 2
-    say = (1 / ((1 + (misfit / _POOR_FIT) ** 2) * (1 + speed / _OWN_MOTION**2)))[..., None]
-    sums = spread(np.dstack([vectors * say, say]), ~grown(unknown, _RIM))
+    say = 1 / (1 + (misfit / _POOR_FIT) ** 2)
+    sums = spread(cv2.merge([vectors[..., 0] * say, vectors[..., 1] * say, say]), ~grown(unknown, _RIM))
     return sums[..., :2] / np.maximum(sums[..., 2:], 1e-12)
+
+
+def residual_shift(source: np.ndarray, target: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    """The one vector that most of what is not `unknown` agrees on, as (1, 1, 2)."""
+    if min(source.shape) < _SMALLEST_SIDE or unknown[::3, ::3].all():
+        return np.zeros((1, 1, 2), np.float32)
+    vectors = _dis(*_smoothed_pair(source, target, unknown), cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+    return np.median(vectors[::3, ::3][~unknown[::3, ::3]], axis=0)[None, None]
 
 
 def pixel_grid(shape: tuple[int, ...]) -> np.ndarray:
@@ -94,7 +109,7 @@ def _camera(source: Sketch, target: Sketch) -> np.ndarray:
     clear = ~grown(source.hole | target.hole, _RIM)[every]
     if min(source.luma.shape) < _SMALLEST_SIDE or clear.sum() < 2 * _CAMERA_POINTS:
         return still
-    vectors = _dis(source.luma, target.luma, cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST, 1)[every]
+    vectors = _dis(source.luma, target.luma, cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)[every]
     detail = cv2.morphologyEx(source.luma, cv2.MORPH_GRADIENT, np.ones((5, 5), np.uint8))[every]
     chosen = clear & (detail >= np.median(detail[clear]))
     points = pixel_grid(clear.shape)[chosen] * _CAMERA_STEP
@@ -102,10 +117,15 @@ def _camera(source: Sketch, target: Sketch) -> np.ndarray:
     return still if camera is None or not np.isfinite(camera).all() else camera
 
 
-def _dis(source: np.ndarray, target: np.ndarray, preset: int, finest: int) -> np.ndarray:
+def _dis(source: np.ndarray, target: np.ndarray, preset: int) -> np.ndarray:
     dis = cv2.DISOpticalFlow.create(preset)  # a new one, as it keeps settings that it chose for the last size
-    dis.setFinestScale(finest)
+    dis.setFinestScale(1)
     return dis.calc(source, target, None)  # type: ignore[call-overload]
+
+
+def _smoothed_pair(source: np.ndarray, target: np.ndarray, hole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    both = _smoothed(cv2.merge([source, target]), hole)
+    return both[..., 0].copy(), both[..., 1].copy()
 
 
 def _smoothed(luma: np.ndarray, hole: np.ndarray) -> np.ndarray:
