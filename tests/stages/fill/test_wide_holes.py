@@ -162,3 +162,12 @@ def test_the_mode_is_the_mean_when_wide_and_ignores_outliers_when_narrow():
     assert np.array_equal(best, flat[pixels + 20])
     vote(levels, hole, grid, targets, matches, weights)
     assert mean == pytest.approx(flat[pixels], abs=1e-3)
+
+
+def test_a_hole_too_vast_for_one_crop_is_filled_to_its_far_corner(monkeypatch):
+    monkeypatch.setattr("reelmend_stages.fill.spacetime.drafts._VOLUME_PIXELS", 30_000)
+    scene, mask = texture((240, 260)), np.zeros((240, 260), bool)
+    mask[:180, :190] = True
+    corner = fill(inputs([scene], [mask]), method="patches")[0, :60, :60]
+    assert corner.mean() == pytest.approx(120, abs=20)
+    assert corner.std() > 10

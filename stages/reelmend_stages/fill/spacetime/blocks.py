@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -12,6 +12,7 @@ import numpy as np
 from reelmend import InputError, Picture
 from reelmend_stages.boxes import Box, hole_boxes
 from reelmend_stages.fill.spacetime.carry import View, blend, consensus, follow, hedged, inlay, look, revealing
+from reelmend_stages.fill.spacetime.crops import cores, inside
 from reelmend_stages.fill.spacetime.drafts import UNKNOWN, Draft, settle
 from reelmend_stages.fill.spacetime.membrane import spread
 from reelmend_stages.fill.spacetime.reel import SLAB, Reel
@@ -19,6 +20,7 @@ from reelmend_stages.fill.spacetime.wexler import Method
 from reelmend_stages.levels import read_levels, whole_cells
 
 _RING = 24  # pixels round a hole on which views are aligned and judged
+_LONGEST = 480  # pixels; some 30 views of a crop are held at once
 _MENDING = (0.1, 0.7, 1.0), (0.0, 0.35, 0.9)  # shares of a pixel given up to interpolation, and the patches' say in it
 _SLAB_DOUBT = 0.5  # their say midway between two slabs, where the slabs' two inventions overlap
 
@@ -58,26 +60,22 @@ class Blocks:
 
     def _carried(self, frame: int, keys: Mapping[int, Picture]) -> Draft:
         """The frame with all that other frames show of its wide holes, and otherwise what the `keys` invented."""
-        reel, picture, mask = self.reel, self.reel.pictures[frame], self.reel.mask(frame)
-        wide, cell = reel.wide_holes(frame), picture.format.subsampling
-        doubt, narrow = mask * np.uint8(UNKNOWN), mask.copy()
+        picture, mask, wide = self.reel.pictures[frame], self.reel.mask(frame), self.reel.wide_holes(frame)
+        cell, doubt = picture.format.subsampling, np.zeros(mask.shape, np.uint8)
         draft = Draft(picture, mask, doubt)
-        for box in _rings(wide, cell):
+        for speck in hole_boxes(mask & ~wide):  # the adjacent frames fill these later; here they must only not mislead
+            box = speck.grown(2, mask.shape).aligned(cell, mask.shape)
+            draft.paint(box, spread(read_levels(picture, box), ~whole_cells(mask[box.slices], cell)), mask[box.slices])
+        for core in cores(wide, _RING // 3, _LONGEST, cell):
+            box = core.grown(max(_RING, min(core.shape) // 4), mask.shape).aligned(cell, mask.shape)
             levels, hole = read_levels(picture, box), whole_cells(mask[box.slices], cell)
             view, given_up = hedged(levels, hole, self._seen(frame, levels, hole, box))
-            unsure = np.interp(given_up, *_MENDING)
-            invented = 1.0
+            unsure, invented = np.interp(given_up, *_MENDING), 1.0
             if keys and (view.shown[hole] < 1).any():
                 view, invented = self._with_keys(frame, keys, levels, hole, box, view)
-            unsure = np.where(view.shown > 0, unsure + invented * (1 - view.shown), 1)
-            draft.paint(box, inlay(levels, hole, view), mask[box.slices])
-            doubt[box.slices] = np.rint(unsure.clip(0, 1) * UNKNOWN) * mask[box.slices]
-            narrow[box.slices] = False
-        for speck in hole_boxes(narrow):  # the adjacent frames fill these later; here they must only not mislead
-            box = speck.grown(2, mask.shape).aligned(cell, mask.shape)
-            levels = spread(read_levels(picture, box), ~whole_cells(mask[box.slices], cell))
-            draft.paint(box, levels, narrow[box.slices])
-        doubt[narrow] = 0
+            unsure = np.where(view.shown > 0, unsure + invented * (1 - view.shown), 1).clip(0, 1)
+            draft.paint(core, inlay(levels, hole, view)[inside(core, box)], mask[core.slices])
+            doubt[core.slices] = np.rint(unsure[inside(core, box)] * UNKNOWN) * mask[core.slices]
         return draft
 
     def _seen(self, frame: int, levels: np.ndarray, hole: np.ndarray, box: Box) -> View:
@@ -156,9 +154,3 @@ class Blocks:
             return []
         pictures = self.reel.window.series("reference", Picture)
         return [pictures[n] for n in pictures.frames]
-
-
-def _rings(wide: np.ndarray, cell: tuple[int, int]) -> Iterator[Box]:
-    """A box round each group of holes that lie within each other's rings."""
-    for box in hole_boxes(whole_cells(wide, (_RING // 3,) * 2)):
-        yield box.grown(max(_RING, min(box.shape) // 4), wide.shape).aligned(cell, wide.shape)

@@ -134,6 +134,8 @@ def consensus(views: list[View]) -> View:
 
 def hedged(levels: np.ndarray, hole: np.ndarray, view: View) -> tuple[View, np.ndarray]:
     """`view`, giving way to interpolation from the hole's edge where that should err less; and the share given."""
+    if hole.all():
+        return view, np.zeros_like(view.error)
     smooth, window = spread(levels, ~hole), (_FIT_WINDOWS[0],) * 2
     detail = spread(_mean_square(levels - cv2.blur(smooth, window).reshape(levels.shape)), ~hole)
     error = (cv2.blur(detail, window) + _PLAIN) * np.maximum(depth_in(hole), 1) ** _DEEPENING

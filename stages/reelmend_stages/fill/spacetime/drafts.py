@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from reelmend import Picture
-from reelmend_stages.boxes import Box, hole_boxes
-from reelmend_stages.fill.spacetime.membrane import spread
+from reelmend_stages.boxes import Box
+from reelmend_stages.fill.spacetime.crops import cores, inside
+from reelmend_stages.fill.spacetime.membrane import depth_in, spread
 from reelmend_stages.fill.spacetime.pyramid import Volume
 from reelmend_stages.fill.spacetime.wexler import Method, complete_volume
 from reelmend_stages.levels import Canvas, read_levels, whole_cells
@@ -54,28 +55,31 @@ def settle(drafts: Sequence[Draft], reference: Sequence[Picture], method: Method
         near = sorted(range(len(drafts)), key=lambda n: max(busy.start - n, n - busy[-1]))
         frames = sorted(near[: len(busy) + max(spare - len(lent), 2 * method.patch_depth)])
         volume = _volume([drafts[n] for n in frames], box, lent)
-        solved = complete_volume(volume, method)
-        inner = Box(core.top - box.top, core.left - box.left, core.bottom - box.top, core.right - box.left)
+        solved = _solve(volume, method)
         for number, doubt in doubts.items():
-            levels = (volume.levels if solved is None else solved)[number - frames[0]]
-            drafts[number].paint(core, levels[inner.slices], doubt[core.slices] > 0)
+            drafts[number].paint(core, solved[number - frames[0]][inside(core, box)], doubt[core.slices] > 0)
             doubt[core.slices] = 0
 
 
+def _solve(volume: Volume, method: Method) -> np.ndarray:
+    """Deep in a vast hole, what is already filled serves as donors; failing that, the smooth guess stands."""
+    solved = complete_volume(volume, method)
+    if solved is None:
+        unfilled = np.where(volume.apart[:, None, None], volume.barred, volume.doubt > 0)
+        solved = complete_volume(replace(volume, barred=unfilled), method)
+    return volume.levels if solved is None else solved
+
+
 def _crops(wanted: np.ndarray, side: int, cell: tuple[int, int]) -> Iterator[tuple[Box, Box]]:
-    """Boxes that cover `wanted`, each with its surroundings, which are at most about `side` pixels square."""
+    """Boxes that cover `wanted`, each with its surroundings, of about `side` pixels at most; the deepest last."""
     longest, shape = max(side - 2 * _MARGIN, 2 * _MARGIN), wanted.shape
     if wanted.size <= min(side**2, (8 * _MARGIN) ** 2):
         yield Box.whole(shape), Box.whole(shape)
         return
-    coarse = whole_cells(wanted, (_MARGIN // 3,) * 2)  # holes this near share their surroundings
-    for hole in hole_boxes(coarse):
-        rows = np.linspace(hole.top, hole.bottom, -(-hole.shape[0] // longest) + 1).astype(int).tolist()
-        columns = np.linspace(hole.left, hole.right, -(-hole.shape[1] // longest) + 1).astype(int).tolist()
-        for row, column in product(range(len(rows) - 1), range(len(columns) - 1)):
-            core = Box(rows[row], columns[column], rows[row + 1], columns[column + 1]).aligned(cell, shape)
-            margin = max(min(min(core.shape), (side - max(core.shape)) // 2), _MARGIN)
-            yield core, core.grown(margin, shape).aligned(cell, shape)
+    depths = depth_in(wanted)
+    for core in sorted(cores(wanted, _MARGIN // 3, longest, cell), key=lambda core: depths[core.slices].min()):
+        margin = max(min(min(core.shape), (side - max(core.shape)) // 2), _MARGIN)
+        yield core, core.grown(margin, shape).aligned(cell, shape)
 
 
 def _reference_crops(reference: Sequence[Picture], box: Box, most: int) -> list[tuple[Picture, Box] | None]:
@@ -112,6 +116,6 @@ def _volume(drafts: Sequence[Draft], box: Box, lent: Sequence[tuple[Picture, Box
             levels[index], barred[index, :rows, :columns] = np.pad(read_levels(*crop), padding, "edge"), False
     blank = np.where(apart, barred.all((1, 2)), (doubt == 1).all((1, 2)))
     if len(shown := np.flatnonzero(~blank)):
-        for index in np.flatnonzero(blank):
+        for index in np.flatnonzero(blank).tolist():
             levels[index] = levels[shown[np.abs(shown - index).argmin()]]
     return Volume(levels, doubt, barred, apart)

@@ -82,7 +82,7 @@ class Reel:
             count, labels, stats, _ = cv2.connectedComponentsWithStats(mask[box.slices].astype(np.uint8))
             areas = stats[:, cv2.CC_STAT_AREA]
             chosen = (areas >= large) | (np.bincount(labels[stays], minlength=count) >= _LASTING_SHARE * areas)
-            wide[box.slices] |= chosen[labels] & (labels > 0)
+            wide[box.slices] |= np.take(chosen, labels.astype(int)) & (labels > 0)
         return wide
 
     def link(self, frame: int, step: int) -> Link:

@@ -94,13 +94,13 @@ def pixel_grid(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def sample(values: np.ndarray, positions: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
-    return cv2.remap(values, positions, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+    return cv2.remap(values, positions, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
 
 def lands_on(mask: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Whether each position is masked or out of frame."""
     pixels = np.ascontiguousarray(mask).view(np.uint8)
-    return cv2.remap(pixels, positions, None, cv2.INTER_NEAREST, borderValue=1).view(bool)  # type: ignore[call-overload]
+    return cv2.remap(pixels, positions, None, cv2.INTER_NEAREST, borderValue=1).view(bool)
 
 
 def _camera(source: Sketch, target: Sketch) -> np.ndarray:
