@@ -10,7 +10,16 @@ import numpy as np
 
 from reelmend_stages.boxes import Box
 from reelmend_stages.masks.dirt.evidence import Evidence
-from reelmend_stages.masks.dirt.traits import CONTRAST, FLIGHT, MISMATCH, SIZE, TRAITS, measure_traits
+from reelmend_stages.masks.dirt.traits import (
+    CONTRAST,
+    FLIGHT,
+    MISMATCH,
+    SIZE,
+    STEADINESS,
+    TRAITS,
+    TWIN_ERROR,
+    measure_traits,
+)
 from reelmend_stages.masks.dirt.weights import load_weights
 
 _EDGE_ODDS = -1.0  # log odds; a mark takes in its doubtful edge, where a needless repair costs little
@@ -18,6 +27,7 @@ _ENCLOSED_ODDS = -4.0  # the same for what it encloses: the middle of a blotch i
 _CAUTION = 1.0  # log odds taken off for each unit of size times mismatch, both of them logarithms
 _CLEAN_FILM = 2.0  # the same for size alone, on a frame with no other sure dirt: the networks learnt on dirty film
 _SURE_ODDS = 2.0
+_STEADY_TWINS = 2.0  # log odds for each unit of steadiness, when a twin leaves under a fifth of the contrast
 _CHANCE_FLIGHT = 1.7  # of 3 for a perfect path; dirt in three frames rarely lines up better than this
 _IN_FLIGHT = 6.0  # log odds for each unit beyond it: losing a ball is far worse than keeping a speck
 
@@ -62,5 +72,6 @@ def _verdicts(traits: np.ndarray) -> np.ndarray:
     odds = np.tanh(traits @ weights["hidden"] + weights["hidden_bias"]) @ weights["out"] + weights["out_bias"]
     odds -= _CAUTION * np.maximum(traits[:, SIZE] + 0.5, 0) * traits[:, MISMATCH].clip(0, 1.5)
     odds -= _IN_FLIGHT * np.maximum(traits[:, FLIGHT] - _CHANCE_FLIGHT, 0)
+    odds -= _STEADY_TWINS * traits[:, STEADINESS] * (-traits[:, TWIN_ERROR] - 0.7).clip(0, 1)
     sure = (1 + np.tanh(odds - _SURE_ODDS)) / 2
     return odds - _CLEAN_FILM * (traits[:, SIZE] + 1).clip(0.3, 1.5) / (1 + sure.sum() - sure)
