@@ -16,11 +16,13 @@ from reelmend_stages.fill.spacetime.crops import cores, inside
 from reelmend_stages.fill.spacetime.drafts import UNKNOWN, Draft, settle
 from reelmend_stages.fill.spacetime.membrane import spread
 from reelmend_stages.fill.spacetime.reel import SLAB, Reel
+from reelmend_stages.fill.spacetime.steady import steady
 from reelmend_stages.fill.spacetime.wexler import Method
 from reelmend_stages.levels import read_levels, whole_cells
 
 _RING = 24  # pixels round a hole on which views are aligned and judged
 _LONGEST = 480  # pixels; some 30 views of a crop are held at once
+_CARRIED_DEPTH = 3  # frames to a patch at most, once the flow has seen to the motion
 _MENDING = (0.1, 0.7, 1.0), (0.0, 0.35, 0.9)  # shares of a pixel given up to interpolation, and the patches' say in it
 _SLAB_DOUBT = 0.5  # their say midway between two slabs, where the slabs' two inventions overlap
 
@@ -46,15 +48,18 @@ class Blocks:
         """With flow to carry it, a slab need only be one frame thick."""
         holed = [n for n in frames if self.reel.wide_holes(n).any()]
         keys = {n: self._key(n) for n in (holed[0], holed[-1])}
-        drafts = [self._settled(n, keys[n]) if n in keys else self._carried(n, keys) for n in frames]
-        settle(drafts, self._reference(), self.method._replace(patch_depth=min(self.method.patch_depth, 3)))
-        return {n: draft.picture for n, draft in zip(frames, drafts, strict=True)}
+        drafts = {n: self._settled(n, keys[n]) if n in keys else self._carried(n, keys) for n in frames}
+        steady(self.reel, drafts, holed[1:-1] + holed[-2:0:-1])
+        method = self.method._replace(patch_depth=min(self.method.patch_depth, _CARRIED_DEPTH))
+        settle(list(drafts.values()), self._reference(), method)
+        return {n: draft.picture for n, draft in drafts.items()}
 
     def _key(self, frame: int) -> Picture:
         def solve() -> Picture:
-            draft = self._carried(frame, {})
-            settle([draft], self._reference(), self.method._replace(patch_depth=1))
-            return draft.picture
+            drafts = {n: self._carried(n, {}) for n in self.reel.shot(frame, range(frame - 1, frame + 2), tracked=True)}
+            steady(self.reel, drafts, [frame])
+            settle([drafts[frame]], self._reference(), self.method._replace(patch_depth=1))
+            return drafts[frame].picture
 
         return self.reel.window.memo("key", frame, solve)
 

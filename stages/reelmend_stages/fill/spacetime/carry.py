@@ -28,6 +28,8 @@ _AGEING = 0.08  # rise in error for each frame of distance
 _PEEPING = 4.0  # rise in error for a view through a chink, which has no surroundings to vouch for it
 _SLIPPING = 20.0  # levels squared for each pixel by which the flow there and back disagrees
 _DISSENT = 0.25  # of a view's squared difference from the others that counts as error: it shows a passer-by
+_FINE = 1.0  # pixels; the sigma of the blur that parts fine detail from the rest
+_FAVOUR = 2  # the power to which errors are raised when fine detail is blended
 _PLAIN = 50.0  # levels squared of detail that a hole may hide although its edge shows none
 _DEEPENING = 0.4  # the power of depth by which the error of interpolation grows
 
@@ -100,9 +102,9 @@ def look(levels: np.ndarray, hole: np.ndarray, box: Box, track: Track, picture: 
     """
     grid = pixel_grid(box.shape)
     vectors = cv2.resize(track.vectors + np.array([box.left, box.top], np.float32), box.shape[::-1])
-    view, missing = _fetch(picture, mask, grid + vectors, rough=True)
+    view, missing = fetch(picture, mask, grid + vectors, rough=True)
     drifted = grid + _drift(levels[..., 0], view[..., 0], hole | missing, rigid=track.rigid)
-    view, missing = _fetch(picture, mask, drifted + sample(vectors, drifted))
+    view, missing = fetch(picture, mask, drifted + sample(vectors, drifted))
     ring, step = ~(hole | missing), levels - view
     offset = np.median(step.reshape(ring.size, -1)[np.flatnonzero(ring)[::23]], axis=0) if ring.any() else 0
     rim = spread(cv2.merge([step, _mean_square(step - offset)]), ring)
@@ -129,7 +131,15 @@ def blend(views: list[View]) -> View:
 def consensus(views: list[View]) -> View:
     """The blend, in which a view that the others contradict has less say."""
     mean = blend(views).levels
-    return blend([view._replace(error=view.error + _DISSENT * _mean_square(view.levels - mean)) for view in views])
+    views = [view._replace(error=view.error + _DISSENT * _mean_square(view.levels - mean)) for view in views]
+    # Averaging would wipe out grain and fine detail, so those come mostly from the one best view.
+    soft, sharp = blend(views), blend([view._replace(error=view.error**_FAVOUR) for view in views]).levels
+    return soft._replace(levels=sharp + broad(soft.levels - sharp))
+
+
+def broad(levels: np.ndarray) -> np.ndarray:
+    """Without the finest detail."""
+    return cv2.GaussianBlur(levels, (0, 0), _FINE).reshape(levels.shape)
 
 
 def hedged(levels: np.ndarray, hole: np.ndarray, view: View) -> tuple[View, np.ndarray]:
@@ -178,7 +188,7 @@ def _drift(luma: np.ndarray, view: np.ndarray, unknown: np.ndarray, *, rigid: bo
     return cv2.resize(vectors * scale, (columns, rows))
 
 
-def _fetch(
+def fetch(
     picture: Picture, mask: np.ndarray, positions: np.ndarray, *, rough: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The levels at `positions`, and which of them touch a masked sample or lie out of frame.
