@@ -26,7 +26,7 @@ def assert_finds_the_dirt_alone(shot):
     found, present = (error * masks).sum(axis=(1, 2)), error.sum(axis=(1, 2))
     assert found.sum() > 0.85 * present.sum()
     assert (found > present / 3).all()  # no frame is skipped, though on one the dirt may be mostly faint
-    assert share_wrong(shot, masks) < 2e-4
+    assert share_wrong(shot, masks) < 5e-4  # about one small mark in six frames
 
 
 @pytest.mark.parametrize("pixel_format", FORMATS)

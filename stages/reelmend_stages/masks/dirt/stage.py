@@ -10,7 +10,7 @@ from reelmend_stages.masks.controls import DetectorParams, protected_pixels
 from reelmend_stages.masks.dirt.detect import find_dirt, working_luma
 from reelmend_stages.masks.dirt.evidence import Reference
 
-_LEAST_ODDS = 0.7  # log odds; when in doubt, the picture is left alone
+_LEAST_ODDS = 0.5  # log odds; when in doubt, the picture is left alone
 
 
 class DetectDirt(Stage):
