@@ -5,12 +5,14 @@ Kernels work on one plane, padded by `PAD` and flattened, so that a site and a t
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from reelmend_stages.compiled import kernel
 from reelmend_stages.fill.linear import solve
+
+Causality = Literal["causal", "semi_causal"]
 
 MAX_ORDER = 3
 PAD = 2 * MAX_ORDER
@@ -32,11 +34,12 @@ class Model(NamedTuple):
     sites: float
 
 
-def support(order: int) -> np.ndarray:
-    """The (row, column) taps within `order` pixels that precede a pixel, nearest first: 4, 10 or 18 of them."""
+def support(order: int, causality: Causality = "semi_causal") -> np.ndarray:
+    """The (row, column) taps within `order` pixels that precede a pixel, nearest first (Kokaram, fig. 1)."""
     taps = [(0, -1), (-1, 0), (-1, -1), (-1, 1)]
     earlier = [(y, x) for y in range(-order, 1) for x in range(-order, order + 1) if (y, x) < (0, 0)]
-    return np.array(taps + [tap for tap in earlier if tap not in taps and np.hypot(*tap) < order + 0.5])
+    taps += [tap for tap in earlier if tap not in taps and np.hypot(*tap) < order + 0.5]
+    return np.array([tap for tap in taps if tap[1] <= 0 or causality == "semi_causal"])
 
 
 @kernel

@@ -10,7 +10,8 @@ import numpy as np
 from reelmend import Picture
 from reelmend_stages.boxes import Box
 from reelmend_stages.fill.ar.field import flat_taps, hole_sites, pad_plane, training_sites
-from reelmend_stages.fill.ar.model import PAD, Model, fit, support, update_pixels
+from reelmend_stages.fill.ar.likeness import describe_texture, likeness
+from reelmend_stages.fill.ar.model import PAD, Causality, Model, fit, support, update_pixels
 from reelmend_stages.fill.pieces import Piece, cut_pieces
 from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.levels import Canvas, read_levels
@@ -19,18 +20,20 @@ Answer = Literal["least_squares", "mean", "sample"]
 
 _MARGIN = 10  # pixels round a hole or a block that its model learns from
 _SITES_A_TAP = 8  # a block with fewer known sites than this for each coefficient learns from further out
-_BURN_IN = 0.2  # share of the samples that the mean leaves out, as in the paper
+_BURN_IN = 0.5  # share of the samples that the mean leaves out
 _DRAWN_WEIGHT = 0.1  # of a drawn pixel in the fit, beside a known one; at 1, a wide hole's texture drifts
-_SWEEPS_A_VISIT = 4  # least squares: sweeps of one block before its neighbours catch up
+_SWEEPS_A_VISIT = 4  # sweeps of one block before its neighbours catch up
 
 
 class Sampling(NamedTuple):
     """The `ar` stage's parameters describe these."""
 
     answer: Answer
+    support: Causality
     order: int
     block: int
     iterations: int
+    likeness: bool
 
 
 class _Block(NamedTuple):
@@ -51,7 +54,7 @@ def fill_autoregressive(picture: Picture, mask: np.ndarray, sampling: Sampling, 
         for plane in range(levels.shape[2]):
             rows, columns = picture.format.subsampling if plane else (1, 1)
             start = np.ascontiguousarray(levels[::rows, ::columns, plane : plane + 1])
-            filled = _fill_plane(start, _plane_distance(piece, plane, rows, columns), sampling, rng)
+            filled = fill_plane(start, _plane_distance(piece, plane, rows, columns), sampling, rng)
             levels[..., plane] = filled.repeat(rows, 0).repeat(columns, 1)[: len(levels), : levels.shape[1]]
         canvas.paint(piece.box, levels, piece.own)
     return canvas.finish()
@@ -62,10 +65,14 @@ def _plane_distance(piece: Piece, plane: int, rows: int, columns: int) -> np.nda
     return np.where(piece.holes[::rows, ::columns, plane], -1, np.maximum(distance, 1))
 
 
-def _fill_plane(start: np.ndarray, distance: np.ndarray, sampling: Sampling, rng: np.random.Generator) -> np.ndarray:
-    taps = support(sampling.order)
+def fill_plane(start: np.ndarray, distance: np.ndarray, sampling: Sampling, rng: np.random.Generator) -> np.ndarray:
+    """Refine the smooth fill of a (rows, columns, 1) plane. `distance` is to the hole, and negative inside it."""
+    taps = support(sampling.order, sampling.support)
     blocks = list(_blocks(distance, sampling.block, taps))
     field, flat = pad_plane(start, 0), flat_taps(taps, distance.shape[1])
+    if sampling.likeness:
+        texture = describe_texture(field.reshape(len(distance) + 2 * PAD, -1), np.pad(distance > 0, PAD))
+        blocks = [b._replace(weights=b.weights * likeness(texture, b.training, b.missing)) for b in blocks]
     if sampling.answer == "least_squares":
         _least_squares(field, blocks, flat, sampling.iterations)
     else:
@@ -102,17 +109,22 @@ def _sample(
 ) -> np.ndarray:
     sites = [np.concatenate([block.training, block.missing]) for block in blocks]
     weights = [np.concatenate([block.weights, np.full(len(block.missing), _DRAWN_WEIGHT)]) for block in blocks]
-    first_kept = int(_BURN_IN * sampling.iterations) if sampling.answer == "mean" else sampling.iterations - 1
-    total = np.zeros(len(field))
-    for iteration in range(sampling.iterations):
+    visits = -(-sampling.iterations // _SWEEPS_A_VISIT)
+    first_kept = int(_BURN_IN * visits)
+    # Pixels are linear in the noise, so a chain without it is the mean of a sample and its antithetic twin.
+    centre, total = field.copy(), np.zeros(len(field))
+    for visit in range(visits):
+        sweeps = min(_SWEEPS_A_VISIT, sampling.iterations - visit * _SWEEPS_A_VISIT)
         for block, seen, weight in zip(blocks, sites, weights, strict=True):
             model = fit(field, seen, weight, taps)
             variance, coefficients = draw_parameters(model, rng)
-            noise = rng.normal(0, np.sqrt(variance), (1, len(block.missing)))
+            noise = rng.normal(0, np.sqrt(variance), (sweeps, len(block.missing)))
             update_pixels(field, block.missing, taps, coefficients, model.mean, noise)
-        if iteration >= first_kept:
-            total += field
-    return total / (sampling.iterations - first_kept)
+            if sampling.answer == "mean":
+                update_pixels(centre, block.missing, taps, coefficients, model.mean, np.zeros_like(noise))
+        if visit >= first_kept:
+            total += centre
+    return total / (visits - first_kept) if sampling.answer == "mean" else field
 
 
 def draw_parameters(model: Model, rng: np.random.Generator) -> tuple[float, np.ndarray]:
