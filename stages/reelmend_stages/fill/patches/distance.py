@@ -37,11 +37,38 @@ def patch_distance(_typing: Any, data: Any, first: Any, second: Any, layout: Any
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         corners = [builder.gep(start, [offset]) for offset in arguments[1:3]]
-        has_avx2 = "+avx2" in context.codegen().magic_tuple()[2].split(",")
-        square = _emit_square_avx2 if has_avx2 else _emit_square
-        return _emit_patch(builder, corners, cgutils.unpack_tuple(builder, arguments[3]), square)
+        return _emit_patch(builder, corners, cgutils.unpack_tuple(builder, arguments[3]), _square_for(context))
 
     return types.int64(data, types.int64, types.int64, layout), generate
+
+
+@intrinsic
+def template_distance(_typing: Any, data: Any, first: Any, template: Any, row_step: Any) -> Any:
+    """In a kernel: the distance from the patch at byte `first` of `data` to the known part of a `template`.
+
+    `template` is contiguous (2, rows, a multiple of LANES) uint8: the bytes, then 255 where they count and 0 elsewhere.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        picture, patch = (context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 2))
+        _, rows, width = cgutils.unpack_tuple(builder, patch.shape)
+        corner, wanted = builder.gep(picture.data, [arguments[1]]), builder.gep(patch.data, [builder.mul(rows, width)])
+        square, sums = _square_for(context), cgutils.alloca_once(builder, _SUMS)
+        builder.store(_SUMS(None), sums)
+        with (
+            cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (column, _),
+            cgutils.for_range(builder, rows) as row,
+        ):
+            there, here = (builder.add(builder.mul(row.index, step), column) for step in (arguments[3], width))
+            loads = (_emit_load(builder, *place) for place in ((corner, there), (patch.data, here), (wanted, here)))
+            builder.store(builder.add(builder.load(sums), square(builder, *loads)), sums)
+        return _emit_total(builder, sums)
+
+    return types.int64(data, types.int64, template, types.int64), generate
+
+
+def _square_for(context: Any) -> Any:
+    return _emit_square_avx2 if "+avx2" in context.codegen().magic_tuple()[2].split(",") else _emit_square
 
 
 def _emit_patch(builder: Any, corners: list[Any], layout: list[Any], square: Any) -> Any:
@@ -67,6 +94,10 @@ def _emit_patch(builder: Any, corners: list[Any], layout: list[Any], square: Any
             wanted = _emit_first_lanes(builder, builder.sub(row_bytes, column))
             with cgutils.for_range(builder, depth) as frame, cgutils.for_range(builder, rows) as row:
                 add_row(builder.add(builder.mul(frame.index, frame_step), column), row.index, wanted)
+    return _emit_total(builder, sums)
+
+
+def _emit_total(builder: Any, sums: Any) -> Any:
     kind = ir.FunctionType(_SUMS.element, [_SUMS])
     add_up = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.add.v{_SUMS.count}i32")
     return builder.zext(builder.call(add_up, [builder.load(sums)]), ir.IntType(64))
