@@ -1,20 +1,146 @@
-"""Wide holes: the shapes that several patch fills agree on, with the fine texture of the most typical one."""
+"""Wide holes: the shapes on which several large donors agree, with the texture of the best one.
+
+Blocks wider than the hole are matched first, so that lines meet their other ends. Smaller ones then fit its rim.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
 
-from reelmend_stages.fill.multiscale import candidates
+from reelmend_stages.boxes import Box
+from reelmend_stages.fill import multiscale
+from reelmend_stages.fill.patches.blocks import Donor, block_costs, find_blocks, read_block, shifted
+from reelmend_stages.fill.spacetime.membrane import depth_in, grown, spread
 
-_CANDIDATES = 6
-_TEXTURE = 2.0  # pixels; the sigma of the blur that parts texture from shapes
+_SIDES = (1.3, 0.6)  # of the blocks in each pass, in thicknesses of the hole
+_LEAST_THICKNESS = 24  # pixels; smaller blocks would hold too little to match
+_SEARCH_THICKNESS = 28  # pixels; the search shrinks the picture to about this, so its cost is the same for any hole
+_MARGIN = 4  # thicknesses round the hole in which donors are sought
+_DONORS = 8  # for each block
+_TOLERANCE = 0.3  # a donor whose cost is this share above the best has 1/e of its weight
+_GUESSED = 0.1  # the weight of a pixel from an earlier pass, beside 1 for a known pixel at the rim
+_RIM = 0.15  # thicknesses from the hole at which a known pixel's weight halves
+_ROUGHNESS = 2.0  # the weight of local contrast beside level, so that texture is matched with texture
+_TEXTURE = 3.0  # pixels; the sigma of the blur that parts texture from shapes
+_CRISP = 6  # the power on the blocks' tapers for texture, which a broad overlap would average away
+_TURNS = np.array(
+    [
+        [[np.cos(angle) * across, -np.sin(angle) * down], [np.sin(angle) * across, np.cos(angle) * down]]
+        for angle, across, down in [(0, 1, 1), (0, -1, 1), (0, 1, -1), (0, -1, -1)]
+        + [(np.radians(lean), 1, 1) for lean in (-3, 3, -12, 12, -25, 25)]  # perspective, and curves
+    ]
+)
 
 
 def inpaint_wide(image: np.ndarray, mask: np.ndarray, seed: int = 0) -> np.ndarray:
     """A copy of (rows, columns, channels) float32 `image`, 0 to 255, with the `mask` filled."""
-    fills = np.stack(list(candidates(image, mask, _CANDIDATES, seed=seed)))
-    mean = fills.mean(axis=0)
-    own = min(fills - mean, key=lambda gap: float(np.square(gap).sum()))
-    blend = mean + own - cv2.GaussianBlur(own, (0, 0), _TEXTURE).reshape(own.shape)
-    return np.where(mask[..., None], np.clip(blend, 0, 255), fills[0])
+    holes = np.array(mask, bool, order="C")
+    if holes.all() or not holes.any():
+        return multiscale.inpaint(image, holes, seed=seed)
+    filled = np.where(holes[..., None], spread(np.where(holes[..., None], 0, image), ~holes), image)
+    count, labels, stats, _ = cv2.connectedComponentsWithStats(holes.view(np.uint8))
+    depth, left_over = depth_in(holes), np.zeros_like(holes)
+    for label in range(1, count):
+        left, top, wide, tall = stats[label, :4].tolist()
+        box = Box(top, left, top + tall, left + wide)
+        thickness = max(2 * int(depth[box.slices][labels[box.slices] == label].max()), _LEAST_THICKNESS)
+        crop = box.grown(_MARGIN * thickness, holes.shape).slices
+        left_over[crop] |= _fill_hole(filled[crop], holes[crop], labels[crop] == label, thickness)
+    return multiscale.inpaint(filled, left_over, seed=seed)
+
+
+def _fill_hole(image: np.ndarray, holes: np.ndarray, hole: np.ndarray, thickness: int) -> np.ndarray:
+    """Fill one `hole` of the `holes` in place. Returns the part of it for which no block had a donor."""
+    step = max(round(thickness / _SEARCH_THICKNESS), 1)
+    nearness = 1 / (1 + (depth_in(~hole) / (_RIM * thickness)) ** 2)
+    roughness = _roughness(image, holes)
+    for index, side in enumerate(_SIDES):
+        weights = np.where(holes, _GUESSED if index else _GUESSED**3, nearness).astype(np.float32)
+        shapes, texture, covered = _lay_blocks(image, holes, hole, weights, roughness, round(side * thickness), step)
+        image[hole & covered] = shapes[hole & covered]
+    own = np.where((hole & covered)[..., None], texture - image, np.float32(0))
+    image[hole] = np.clip(image + own - _blur(own, _TEXTURE), 0, 255)[hole]
+    return np.asarray(hole & ~covered)
+
+
+def _lay_blocks(
+    image: np.ndarray,
+    holes: np.ndarray,
+    hole: np.ndarray,
+    weights: np.ndarray,
+    roughness: np.ndarray,
+    side: int,
+    step: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Overlapping blocks over the hole: the mean of their donors, the best of them, and where there were any."""
+    small = _shrink(np.dstack([_principal(image, holes), roughness]), step)
+    small_holes, small_weights = _shrink(grown(holes, 1), step)[..., 0] > 0, _shrink(weights, step)[..., 0]
+    sums, totals = np.zeros((2, *image.shape), np.float32), np.zeros((2, *holes.shape, 1), np.float32)
+    for cells in _blocks(_shrink(hole, step)[..., 0] > 0, side // step):
+        donors = find_blocks(small, small_holes, small_weights[cells.slices], cells, _TURNS, _DONORS)
+        if not donors:
+            continue
+        box = Box(*(edge * step for edge in cells))
+        target, known = image[box.slices], ~holes[box.slices]
+        costs, blocks = zip(*(_refine(image, box, weights[box.slices], donor, step) for donor in donors), strict=True)
+        shares = np.exp((min(costs) - np.array(costs, np.float32)) / (_TOLERANCE * min(costs) + 1e-3))
+        taper = np.outer(*(np.hanning(length + 2)[1:-1] for length in box.shape))[..., None]
+        mean, best = np.tensordot(shares / shares.sum(), blocks, 1), blocks[int(np.argmin(costs))]
+        for layer, (block, share) in enumerate(((mean, taper), (best, taper**_CRISP + 1e-12))):
+            sums[layer][box.slices] += share * (block + spread(target - block, known))
+            totals[layer][box.slices] += share
+    shapes, texture = sums / np.maximum(totals, 1e-30)
+    return shapes, texture, totals[0, ..., 0] > 0
+
+
+def _blocks(hole: np.ndarray, side: int) -> Iterator[Box]:
+    """Squares that hold some of the hole and overlap by at least half. The outer ones are centred near its rim."""
+    left, top, wide, tall = cv2.boundingRect(hole.view(np.uint8))
+    starts = []
+    for first, length, limit in ((top, tall, hole.shape[0]), (left, wide, hole.shape[1])):
+        span = max(length - side // 4, 0)
+        centres = first + length / 2 + np.linspace(-span / 2, span / 2, -(-2 * span // side) + 1)
+        starts.append(np.unique(np.rint(centres - side / 2).clip(0, max(limit - side, 0)).astype(int)).tolist())
+    for y in starts[0]:
+        for x in starts[1]:
+            box = Box(y, x, y + side, x + side).grown(0, hole.shape)
+            if hole[box.slices].any():
+                yield box
+
+
+def _refine(image: np.ndarray, box: Box, weights: np.ndarray, donor: Donor, step: int) -> tuple[float, np.ndarray]:
+    """A donor from the shrunken picture, placed to the pixel at full size: its cost and its levels."""
+    (rows, columns), middle, slack = box.shape, (step - 1) / 2, step // 2 + 1
+    warp = np.column_stack([donor.warp[:, :2], donor.warp[:, 2] * step + middle])
+    warp = shifted(warp, -middle - slack, -middle - slack)
+    area = read_block(image, warp, (rows + 2 * slack, columns + 2 * slack))
+    costs = block_costs(area, image[box.slices], weights)
+    y, x = divmod(int(costs.argmin()), costs.shape[1])
+    return float(np.sqrt(costs[y, x] * donor.cost)), area[y : y + rows, x : x + columns]
+
+
+def _principal(image: np.ndarray, holes: np.ndarray) -> np.ndarray:
+    """The one or two mixes of the channels that vary most, which are all that the search needs."""
+    samples = image[~holes][:: holes.size // 10_000 + 1]
+    spreads, axes = np.linalg.eigh(np.atleast_2d(np.cov(samples, rowvar=False, bias=True)))
+    count = 2 if len(spreads) > 1 and spreads[-2] > 1 else 1
+    return np.asarray(image @ axes[:, ::-1][:, :count].astype(np.float32))
+
+
+def _roughness(image: np.ndarray, holes: np.ndarray) -> np.ndarray:
+    contrast = np.abs(image - _blur(image, 1.5)).sum(axis=2)
+    return _ROUGHNESS * _blur(spread(contrast, ~holes), 1.5)
+
+
+def _blur(values: np.ndarray, sigma: float) -> np.ndarray:
+    return cv2.GaussianBlur(values, (0, 0), sigma).reshape(values.shape)
+
+
+def _shrink(values: np.ndarray, step: int) -> np.ndarray:
+    """Means of whole cells of `step` pixels, with channels last."""
+    rows, columns = (max(side // step, 1) for side in values.shape[:2])
+    whole = values[: rows * step, : columns * step].astype(np.float32)
+    return cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA).reshape(rows, columns, -1)
