@@ -8,44 +8,8 @@ import cv2
 import numpy as np
 
 from reelmend import Clip, InputError, Setup
+from reelmend_stages.media.orientation import UPRIGHT, Turn
 from reelmend_stages.media.origin import origin_of
-
-EXIF_ORIENTATION = 0x0112
-
-
-class Turn(NamedTuple):
-    """From stored pixels to the picture as shown: transposed first, then mirrored."""
-
-    transposed: bool = False
-    row_step: int = 1
-    column_step: int = 1
-
-    @classmethod
-    def of(cls, clip: Clip) -> Turn:
-        a, b, _, c, d, *_ = origin_of(clip).look.display_matrix or (1, 0, 0, 0, 1)
-        transposed = abs(b) > abs(a)
-        down, across = (b, c) if transposed else (d, a)
-        return cls(transposed, -1 if down < 0 else 1, -1 if across < 0 else 1)
-
-    def shown(self, stored: np.ndarray) -> np.ndarray:
-        return (stored.T if self.transposed else stored)[:: self.row_step, :: self.column_step]
-
-    def stored(self, shown: np.ndarray) -> np.ndarray:
-        mirrored = shown[:: self.row_step, :: self.column_step]
-        return mirrored.T if self.transposed else mirrored
-
-
-UPRIGHT = Turn()
-EXIF_TURNS = {
-    1: UPRIGHT,
-    2: Turn(False, 1, -1),
-    3: Turn(False, -1, -1),
-    4: Turn(False, -1, 1),
-    5: Turn(True, 1, 1),
-    6: Turn(True, 1, -1),
-    7: Turn(True, -1, -1),
-    8: Turn(True, -1, 1),
-}
 
 
 class Layout(NamedTuple):

@@ -12,10 +12,11 @@ from pydantic import Field
 
 from reelmend import Clip, InputError, LocalPath, Mask, Picture, Setup, Source
 from reelmend_stages.masks.adjust import Adjustments, grow
-from reelmend_stages.masks.fit import Layout, Turn, film_for, fits
+from reelmend_stages.masks.fit import Layout, film_for, fits
 from reelmend_stages.masks.painted import Channel, Polarity, Reading, plain_reading
 from reelmend_stages.masks.paintings import Painting, is_mask_picture
 from reelmend_stages.masks.reels import MaskPictures, MaskVideo, is_film
+from reelmend_stages.media.orientation import Turn
 from reelmend_stages.media.origin import origin_of
 
 _MOST_USUAL = 0.5  # of the frame; a mask that marks more all through is likely to be the wrong way round

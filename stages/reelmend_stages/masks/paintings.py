@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-import struct
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import cv2
 import numpy as np
 from PIL import Image
 
 from reelmend import InputError, Picture
-from reelmend_stages.masks.fit import EXIF_ORIENTATION, EXIF_TURNS, UPRIGHT, Layout
+from reelmend_stages.masks.fit import Layout
 from reelmend_stages.media.files import check_file, check_size
-from reelmend_stages.media.planes import unpack_from
-from reelmend_stages.media.stills import decode_still, is_still, read_header
+from reelmend_stages.media.orientation import EXIF_TURNS, UPRIGHT
+from reelmend_stages.media.stills import is_still, picture_of, read_exif, read_header, read_still
 
-_PILLOW_SUFFIXES = {".tif", ".tiff", ".webp", ".tga", ".gif", ".pbm", ".pgm", ".ppm"}
-_PILLOW_FORMATS = ["TIFF", "WEBP", "GIF", "PPM", "PNG", "JPEG", "BMP", "TGA"]
-_BITS_A_SAMPLE, _PLANAR_CONFIGURATION, _SEPARATE_PLANES = 258, 284, 2  # TIFF's codes
+_PILLOW_SUFFIXES = {".webp", ".tga", ".gif", ".pbm", ".pgm", ".ppm"}
+_PILLOW_FORMATS = ["WEBP", "GIF", "PPM", "PNG", "JPEG", "BMP", "TGA"]
 _VIDEO_BLACK, _VIDEO_LUMA_SPAN, _VIDEO_CHROMA_SPAN = 16, 219, 224
 _NO_COLOUR = 2  # levels of chroma either side of neutral that are only rounding
 _BT601, _BT709 = (0.299, 0.114), (0.2126, 0.0722)  # the shares of red and blue in luma
@@ -48,26 +45,17 @@ def read_layout(path: Path) -> Layout:
     """The size and orientation of the painting in a file, without decoding it."""
     if path.suffix.lower() not in _PILLOW_SUFFIXES:
         header = read_header(path)
-        if header.decoder not in ("png", "mjpeg"):
-            return Layout((header.height, header.width))
+        return Layout((header.height, header.width), EXIF_TURNS.get(header.orientation, UPRIGHT))
     with _opened(path) as image:
-        exif = Image.Exif()  # not `getexif`, which decodes a whole PNG, nor a TIFF's, which its readers apply
-        with suppress(SyntaxError, struct.error):  # viewers show a picture with broken EXIF as it is stored
-            exif.load(image.info.get("exif", b""))
-        return Layout(image.size[::-1], EXIF_TURNS.get(exif.get(EXIF_ORIENTATION, 1), UPRIGHT))
+        return Layout(image.size[::-1], EXIF_TURNS.get(read_exif(image)[0], UPRIGHT))
 
 
 def read_painting(path: Path) -> Painting:
     if path.suffix.lower() not in _PILLOW_SUFFIXES:
-        picture = unpack_from(path, decode_still(path))
-        return painting_of(path, picture, noisy=read_header(path).decoder == "mjpeg")
+        return painting_of(path, read_still(path, any_numbers=True), noisy=read_header(path).lossy)
     with _opened(path) as image:
-        samples = np.atleast_3d(_samples(path, image))
-        compression = str(image.info.get("compression"))
-        noisy = "jpeg" in compression.lower() or image.format == "JPEG" or _is_lossy_webp(path, image)
-    planes = [np.ascontiguousarray(samples[..., channel]) for channel in range(samples.shape[2])]
-    alpha = planes.pop() if len(planes) in (2, 4) else None
-    return Painting(path, tuple(planes), alpha, int(np.iinfo(samples.dtype).max), noisy)
+        noisy = image.format == "JPEG" or _is_lossy_webp(path, image)
+        return painting_of(path, picture_of(np.atleast_3d(_samples(image))), noisy=noisy)
 
 
 def painting_of(path: Path, picture: Picture, *, noisy: bool, video_range: bool = False, hd: bool = False) -> Painting:
@@ -96,37 +84,20 @@ def painting_of(path: Path, picture: Picture, *, noisy: bool, video_range: bool 
 def _opened(path: Path) -> Iterator[Image.Image]:
     check_file(path)
     try:
-        # Given a name, Pillow maps the file, and then scrambles a TIFF that is stored on its side.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            path.open("rb") as file,
-            Image.open(file, formats=_PILLOW_FORMATS) as image,
-        ):
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_PILLOW_FORMATS) as image:
             check_size(path, image.width, image.height)
             if image.format != "MPO" and (pages := getattr(image, "n_frames", 1)) > 1:
                 raise InputError(f"{path} holds {pages} pages or frames. Save each as a picture of its own.")
             yield image
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied. Check who may read it.") from None
-    except (OSError, ValueError, TypeError, SyntaxError, EOFError, Image.DecompressionBombError, cv2.error):
+    except (OSError, ValueError, TypeError, SyntaxError, EOFError, Image.DecompressionBombError):
         raise InputError(f"{path} is damaged, or a kind of picture that cannot be read. Save it as PNG.") from None
 
 
-def _samples(path: Path, image: Image.Image) -> np.ndarray:
-    """Rows, columns and channels of 8 or 16 bits."""
-    if image.mode == "F":
-        levels = np.nan_to_num(np.asarray(image))
-        return np.rint(levels * (65535 if levels.max() < 2 else 1)).clip(0, 65535).astype(np.uint16)
-    if image.mode.startswith("I"):
-        return np.asarray(image).clip(0, 65535).astype(np.uint16)
-    tags = getattr(image, "tag_v2", {})
-    if image.mode.startswith("RGB") and 16 in tags.get(_BITS_A_SAMPLE, ()):
-        if tags.get(_PLANAR_CONFIGURATION) == _SEPARATE_PLANES:  # OpenCV scrambles these
-            raise InputError(f"{path} is a 16-bit TIFF in separate planes. Save it interleaved, or as PNG.")
-        deep = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)  # Pillow would drop the low byte
-        if deep is None or deep.ndim != 3 or deep.shape[:2] != image.size[::-1]:
-            raise ValueError(path)
-        return deep[..., [2, 1, 0, 3][: deep.shape[2]]]
+def _samples(image: Image.Image) -> np.ndarray:
+    if image.mode == "F" or image.mode.startswith("I"):
+        return np.asarray(image)
     colours = "L" if image.mode in ("1", "L", "LA") else "RGB"
     return np.asarray(image.convert(colours + "A" if image.has_transparency_data else colours))
 

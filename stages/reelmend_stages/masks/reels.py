@@ -11,17 +11,17 @@ import numpy as np
 import xxhash
 
 from reelmend import Clip, InputError, Picture
-from reelmend_stages.masks.fit import Layout, Turn
+from reelmend_stages.masks.fit import Layout
 from reelmend_stages.masks.paintings import Painting, painting_of, read_layout, read_painting
 from reelmend_stages.media.files import check_file, open_video, stamp
 from reelmend_stages.media.index import packets_of
 from reelmend_stages.media.numbering import check_no_gaps, numbered_pictures
-from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, origin_of
+from reelmend_stages.media.orientation import Turn
+from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, VIDEO_RANGE, origin_of
 from reelmend_stages.media.probe import probe_video
 from reelmend_stages.media.video import VideoFile
 
 _SAMPLES = 7  # frames, spread over a mask, that show how it was painted
-_BT709_MATRIX = 1
 
 Frames = Generator[tuple[int, Painting | None, Layout | None], None, None]
 """Each frame's number, painting and layout. A painting that stays is the same object; None is a frame without one."""
@@ -150,7 +150,7 @@ class MaskVideo:
         video_range = look.range == VIDEO_RANGE
         if look.range not in (FULL_RANGE, VIDEO_RANGE) and picture.format.family == "yuv":
             video_range = self.lossy or bool(picture.planes[0].min() > 1)  # unless a script wrote 0 and 1 there
-        hd = look.matrix == _BT709_MATRIX
+        hd = look.matrix == BT709_MATRIX
         return painting_of(self.video.path, picture, noisy=self.lossy, video_range=video_range, hd=hd)
 
 

@@ -13,7 +13,7 @@ from PIL import Image
 from pydantic import Field
 
 from reelmend import Clip, InputError, LocalPath, Mask, ReelmendError, Segment, Setup, Sink, StageParams, Window
-from reelmend_stages.masks.fit import EXIF_ORIENTATION, EXIF_TURNS, UPRIGHT, Turn
+from reelmend_stages.media.orientation import EXIF_ORIENTATION, UPRIGHT, Turn
 
 _LITTER = ("Thumbs.db", "desktop.ini", ".DS_Store")
 
@@ -43,7 +43,7 @@ class SaveMask(Sink):
         clip = super().prepare(setup)
         if (turn := Turn.of(clip)) != UPRIGHT:
             exif = Image.Exif()
-            exif[EXIF_ORIENTATION] = next(code for code, known in EXIF_TURNS.items() if known == turn)
+            exif[EXIF_ORIENTATION] = turn.exif_code
             self._exif = exif.tobytes()
         return clip
 

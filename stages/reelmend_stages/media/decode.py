@@ -22,6 +22,7 @@ class Decode(Source):
     class Params(StageParams):
         path: LocalPath = Field(description="A video file, a picture, or a folder of numbered pictures.")
         rate: float = Field(24, ge=0.01, le=1000, description="Frames a second for pictures. A video keeps its own.")
+        rgb: bool = Field(False, description="Read JPEG pictures as the RGB that viewers show, not as their own YUV.")
 
     outputs = {"picture": Picture}
     _reel: VideoFile | PictureSequence
@@ -29,7 +30,7 @@ class Decode(Source):
     def prepare(self, setup: Setup) -> Clip:
         path, rate = self.params.path, exact_rate(self.params.rate)
         if path.is_dir() or is_still(path):
-            self._reel = probe_pictures(path, rate)
+            self._reel = probe_pictures(path, rate, self.params.rgb)
         else:
             check_file(path)
             self._reel = probe_video(path, rate, setup.notice)

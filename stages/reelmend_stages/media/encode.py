@@ -17,29 +17,29 @@ from reelmend_stages.media.fitting import plan_tracks
 from reelmend_stages.media.h264 import H264
 from reelmend_stages.media.join import join_segments
 from reelmend_stages.media.origin import origin_of
-from reelmend_stages.media.png import Png
+from reelmend_stages.media.pictures import PICTURE_FILES, PictureFile
 from reelmend_stages.media.profiles import Profile
 from reelmend_stages.media.segments import write_segment
 from reelmend_stages.media.tracks import Track
 
 _PROFILES: dict[str, type[Profile]] = {".mkv": Ffv1, ".mp4": H264}
-_PICTURE = "picture.png"
+_PICTURE = "picture"
 
 
 class Encode(Sink):
     """Write a film with its source's timing, sound and tags: lossless FFV1 in .mkv, or H.264 in .mp4.
 
-    A clip of one frame can also be written as .png.
+    A clip of one frame can also be written as .png, .tif or .jpg.
     """
 
     class Params(StageParams):
-        path: LocalPath = Field(description="The film to write. The suffix, .mkv, .mp4 or .png, chooses the codec.")
+        path: LocalPath = Field(description="What to write. The suffix chooses: .mkv, .mp4, .png, .tif or .jpg.")
         crf: float = Field(16, ge=1, le=51, description="H.264's rate factor: lower is better and larger.")
 
     inputs = {"picture": Picture}
     _profile: Profile
     _tracks: list[Track]
-    _still: Png | None = None
+    _still: PictureFile | None = None
 
     @property
     def target(self) -> Path:
@@ -47,13 +47,14 @@ class Encode(Sink):
 
     def prepare(self, setup: Setup) -> Clip:
         clip = super().prepare(setup)
-        if self.target.suffix.lower() == ".png":
+        if self.target.suffix.lower() in PICTURE_FILES:
             self._still = _one_picture(self.target, clip)
         else:
             self._profile = _choose_profile(self.target, clip, self.params.crf)
             self._try_codec()
         if losses := (self._still or self._profile).losses():
-            setup.notice(f"{self.target.name}: {'; '.join(losses)}. Write .mkv to keep every sample.")
+            lossless = ".png or .tif" if self._still and not PictureFile(clip).losses() else ".mkv"
+            setup.notice(f"{self.target.name}: {'; '.join(losses)}. Write {lossless} to keep every sample.")
         self._tracks = [] if self._still else plan_tracks(self._profile, self.target.name, setup.notice)
         return clip
 
@@ -90,19 +91,20 @@ class Encode(Sink):
             ) from None
 
 
-def _one_picture(path: Path, clip: Clip) -> Png:
+def _one_picture(path: Path, clip: Clip) -> PictureFile:
     if clip.frames != 1:
         raise InputError(
-            f"Cannot write {path}: a .png holds one frame, and the film has {clip.frames}. "
+            f"Cannot write {path}: a {path.suffix} holds one frame, and the film has {clip.frames}. "
             "Use .mkv for lossless FFV1, or .mp4 for H.264, or choose a frame with the `trim` stage."
         )
-    return Png(clip)
+    return PICTURE_FILES[path.suffix.lower()](clip)
 
 
 def _choose_profile(path: Path, clip: Clip, crf: float) -> Profile:
     if path.suffix.lower() not in _PROFILES:
         kind = f"{path.suffix} is not supported" if path.suffix else "it has no suffix"
         raise InputError(
-            f"Cannot write {path}: {kind}. Use .mkv for lossless FFV1, or .mp4 for H.264, or .png for one picture."
+            f"Cannot write {path}: {kind}. Use .mkv for lossless FFV1, or .mp4 for H.264, "
+            "or .png, .tif or .jpg for one picture."
         )
     return _PROFILES[path.suffix.lower()](clip, crf)

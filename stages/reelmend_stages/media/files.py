@@ -60,7 +60,7 @@ def open_video(path: Path, *, probe: bool = True) -> InputContainer:
     except av.FFmpegError:
         raise InputError(
             f"{path} is not a video that can be read: it is damaged, cut short, a playlist or another kind of file. "
-            "Give an MKV, MOV, MP4, MXF, AVI or TS file, or PNG or JPEG pictures."
+            "Give an MKV, MOV, MP4, MXF, AVI or TS file, or PNG, TIFF or JPEG pictures."
         ) from None
     container.flags &= ~Flags.gen_pts.value  # guessed timestamps put B-frames in the wrong order
     return container

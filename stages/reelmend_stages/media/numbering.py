@@ -17,7 +17,7 @@ def numbered_pictures(folder: Path) -> dict[int, str]:
     except OSError as error:
         raise InputError(f"Cannot read {folder}: {str(error.strerror).lower()}. Check the path.") from None
     if not names:
-        raise InputError(f"{folder} holds no pictures. Give a folder of numbered PNG or JPEG files.")
+        raise InputError(f"{folder} holds no pictures. Give a folder of numbered PNG, TIFF or JPEG files.")
     parts = [re.split("([0-9]+)", name.rpartition(".")[0]) for name in names]
     place = _counter_place(parts)
     pictures: dict[int, str] = {}

@@ -12,8 +12,10 @@ import numpy as np
 
 from reelmend import Clip
 from reelmend_stages.media.files import filtered, logged
+from reelmend_stages.media.header import Notes
 
 FULL_RANGE, VIDEO_RANGE = 2, 1
+BT709_MATRIX = 1
 UNSPECIFIED = 2
 """H.273's code for an unknown matrix, transfer or set of primaries."""
 _FIELD_ORDERS = {"T": 2, "B": 3}
@@ -81,6 +83,10 @@ class Origin:
     """The second at which outputs start, when that is not 0: on a broadcast clock, or after `retimed`."""
     end: Fraction | None = None
     """The second at which outputs stop, when the last frames have been cut off."""
+    notes: Notes = field(default_factory=Notes)
+    """From a picture file, or the first of a folder."""
+    jpeg: Path | None = None
+    """That file, when it is a JPEG."""
 
 
 def origin_of(clip: Clip) -> Origin:

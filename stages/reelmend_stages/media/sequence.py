@@ -12,9 +12,9 @@ import xxhash
 from reelmend import Clip, InputError, Picture
 from reelmend_stages.media.files import stamp
 from reelmend_stages.media.numbering import check_no_gaps, numbered_pictures
-from reelmend_stages.media.origin import Look, Origin, origin_of
-from reelmend_stages.media.planes import unpack_from
-from reelmend_stages.media.stills import decode_still, read_header
+from reelmend_stages.media.origin import Origin, origin_of
+from reelmend_stages.media.planes import planar_name
+from reelmend_stages.media.stills import read_header, read_look, read_still
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class PictureSequence:
     folder: Path
     names: list[str]
     clip: Clip
+    as_shown: bool
 
     def fingerprint(self, frames: range) -> str:
         names = self.names[max(frames.start, 0) : frames.stop]
@@ -31,18 +32,18 @@ class PictureSequence:
     def read(self, frame: int) -> Generator[tuple[int, Picture], None, None]:
         for number in range(frame, len(self.names)):
             path = self.folder / self.names[number]
-            decoded = decode_still(path)
-            picture = unpack_from(path, decoded)
+            picture = read_still(path, as_shown=self.as_shown)
             extra_alpha = picture.alpha is not None and not origin_of(self.clip).alpha
             if (picture.shape, picture.format) != (self.clip.shape, self.clip.format) or extra_alpha:
+                (height, width), pixels = picture.shape, planar_name(picture.format, alpha=picture.alpha is not None)
                 raise InputError(
-                    f"{path} (frame {number}) is {decoded.width}x{decoded.height} {decoded.format.name}, unlike "
+                    f"{path} (frame {number}) is {width}x{height} {pixels}, unlike "
                     f"{self.names[0]}. Export all the pictures with one size and pixel format."
                 )
             yield number, picture
 
 
-def probe_pictures(path: Path, rate: Fraction) -> PictureSequence:
+def probe_pictures(path: Path, rate: Fraction, as_shown: bool = False) -> PictureSequence:
     """Check the numbering and every picture's header."""
     folder, names = path.parent, [path.name]
     if path.is_dir():
@@ -56,7 +57,8 @@ def probe_pictures(path: Path, rate: Fraction) -> PictureSequence:
                 f"{folder / name} is {header} ({header.decoder}), but {names[0]} is {first} ({first.decoder}). "
                 "Export all the pictures with one size and pixel format."
             )
-    frame = decode_still(folder / names[0])
-    picture = unpack_from(folder / names[0], frame)
-    origin = Origin(Look.of(frame), picture.alpha is not None)
-    return PictureSequence(folder, names, Clip(frame.width, frame.height, len(names), rate, picture.format, origin))
+    file = folder / names[0]
+    picture, look = read_still(file, as_shown=as_shown), read_look(file, as_shown=as_shown)
+    origin = Origin(look, picture.alpha is not None, notes=first.notes, jpeg=file if first.decoder == "mjpeg" else None)
+    clip = Clip(first.width, first.height, len(names), rate, picture.format, origin)
+    return PictureSequence(folder, names, clip, as_shown)

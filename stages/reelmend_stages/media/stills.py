@@ -1,31 +1,30 @@
-"""Single pictures in their native samples."""
+"""Read single pictures in their native samples, for films and masks alike."""
 
 from __future__ import annotations
 
+import struct
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import av
+import numpy as np
 from PIL import Image
 
-from reelmend import InputError
+from reelmend import InputError, Picture, PixelFormat
+from reelmend_stages.media import tiff
 from reelmend_stages.media.decoder import decode_packets
 from reelmend_stages.media.files import check_file, check_size
+from reelmend_stages.media.header import Header, Notes
+from reelmend_stages.media.orientation import EXIF_ORIENTATION, EXIF_TURNS, UPRIGHT
+from reelmend_stages.media.origin import FULL_RANGE, Look
+from reelmend_stages.media.planes import unpack_from
 
 _DECODERS = {"PNG": "png", "JPEG": "mjpeg", "MPO": "mjpeg", "BMP": "bmp"}
-_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp"}
-_UNSUPPORTED_SUFFIXES = {".dpx", ".cin", ".tif", ".tiff", ".exr", ".jp2", ".j2k", ".j2c", ".dng", ".tga", ".webp"}
-
-
-class Header(NamedTuple):
-    decoder: str
-    width: int
-    height: int
-    mode: str
-
-    def __str__(self) -> str:
-        return f"{self.width}x{self.height} {self.mode}"
+_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff"}
+_UNSUPPORTED_SUFFIXES = {".dpx", ".cin", ".exr", ".jp2", ".j2k", ".j2c", ".dng", ".tga", ".webp"}
 
 
 def is_still(path: Path) -> bool:
@@ -38,25 +37,89 @@ def read_header(path: Path) -> Header:
     check_file(path)
     if path.suffix.lower() in _UNSUPPORTED_SUFFIXES:
         raise InputError(f"Cannot read {path}: {path.suffix[1:].upper()} is not supported. Convert it to PNG.")
+    with _blamed(path), path.open("rb") as file:
+        header = tiff.read_tiff_header(path) if file.read(4) in tiff.SIGNATURES else _read_common_header(path)
+    check_size(path, header.width, header.height)
+    return header
+
+
+def read_still(path: Path, *, as_shown: bool = False, any_numbers: bool = False) -> Picture:
+    """The picture as stored, whatever its orientation.
+
+    `as_shown` gives a JPEG in the RGB that viewers show, not its own YUV. `any_numbers` scales floats and wide
+    integers to 16 bits, which will do for a mask, rather than refuse them.
+    """
+    header = read_header(path)
+    if header.decoder == "tiff":
+        with _blamed(path):
+            samples = tiff.read_tiff(path)
+        if samples.dtype not in (np.uint8, np.uint16) and not any_numbers:
+            raise InputError(f"Cannot read {path}: {samples.dtype} samples are not supported. Save 8 or 16 bits.")
+        return picture_of(samples)
+    if header.decoder == "mjpeg" and as_shown:
+        with _blamed(path), Image.open(path, formats=["JPEG"]) as image:
+            return picture_of(np.atleast_3d(np.asarray(image)))
+    return unpack_from(path, _decode(path, header))
+
+
+def read_look(path: Path, *, as_shown: bool = False) -> Look:
+    """How `read_still`'s samples are to be shown."""
+    header = read_header(path)
+    plain = header.decoder == "tiff" or (header.decoder == "mjpeg" and as_shown)
+    look = Look(FULL_RANGE) if plain else Look.of(_decode(path, header))
+    return replace(look, display_matrix=EXIF_TURNS.get(header.orientation, UPRIGHT).display_matrix)
+
+
+def picture_of(samples: np.ndarray) -> Picture:
+    """Rows, columns and channels as grey or RGB, with alpha when the channels are even in number."""
+    if samples.dtype not in (np.uint8, np.uint16):
+        levels = np.nan_to_num(samples.astype(np.float64))
+        white = 1 if levels.max() < 2 else max(levels.max(), 65535)
+        samples = np.rint(levels * (65535 / white)).clip(0, 65535).astype(np.uint16)
+    planes: Sequence[np.ndarray] = [np.ascontiguousarray(plane) for plane in np.moveaxis(samples, 2, 0)]
+    colours, alpha = (planes, None) if len(planes) % 2 else (planes[:-1], planes[-1])
+    return Picture(tuple(colours), PixelFormat("grey" if len(colours) == 1 else "rgb", 8 * samples.itemsize), alpha)
+
+
+def read_exif(image: Image.Image) -> tuple[int, bytes]:
+    """The orientation, and all the EXIF but its thumbnail, which would still show the damage."""
+    exif = Image.Exif()  # not `getexif`, which decodes a whole PNG
+    with suppress(SyntaxError, struct.error):  # viewers show a picture with broken EXIF as it is stored
+        exif.load(image.info.get("exif", b""))
+    orientation = exif.get(EXIF_ORIENTATION, 1)
+    with suppress(struct.error, TypeError, ValueError, AttributeError):  # a tag of the wrong type cannot be written
+        return orientation, exif.tobytes() if exif else b""
+    return orientation, b""
+
+
+def _read_common_header(path: Path) -> Header:
+    with Image.open(path, formats=["PNG", "JPEG", "BMP"]) as image:
+        animated = image.format == "PNG" and getattr(image, "is_animated", False)
+        if animated or image.mode == "CMYK":
+            kind = "animated PNG" if animated else "CMYK"
+            raise InputError(f"Cannot read {path}: {kind} is not supported. Convert it to grey or RGB pictures.")
+        decoder, (orientation, exif) = _DECODERS[str(image.format)], read_exif(image)
+        notes = Notes(image.info.get("icc_profile") or b"", exif, float(image.info.get("dpi", [0])[0]))
+        return Header(decoder, image.width, image.height, image.mode, decoder == "mjpeg", orientation, notes)
+
+
+@contextmanager
+def _blamed(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG", "JPEG", "BMP"]) as image:
-            header = Header(_DECODERS[str(image.format)], image.width, image.height, image.mode)
-            animated = image.format == "PNG" and getattr(image, "is_animated", False)
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except Image.DecompressionBombError:
         raise InputError(f"{path} has too many pixels. Scale it down or split it.") from None
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied. Check who may read it.") from None
     except (OSError, ValueError):
-        raise InputError(f"{path} is not a PNG, JPEG or BMP picture, or is damaged. Copy or export it again.") from None
-    check_size(path, header.width, header.height)
-    if animated or header.mode == "CMYK":
-        kind = "animated PNG" if animated else "CMYK"
-        raise InputError(f"Cannot read {path}: {kind} is not supported. Convert it to grey or RGB pictures.")
-    return header
+        raise InputError(
+            f"{path} is not a PNG, TIFF, JPEG or BMP picture, or is damaged. Copy or export it again."
+        ) from None
 
 
-def decode_still(path: Path) -> av.VideoFrame:
-    decoder = av.CodecContext.create(read_header(path).decoder, "r")
+def _decode(path: Path, header: Header) -> av.VideoFrame:
+    decoder = av.CodecContext.create(header.decoder, "r")
     assert isinstance(decoder, av.VideoCodecContext)
     data = path.read_bytes()
     packet = av.Packet(len(data))  # a packet of FFmpeg's own has the padding that its decoders read into

@@ -1,0 +1,1 @@
+"""`reelmend inpaint`: fill a picture, or each frame of a clip, from itself."""

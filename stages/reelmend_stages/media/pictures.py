@@ -1,0 +1,140 @@
+"""Write one picture as PNG, TIFF or JPEG, with its source's profile, orientation and resolution."""
+
+from __future__ import annotations
+
+import shutil
+import struct
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from av.video.reformatter import Interpolation
+from PIL import Image, JpegImagePlugin
+
+from reelmend import Clip, Picture
+from reelmend_stages.media.orientation import EXIF_ORIENTATION, UPRIGHT, Turn
+from reelmend_stages.media.origin import FULL_RANGE, origin_of
+from reelmend_stages.media.planes import pack, planar_name, unpack
+from reelmend_stages.media.stills import read_still
+from reelmend_stages.media.tiff import write_tiff
+
+_PIXELS = {  # by colour and alpha: at 8 bits, and at 16
+    (False, False): ("gray", "gray16be"),
+    (False, True): ("ya8", "ya16be"),
+    (True, False): ("rgb24", "rgb48be"),
+    (True, True): ("rgba", "rgba64be"),
+}
+_CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+_PNG_HEAD = 33  # bytes: the signature and IHDR, which must come first
+_INCHES_A_METRE = 1 / 0.0254
+_JPEG_QUALITY = 95  # beyond this, files grow and look no better
+
+
+@dataclass(frozen=True)
+class PictureFile:
+    """Holds grey and RGB of 8 and 16 bits exactly. Anything else is converted to the nearest of those."""
+
+    clip: Clip
+
+    def losses(self) -> list[str]:
+        """How the file's samples differ from those given."""
+        family, depth = self.clip.format.family, self.clip.format.depth
+        return ["YUV is converted to RGB"] * (family == "yuv") + [f"{depth} bits become 16"] * (depth not in (8, 16))
+
+    def write(self, picture: Picture, path: Path) -> None:
+        raise NotImplementedError
+
+    def _frame(self, picture: Picture) -> av.VideoFrame:
+        origin, (family, depth) = origin_of(self.clip), (picture.format.family, picture.format.depth)
+        pixels = _PIXELS[family != "grey", origin.alpha][depth > 8]
+        if not PictureFile.losses(self):
+            return pack(picture, pixels)
+        frame = pack(picture, planar_name(picture.format, alpha=origin.alpha))
+        frame.color_range = origin.look.range if family == "yuv" else FULL_RANGE
+        frame.colorspace = origin.look.matrix
+        return frame.reformat(format=pixels, dst_color_range=FULL_RANGE, interpolation=_CAREFUL)
+
+    def _exif(self) -> bytes:
+        turn, exif = Turn.of(self.clip), Image.Exif()
+        if kept := origin_of(self.clip).notes.exif:
+            return kept
+        exif[EXIF_ORIENTATION] = turn.exif_code
+        return b"" if turn == UPRIGHT else exif.tobytes()
+
+
+class Png(PictureFile):
+    def losses(self) -> list[str]:
+        return super().losses() + ["PNG cannot say that alpha is premultiplied"] * self._is_premultiplied
+
+    @property
+    def _is_premultiplied(self) -> bool:
+        return origin_of(self.clip).notes.premultiplied
+
+    def write(self, picture: Picture, path: Path) -> None:
+        origin, frame, encoder = origin_of(self.clip), self._frame(picture), av.CodecContext.create("png", "w")
+        assert isinstance(encoder, av.VideoCodecContext)
+        encoder.height, encoder.width = picture.shape
+        encoder.pix_fmt, encoder.thread_count = frame.format.name, 1
+        if origin.notes.dpi:
+            encoder.options = {"dpm": str(round(origin.notes.dpi * _INCHES_A_METRE))}
+        elif origin.look.aspect:
+            encoder.sample_aspect_ratio = origin.look.aspect
+        chunks = b""
+        if origin.notes.profile:
+            chunks += _png_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(origin.notes.profile))
+        else:
+            frame.color_primaries, frame.color_trc = origin.look.primaries, origin.look.transfer
+        if exif := self._exif():
+            chunks += _png_chunk(b"eXIf", exif.removeprefix(b"Exif\0\0"))
+        data = b"".join(map(bytes, [*encoder.encode(frame), *encoder.encode(None)]))
+        path.write_bytes(data[:_PNG_HEAD] + chunks + data[_PNG_HEAD:])
+
+
+class Tiff(PictureFile):
+    def write(self, picture: Picture, path: Path) -> None:
+        held = unpack(self._frame(picture))
+        samples = np.dstack([plane for plane in (*held.planes, held.alpha) if plane is not None])
+        write_tiff(path, samples, Turn.of(self.clip).exif_code, origin_of(self.clip).notes)
+
+
+class Jpeg(PictureFile):
+    def losses(self) -> list[str]:
+        depth, alpha = self.clip.format.depth, origin_of(self.clip).alpha
+        lossy = "JPEG is lossy, so samples outside the mask can change"
+        return [lossy] + [f"{depth} bits become 8"] * (depth > 8) + ["alpha is left out"] * alpha
+
+    def write(self, picture: Picture, path: Path) -> None:
+        origin = origin_of(self.clip)
+        if origin.jpeg and _is_unchanged(picture, origin.jpeg):
+            shutil.copyfile(origin.jpeg, path)
+            return
+        samples = np.dstack(unpack(self._frame(picture)).planes)
+        if samples.dtype != np.uint8:
+            samples = np.rint(samples / np.float32(257)).astype(np.uint8)
+        image = Image.fromarray(samples[..., 0] if samples.shape[2] == 1 else samples)
+        notes = {"icc_profile": origin.notes.profile, "exif": self._exif(), "dpi": (origin.notes.dpi,) * 2}
+        image.save(path, "JPEG", **notes, **_jpeg_settings(origin.jpeg))
+
+
+PICTURE_FILES: dict[str, type[PictureFile]] = {".png": Png, ".tif": Tiff, ".tiff": Tiff, ".jpg": Jpeg, ".jpeg": Jpeg}
+
+
+def _png_chunk(name: bytes, data: bytes) -> bytes:
+    return struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(name + data))
+
+
+def _is_unchanged(picture: Picture, source: Path) -> bool:
+    original = read_still(source, as_shown=picture.format.family != "yuv")
+    return picture.format == original.format and all(map(np.array_equal, picture.planes, original.planes))
+
+
+def _jpeg_settings(source: Path | None) -> dict[str, Any]:
+    """A JPEG that is quantised as it was before loses next to nothing."""
+    if source is None:
+        return {"quality": _JPEG_QUALITY, "subsampling": 0}
+    with Image.open(source, formats=["JPEG"]) as image:
+        assert isinstance(image, JpegImagePlugin.JpegImageFile)
+        return {"qtables": image.quantization, "subsampling": max(JpegImagePlugin.get_sampling(image), 0)}
