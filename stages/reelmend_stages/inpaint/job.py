@@ -15,11 +15,15 @@ import yaml
 
 import reelmend
 from reelmend import InputError, Summary
+from reelmend_stages.fill.ar import STILL_OPTIONS
 from reelmend_stages.media.orientation import EXIF_TURNS, UPRIGHT
 from reelmend_stages.media.pictures import PICTURE_FILES
 from reelmend_stages.media.stills import is_still, read_header
 
 Stages = dict[str, dict[str, Any]]
+
+_FILM_STAGES: Stages = {"ar": STILL_OPTIONS, "spacetime": {"method": "patches"}}
+"""Made for film, these need other defaults here, and leave alpha alone."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Request:
 def run_request(request: Request, settings: Sequence[str] = (), overwrite: bool = False) -> Summary:
     """A clip keeps its work folder, and resumes as any job does. A picture's is temporary."""
     stages = _stages(request)
-    fills = [name for name, stage in stages.items() if name in ("filled", "extended")]
+    fills = [name for name in ("filled", "extended") if name in stages]
     output = Path(stages["master"]["path"])
     with TemporaryDirectory(prefix="reelmend-") as scratch:
         job = Path(scratch, "inpaint.yaml")
@@ -72,8 +76,8 @@ def _stages(request: Request) -> Stages:
 
 def _fill(name: str, method: str, picture: str, mask: str) -> Stages:
     stages: Stages = {name: {"use": method, "picture": picture, "mask": mask}}
-    if method == "spacetime":  # it leaves alpha alone
-        stages[name]["method"] = "patches"
+    if method in _FILM_STAGES:
+        stages[name] |= _FILM_STAGES[method]
         stages[f"{name}_alpha"] = {"use": "inpaint", "picture": name, "mask": mask, "alpha_only": True}
     return stages
 

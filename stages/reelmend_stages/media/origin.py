@@ -39,7 +39,8 @@ class Look:
     @classmethod
     def of(cls, frame: av.VideoFrame, aspect: Fraction = Fraction(0), field_order: int = 0) -> Look:
         colour_range = FULL_RANGE if frame.format.name.startswith("yuvj") else int(frame.color_range)
-        turn = frame.side_data.get("DISPLAYMATRIX")
+        # PyAV frees the name of an ICC profile twice, and aborts, once it has listed a frame's side data.
+        turn = filtered(frame, "sidedata", "mode=delete:type=ICC_PROFILE").side_data.get("DISPLAYMATRIX")
         matrix = None if turn is None else tuple(np.frombuffer(turn, np.int32).tolist())
         tags = int(frame.colorspace), int(frame.color_primaries), int(frame.color_trc)
         with logged(av.logging.INFO) as lines:
