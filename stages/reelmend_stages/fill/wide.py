@@ -24,8 +24,10 @@ _TOLERANCE = 0.3  # a donor whose cost is this share above the best has 1/e of i
 _GUESSED = 0.1  # the weight of a pixel from an earlier pass, beside 1 for a known pixel at the rim
 _RIM = 0.15  # thicknesses from the hole at which a known pixel's weight halves
 _ROUGHNESS = 2.0  # the weight of local contrast beside level, so that texture is matched with texture
-_TEXTURE = 3.0  # pixels; the sigma of the blur that parts texture from shapes
-_CRISP = 6  # the power on the blocks' tapers for texture, which a broad overlap would average away
+_GRAIN = 1.0  # pixels; the sigma of the blur that parts grain from texture
+_TEXTURE = 0.06  # thicknesses; the sigma of the blur that parts texture from shapes
+_TAPERS = (1, 4, 16)  # powers on the blocks' taper for shapes, texture and grain: fine detail needs a short overlap
+_LEAST_SHARE = 1e-25  # keeps a block's corner above zero in float32
 _TURNS = np.array(
     [
         [[np.cos(angle) * across, -np.sin(angle) * down], [np.sin(angle) * across, np.cos(angle) * down]]
@@ -62,7 +64,7 @@ def _fill_hole(image: np.ndarray, holes: np.ndarray, hole: np.ndarray, thickness
         shapes, texture, covered = _lay_blocks(image, holes, hole, weights, roughness, round(side * thickness), step)
         image[hole & covered] = shapes[hole & covered]
     own = np.where((hole & covered)[..., None], texture - image, np.float32(0))
-    image[hole] = np.clip(image + own - _blur(own, _TEXTURE), 0, 255)[hole]
+    image[hole] = np.clip(image + own - _blur(own, _TEXTURE * thickness), 0, 255)[hole]
     return np.asarray(hole & ~covered)
 
 
@@ -78,7 +80,7 @@ def _lay_blocks(
     """Overlapping blocks over the hole: the mean of their donors, the best of them, and where there were any."""
     small = _shrink(np.dstack([_principal(image, holes), roughness]), step)
     small_holes, small_weights = _shrink(grown(holes, 1), step)[..., 0] > 0, _shrink(weights, step)[..., 0]
-    sums, totals = np.zeros((2, *image.shape), np.float32), np.zeros((2, *holes.shape, 1), np.float32)
+    sums, totals = np.zeros((3, *image.shape), np.float32), np.zeros((3, *holes.shape, 1), np.float32)
     for cells in _blocks(_shrink(hole, step)[..., 0] > 0, side // step):
         donors = find_blocks(small, small_holes, small_weights[cells.slices], cells, _TURNS, _DONORS)
         if not donors:
@@ -89,11 +91,14 @@ def _lay_blocks(
         shares = np.exp((min(costs) - np.array(costs, np.float32)) / (_TOLERANCE * min(costs) + 1e-3))
         taper = np.outer(*(np.hanning(length + 2)[1:-1] for length in box.shape))[..., None]
         mean, best = np.tensordot(shares / shares.sum(), blocks, 1), blocks[int(np.argmin(costs))]
-        for layer, (block, share) in enumerate(((mean, taper), (best, taper**_CRISP + 1e-12))):
-            sums[layer][box.slices] += share * (block + spread(target - block, known))
-            totals[layer][box.slices] += share
-    shapes, texture = sums / np.maximum(totals, 1e-30)
-    return shapes, texture, totals[0, ..., 0] > 0
+        mean, best = (block + spread(target - block, known) for block in (mean, best))
+        soft = _blur(best, _GRAIN)
+        for band, (block, power) in enumerate(zip((mean, soft, best - soft), _TAPERS, strict=True)):
+            share = taper**power + _LEAST_SHARE
+            sums[band][box.slices] += share * block
+            totals[band][box.slices] += share
+    shapes, texture, grain = sums / np.maximum(totals, _LEAST_SHARE / 2)
+    return shapes, texture + grain, totals[0, ..., 0] > 0
 
 
 def _blocks(hole: np.ndarray, side: int) -> Iterator[Box]:
@@ -116,7 +121,7 @@ def _refine(image: np.ndarray, box: Box, weights: np.ndarray, donor: Donor, step
     (rows, columns), middle, slack = box.shape, (step - 1) / 2, step // 2 + 1
     warp = np.column_stack([donor.warp[:, :2], donor.warp[:, 2] * step + middle])
     warp = shifted(warp, -middle - slack, -middle - slack)
-    area = read_block(image, warp, (rows + 2 * slack, columns + 2 * slack))
+    area = read_block(image, warp, (rows + 2 * slack, columns + 2 * slack), cv2.INTER_LANCZOS4)
     costs = block_costs(area, image[box.slices], weights)
     y, x = divmod(int(costs.argmin()), costs.shape[1])
     return float(np.sqrt(costs[y, x] * donor.cost)), area[y : y + rows, x : x + columns]

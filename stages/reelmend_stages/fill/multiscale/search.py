@@ -16,6 +16,7 @@ from reelmend_stages.fill.patches.distance import LANES, template_distance
 _TURNED = 1.25  # times the distance; light and perspective make an unturned donor the likelier
 _FAR = 0.002  # more distance for each pixel from the hole, for the same reason
 _COHERENT = 0.75  # times the distance, for a donor that carries on a neighbour's; texture then stays whole
+_NEARBY = 2  # patch widths searched round a pixel that has no neighbour's donor to carry on
 _NONE = -1
 
 
@@ -67,18 +68,37 @@ def fill_pixels(pyramid: Pyramid, order: np.ndarray, search: Search, matches: np
                     down, right = _turned(search.turns, turn, y % 2 - 0.5, x % 2 - 0.5)
                     v, u = 2 * matches[parent, slot, 0] + (down > 0), 2 * matches[parent, slot, 1] + (right > 0)
                     count = _add_window(windows, count, v, u, turn, search.region, 0)
-            for beside in range(9):
-                dy, dx = beside // 3 - 1, beside % 3 - 1
-                other = cell - dy * shapes[level, 2] - dx
-                inside = 0 <= y - dy < shapes[level, 1] and 0 <= x - dx < shapes[level, 2]
-                if inside and matches[other, 0, 0] != _NONE:
-                    turn = matches[other, 0, 2]
-                    down, right = _turned(search.turns, turn, float(dy), float(dx))
-                    v, u = matches[other, 0, 0] + round(down), matches[other, 0, 1] + round(right)
-                    count = _add_window(windows, count, v, u, turn, 0, 1)
+            inherited, count = count, _add_neighbours(pyramid, search.turns, matches, level, y, x, windows, count)
+            if count == inherited and level < top:  # coarse levels are blind to fine texture, which is likeliest nearby
+                count = _add_window(windows, count, y, x, 0, _NEARBY * search.steps.shape[1] + (ring >> level), 0)
             _rank(pyramid, search, level, y, x, windows[:count], matches[cell])
         found = matches[cell, 0, 0] != _NONE
         _copy(pyramid, matches[cell, 0, 0] * shapes[0, 2] + matches[cell, 0, 1] if found else spare, row, column)
+
+
+@inline
+def _add_neighbours(
+    pyramid: Pyramid,
+    turns: np.ndarray,
+    matches: np.ndarray,
+    level: int,
+    y: int,
+    x: int,
+    windows: np.ndarray,
+    count: int,
+) -> int:
+    """Add the donors that carry on those of the cells round (y, x)."""
+    start, rows, columns = pyramid.shapes[level, 0], pyramid.shapes[level, 1], pyramid.shapes[level, 2]
+    for row in range(max(y - 1, 0), min(y + 2, rows)):
+        for column in range(max(x - 1, 0), min(x + 2, columns)):
+            other = start + row * columns + column
+            if matches[other, 0, 0] != _NONE:
+                turn = matches[other, 0, 2]
+                down, right = _turned(turns, turn, float(y - row), float(x - column))
+                v, u = matches[other, 0, 0] + round(down), matches[other, 0, 1] + round(right)
+                if pyramid.donors[start + v * columns + u]:  # in the picture, being one step from a donor
+                    count = _add_window(windows, count, v, u, turn, 0, 1)
+    return count
 
 
 @inline
