@@ -10,7 +10,7 @@ from reelmend.errors import InputError
 JobFile = Annotated[Path, Argument(metavar="JOB.yaml", help="The job file.")]
 Preset = Annotated[str, Option(metavar="NAME", help="What to repair. `reelmend stages` lists the presets.")]
 MaskPath = Annotated[
-    Path | None, Option("--mask", metavar="PATH", help="A picture, or a folder of them, in which white means repair.")
+    Path | None, Option("--mask", metavar="PATH", help="A picture, a folder or a video in which white means repair.")
 ]
 Protect = Annotated[Path | None, Option(metavar="PATH", help="Like --mask, but white means never repair.")]
 SaveMask = Annotated[Path | None, Option(metavar="FOLDER", help="Also write what was repaired, one PNG a frame.")]
