@@ -47,6 +47,12 @@ def test_a_periodic_texture_is_rebuilt_exactly(method, options, channels):
     assert np.array_equal(method.inpaint(hidden(truth, mask), mask, **options), truth)
 
 
+def test_particles_rebuild_a_wide_hole_from_coarse_to_fine():
+    truth = np.tile(noise(8, 6, 3), (11, 15, 1))[:87, :89]
+    mask = box(truth.shape[:2], slice(27, 58), slice(30, 61))
+    assert np.array_equal(particles.inpaint(hidden(truth, mask), mask), truth)
+
+
 @METHODS
 def test_a_periodic_texture_is_carried_past_the_edge(method):
     truth = np.tile(noise(6, 7, 3), (8, 8, 1))

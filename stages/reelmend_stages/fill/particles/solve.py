@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import StageParams
+from reelmend_stages.fill import analogs
 from reelmend_stages.fill.particles import field
 from reelmend_stages.fill.particles.clusters import cluster_donors
 from reelmend_stages.fill.particles.filter import correct, distances, predict
@@ -21,6 +22,7 @@ _FEWEST_DONORS = 16  # patches; with fewer, a smaller patch has more to choose f
 _SWEEPS = 2  # of ICM for each step; the particles move again before more would pay
 _SEARCH_ROUNDS = 2  # of PatchMatch for each projection, one in each direction
 _COARSE_DONORS = 0.2  # the share of a coarser picture that must be donors for it to guide a finer one
+_WIDE = 3  # patches across a hole; halving a narrower one loses more detail than it gains in reach
 
 
 class ParticlesParams(StageParams):
@@ -49,21 +51,29 @@ def inpaint(image: np.ndarray, mask: np.ndarray, *, seed: int = 0, **options: An
 
 def _fill(levels: np.ndarray, mask: np.ndarray, params: ParticlesParams, rng: np.random.Generator) -> np.ndarray | None:
     """Fill in place. Return the (rows, columns, 2) shift from each pixel to its source, or None if none has one."""
-    depth = int(min(cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_C, 3).max(), max(mask.shape)))
-    smooth_fill(levels, np.repeat(mask[..., None], levels.shape[2], axis=2), 2 * depth)
     width = next((side for side in range(params.patch, 2, -1) if _donors(mask, side).sum() >= _FEWEST_DONORS), 0)
     if not width:
+        smooth_fill(levels, np.repeat(mask[..., None], levels.shape[2], axis=2), 0)
         return None
     scale = _Scale(levels, mask, width, params, rng)
     if params.start == "noise":
         levels[mask] = rng.uniform(0, 255, levels[mask].shape)
-    elif depth > width // 2:
-        coarse, holes = _halved(levels, mask)
-        shifts = _fill(coarse, holes, params, rng) if _donors(holes, width).mean() >= _COARSE_DONORS else None
-        if shifts is not None:
-            scale.follow(shifts)
+    elif (shifts := _coarser_fill(levels, mask, width, params, rng)) is not None:
+        scale.follow(shifts)
+    else:  # a smooth start would draw smooth patches, and cut every line that crosses the hole
+        levels[:] = analogs.inpaint(levels, mask, seed=int(rng.integers(1 << 62)))
     scale.run()
     return scale.shifts()
+
+
+def _coarser_fill(
+    levels: np.ndarray, mask: np.ndarray, width: int, params: ParticlesParams, rng: np.random.Generator
+) -> np.ndarray | None:
+    """The shifts at half the size, if the hole is wide and the smaller picture has donors enough."""
+    if not _donors(~mask, _WIDE * width).any():
+        return None
+    coarse, holes = _halved(levels, mask)
+    return _fill(coarse, holes, params, rng) if _donors(holes, width).mean() >= _COARSE_DONORS else None
 
 
 def _donors(mask: np.ndarray, width: int) -> np.ndarray:
