@@ -122,11 +122,11 @@ def _add(sites: Sites, site: int, index: int, share: int, tally: _Tally) -> None
 @inline
 def _misfit(sites: Sites, site: int, index: int, tally: _Tally) -> int:
     """The weighted sum of squared differences between a particle and all that is proposed under it."""
-    data, layout, (counts, sums, squares), total = sites.data, sites.layout, tally, 0
+    data, layout, (counts, sums, squares), total = sites.data, sites.layout, tally, np.int64(0)
     for row in range(layout.rows):
         here = np.uint64(sites.targets[site] + row * layout.row_step)
         there = np.uint64(sites.particles[site, index] + row * layout.row_step)
         for step in range(np.uint64(layout.row_bytes)):
             value, at = np.int64(data[there + step]), here + step
             total += np.int32(value * (counts[at] * value - 2 * sums[at]) + squares[at])
-    return total
+    return int(total)
