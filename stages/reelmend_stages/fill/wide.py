@@ -28,13 +28,9 @@ _GRAIN = 1.0  # pixels; the sigma of the blur that parts grain from texture
 _TEXTURE = 0.06  # thicknesses; the sigma of the blur that parts texture from shapes
 _TAPERS = (1, 4, 16)  # powers on the blocks' taper for shapes, texture and grain: fine detail needs a short overlap
 _LEAST_SHARE = 1e-25  # keeps a block's corner above zero in float32
-_TURNS = np.array(
-    [
-        [[np.cos(angle) * across, -np.sin(angle) * down], [np.sin(angle) * across, np.cos(angle) * down]]
-        for angle, across, down in [(0, 1, 1), (0, -1, 1), (0, 1, -1), (0, -1, -1)]
-        + [(np.radians(lean), 1, 1) for lean in (-3, 3, -12, 12, -25, 25)]  # perspective, and curves
-    ]
-)
+# Degrees, for perspective and curves. No mirrors: they cross a grain that is too fine for the search to see.
+_LEANS = np.radians([0, 180, -3, 3, -10, 10, -20, 20])
+_TURNS = np.array([[[np.cos(lean), -np.sin(lean)], [np.sin(lean), np.cos(lean)]] for lean in _LEANS])
 
 
 def inpaint_wide(image: np.ndarray, mask: np.ndarray, seed: int = 0) -> np.ndarray:

@@ -1,8 +1,8 @@
 import cv2
 import numpy as np
 import pytest
-from harness import FORMATS, picture_of, run_stage
 
+from harness import FORMATS, picture_of, run_stage
 from reelmend import InputError, Mask
 from reelmend_stages.compiled import kernel
 from reelmend_stages.fill.multiscale import MultiscaleFill, candidates, inpaint

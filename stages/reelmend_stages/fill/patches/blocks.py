@@ -1,4 +1,4 @@
-"""Exhaustive search for blocks too large for the patch distance, by correlation, mirrored and leaning."""
+"""Exhaustive search for blocks too large for the patch distance, by correlation, in any number of turns."""
 
 from __future__ import annotations
 
