@@ -16,14 +16,13 @@ from reelmend_stages.boxes import Box
 from reelmend_stages.fill.ar import inpaint
 from reelmend_stages.fill.ar.still import colour_axes
 
-_SIDES = (14, 12, 12)  # pixels; the patch's side in each pass
-_STEP = 6  # pixels between damaged patches
-_SEARCH = 28  # pixels each way in which like patches are sought
+_SIDES = (16, 14, 12)  # pixels; the patch's side in each pass
+_SEARCH = 44  # pixels each way in which like patches are sought
 _GROUP = 128  # patches
 _DRAFT_TRUST = 0.3  # weight of a filled pixel in a match, beside a known one
-_DRAFT_COST = 1.5  # a donor that is all fill counts as this much further off, since it only echoes the draft
+_DRAFT_COST = 0.5  # a donor that is all fill counts as this much further off, since it only echoes the draft
 _SHARPNESS = 3.0  # the worst of a group counts exp(-this) of a perfect match
-_PRIOR_SHARE = 0.15  # of a generic picture's covariance, which covers what the group has not seen
+_PRIOR_SHARE = 0.2  # of a generic picture's covariance, which covers what the group has not seen
 _PRIOR_RANGE = 6.0  # pixels over which a generic picture's pixels are correlated
 _NOISE = 1.0  # levels squared
 _FLAT = 1.5  # levels; a patch that deviates less has nothing to gain on the draft
@@ -40,8 +39,8 @@ def inpaint_thin(image: np.ndarray, mask: np.ndarray, seed: int = 0) -> np.ndarr
     box = Box(y, x, y + tall, x + wide).grown(_SEARCH + max(_SIDES), mask.shape).slices
     levels, holes = result[box], mask[box]
     axis, peak = colour_axes(levels[~holes])[:, 0], max(255.0, levels.max())
-    for turn, side in enumerate(_SIDES):
-        refined = _Groups(levels, levels @ axis, holes, side).refine(turn * _STEP // len(_SIDES))
+    for side in _SIDES:
+        refined = _Groups(levels, levels @ axis, holes, side).refine()
         levels[holes] = np.clip(refined[holes], 0, peak)
     return result
 
@@ -55,36 +54,42 @@ class _Groups:
         rows, columns = self._patches.shape[:2]
         self._filled = cv2.blur(holes.astype(np.float32), (side, side), anchor=(0, 0))[:rows, :columns]
 
-    def refine(self, phase: int) -> np.ndarray:
-        """The picture with its holes estimated afresh, from patches on a grid that starts at `phase`."""
+    def refine(self) -> np.ndarray:
+        """The picture with its holes estimated afresh, from patches that overlap by half."""
         certainty = np.full(self._holes.shape, 1 / _DRAFT_VARIANCE, np.float32)
         total = self._levels * certainty[..., None]
-        rows, columns = (np.unique([0, *range(phase, n, _STEP), n - 1]) for n in self._filled.shape)
+        rows, columns = (np.unique([*range(0, n, self._side // 2), n - 1]) for n in self._filled.shape)
         filled = self._filled[np.ix_(rows, columns)]
         for row, column in np.argwhere((filled > 0.5 / self._side**2) & (filled < 1 - _LEAST_KNOWN)):
             top, left = int(rows[row]), int(columns[column])
-            if self._patches[top, left].std() > _FLAT:
-                patch = Box(top, left, top + self._side, left + self._side)
+            patch = Box(top, left, top + self._side, left + self._side)
+            if self._is_worthwhile(patch):
                 values, variance = self._estimate(patch)
                 missing = self._holes[patch.slices]
                 total[patch.slices][missing] += values / variance[:, None]
                 certainty[patch.slices][missing] += 1 / variance
         return total / certainty[..., None]
 
+    def _is_worthwhile(self, patch: Box) -> bool:
+        """Not when it is flat, nor when a hole only grazes it, since a neighbour then has that hole in its middle."""
+        core = patch.grown(-(self._side // 4), self._holes.shape)
+        at_edge = patch.grown(1, self._holes.shape).shape != (self._side + 2,) * 2
+        return bool((at_edge or self._holes[core.slices].any()) and self._guide[patch.slices].std() > _FLAT)
+
     def _estimate(self, patch: Box) -> tuple[np.ndarray, np.ndarray]:
         """The patch's missing pixels as (pixels, channels), and the variance of each."""
         missing = self._holes[patch.slices].ravel()
         order, known = np.argsort(missing, kind="stable"), np.count_nonzero(~missing)
         rows, columns, weights = self._group(patch)
-        donors = self._patches[rows, columns].reshape(len(weights), -1)[:, order]
+        donors = self._patches[rows, columns].reshape(len(weights), -1).take(order, axis=1)
         donors -= donors[:, :known].mean(axis=1, keepdims=True)
         mean = weights @ donors
         spread = (donors - mean) * np.sqrt(weights)[:, None]
         covariance = spread.T @ spread
         scale = _PRIOR_SHARE * np.trace(covariance) / len(order) + _NOISE
-        covariance += scale * _prior(self._side)[order][:, order]
+        covariance += scale * _prior(self._side)[order].take(order, axis=1)
         covariance.flat[:: len(order) + 1] += _NOISE
-        gain = np.linalg.solve(covariance[:known, :known], covariance[:known, known:])
+        _, gain = cv2.solve(covariance[:known, :known], covariance[:known, known:], flags=cv2.DECOMP_CHOLESKY)
         variance = covariance.diagonal()[known:] - (gain * covariance[:known, known:]).sum(axis=0)
         gain += (1 - gain.sum(axis=0)) / known  # a change of brightness carries over in full
         typical = self._typical(rows, columns, weights)[order]

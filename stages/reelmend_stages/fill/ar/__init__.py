@@ -12,7 +12,7 @@ from reelmend_stages.fill.ar.model import MAX_ORDER, Causality
 from reelmend_stages.fill.ar.sampler import Answer, Sampling, fill_autoregressive
 from reelmend_stages.fill.ar.still import fill_still
 
-STILL_OPTIONS = {"order": 3, "block": 12, "iterations": 60, "likeness": True}
+STILL_OPTIONS = {"order": 3, "block": 16, "iterations": 60, "likeness": True}
 """Where `inpaint` differs from the stage, whose defaults suit specks on every frame of a film."""
 
 

@@ -26,9 +26,10 @@ def describe_texture(plane: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def likeness(texture: np.ndarray, training: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """A weight for each training site: 1 for the most like the missing sites' texture, and less for the others."""
+    """A weight for each training site: the more like the missing sites' texture, the higher. They average 1."""
     unlikeness = np.square(texture[training] - texture[missing].mean(axis=0)).sum(axis=1)
-    return np.maximum(np.exp(2 * (unlikeness.min() - unlikeness)), _LEAST)
+    weights = np.maximum(np.exp(2 * (unlikeness.min() - unlikeness)), _LEAST)
+    return weights / weights.mean()  # or the prior would gain on the data
 
 
 def _gather(values: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ PAD = 2 * MAX_ORDER
 _PRIOR = (0.42, 0.36, 0.04, 0.18)  # the four nearest taps of a smooth, nearly isotropic picture
 _PRIOR_SITES = 6.0  # the prior counts as this many sites, so that a nearly empty block is still well posed
 _ROUNDING = 1 / 12  # levels squared; no block, however flat or clipped, is known better than this
-_TAUTNESS = 0.05  # share of a membrane in the pixel update, which damps ringing across a wide hole
+TAUTNESS = 0.05  # share of a membrane in the pixel update, which damps ringing across a wide hole
 
 
 class Model(NamedTuple):
@@ -95,9 +95,9 @@ def _conditional(taps: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray
     """How the pixels at plus and minus each offset pull on a site: the error filter's autocorrelation."""
     count = len(taps)
     offsets, pulls = np.zeros(count * (count + 1), np.int64), np.zeros(count * (count + 1))
-    precision, used = 1 + 4 * _TAUTNESS, count
+    precision, used = 1 + 4 * TAUTNESS, count
     for i in range(count):
-        offsets[i], pulls[i] = -taps[i], coefficients[i] + (_TAUTNESS if i < 2 else 0.0)
+        offsets[i], pulls[i] = -taps[i], coefficients[i] + (TAUTNESS if i < 2 else 0.0)
         precision += coefficients[i] ** 2
     for i in range(count):
         for j in range(i):

@@ -22,7 +22,8 @@ _MARGIN = 10  # pixels round a hole or a block that its model learns from
 _SITES_A_TAP = 8  # a block with fewer known sites than this for each coefficient learns from further out
 _BURN_IN = 0.5  # share of the samples that the mean leaves out
 _DRAWN_WEIGHT = 0.1  # of a drawn pixel in the fit, beside a known one; at 1, a wide hole's texture drifts
-_SWEEPS_A_VISIT = 4  # sweeps of one block before its neighbours catch up
+_SWEEPS_A_VISIT = 4  # least squares: sweeps of one block before its neighbours catch up
+_SWEEPS_A_DRAW = 10  # sweeps under each draw of a model, which costs as much as several of them
 
 
 class Sampling(NamedTuple):
@@ -109,12 +110,12 @@ def _sample(
 ) -> np.ndarray:
     sites = [np.concatenate([block.training, block.missing]) for block in blocks]
     weights = [np.concatenate([block.weights, np.full(len(block.missing), _DRAWN_WEIGHT)]) for block in blocks]
-    visits = -(-sampling.iterations // _SWEEPS_A_VISIT)
+    visits = -(-sampling.iterations // _SWEEPS_A_DRAW)
     first_kept = int(_BURN_IN * visits)
     # Pixels are linear in the noise, so a chain without it is the mean of a sample and its antithetic twin.
     centre, total = field.copy(), np.zeros(len(field))
     for visit in range(visits):
-        sweeps = min(_SWEEPS_A_VISIT, sampling.iterations - visit * _SWEEPS_A_VISIT)
+        sweeps = min(_SWEEPS_A_DRAW, sampling.iterations - visit * _SWEEPS_A_DRAW)
         for block, seen, weight in zip(blocks, sites, weights, strict=True):
             model = fit(field, seen, weight, taps)
             variance, coefficients = draw_parameters(model, rng)

@@ -49,8 +49,11 @@ def _fill_box(image: np.ndarray, holes: np.ndarray, sampling: Sampling, rng: np.
     axes, distance = colour_axes(image[~holes]), _signed_distance(holes)
     levels = np.where(holes[..., None], np.float32(0), image) @ axes
     smooth_fill(levels, np.repeat(holes[..., None], len(axes), axis=2), -int(distance.min()))
+    # The minor axes hold little detail, so a plainer model does as well on them.
+    plainer = sampling._replace(order=min(sampling.order, 2), iterations=-(-sampling.iterations // 3), likeness=False)
     for plane in range(len(axes)):
-        levels[..., plane] = fill_plane(np.ascontiguousarray(levels[..., plane : plane + 1]), distance, sampling, rng)
+        start = np.ascontiguousarray(levels[..., plane : plane + 1])
+        levels[..., plane] = fill_plane(start, distance, plainer if plane else sampling, rng)
     return np.clip(levels @ axes.T, 0, max(255.0, image[~holes].max()))
 
 
