@@ -70,7 +70,7 @@ def main(target: str) -> None:
         fills = [fill(str(method), *case) for case in zip(damaged, masks, strict=True)]
         print(f"| {method} |", *(f"{row} |" for row in map(figures, fills, truths, masks)), flush=True)
         columns.append(column(method, fills))
-    Image.fromarray(np.hstack(columns)).save(target, quality=88, subsampling=0)
+    Image.fromarray(np.hstack(columns)).save(target, quality=80)
 
 
 if __name__ == "__main__":

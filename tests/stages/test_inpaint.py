@@ -93,6 +93,14 @@ def test_an_empty_mask_changes_nothing_even_in_a_jpeg(tmp_path, capsys):
     assert "JPEG is lossy" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("method", ["ar", "multiscale", "analogs", "particles", "spacetime"])
+def test_every_method_fills_colour_and_alpha(tmp_path, method):
+    Image.fromarray(damaged(4)).save("in.png")
+    inpaint("in.png", "out.png", method=method)
+    error = np.abs(samples(tmp_path / "out.png").astype(int) - ramp(4))
+    assert error[HOLE].max() <= 12 and not error[~HOLE].any()
+
+
 def test_a_key_colour_is_the_mask(tmp_path):
     Image.fromarray(np.where(HOLE[..., None], np.uint8([255, 0, 255]), ramp(3))).save("in.png")
     summary = inpaint("in.png", "out.png", None, key_colour="255,0,255")

@@ -95,7 +95,7 @@ def _margins(text: str, source: Path) -> dict[str, int]:
 
 def _changes(settings: Sequence[str], fills: Collection[str]) -> dict[str, str]:
     """A name with no stage before it is the method's."""
-    changes = {}
+    changes: dict[str, str] = {}
     for setting in settings:
         name, equals, value = setting.partition("=")
         if not equals or not (name := name.strip()):

@@ -47,6 +47,8 @@ def read_tiff(path: Path) -> np.ndarray:
     """Rows, columns and channels, in the file's own type. Depths between whole bytes are scaled up."""
     with _opened(path) as file:
         if (spec := file.spec()).getattribute("tiff:PhotometricInterpretation") == _PALETTE:
+            if spec.get_int_attribute("oiio:BitsPerSample") > 8 or spec.format != "uint8":
+                raise InputError(f"Cannot read {path}: a palette of over 256 colours is not supported. Save it as RGB.")
             return _read_palette(path, spec.get_int_attribute("Orientation", 1))
         samples = file.read_image("unknown")
         if samples is None:
