@@ -14,7 +14,7 @@ from reelmend_stages.masks.paintings import painting_of
 from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, Look, origin_of
 
 _LOSSY_TOLERANCE = 48  # levels; how far JPEG and subsampled chroma move a flat, strong colour
-_LOSSY_FRINGE = 2  # pixels; how far they bleed it into what surrounds it
+_LOSSY_FRINGE = 5  # pixels; how far they bleed it into what surrounds it
 
 
 class KeyMask(Stage):
