@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 import cv2
 import numpy as np
@@ -13,6 +14,7 @@ from reelmend_stages.masks.dirt.evidence import Reference, gather_evidence
 from reelmend_stages.masks.dirt.marks import Mark, find_marks
 from reelmend_stages.masks.dirt.network import dirt_odds
 
+_SAME_COLOUR = 14  # levels of U plus V; allows for a pixel's misalignment on a coloured edge
 _HALVED_ABOVE = (1_300_000, 12_000_000)  # pixels; on a large scan even a small speck is several pixels across
 
 
@@ -21,11 +23,33 @@ def working_luma(picture: Picture) -> np.ndarray:
     return _reduced(picture.luma, _scale(picture))
 
 
-def find_dirt(picture: Picture, luma: np.ndarray, references: Sequence[Reference]) -> list[Mark]:
-    """Every mark that might be dirt, with its odds. `luma` and the two references are from `working_luma`."""
+def find_dirt(
+    picture: Picture, luma: np.ndarray, references: Sequence[Reference], neighbours: Sequence[Picture]
+) -> list[Mark]:
+    """Every mark that might be dirt, with its odds. `luma` and the two references are from `working_luma`.
+
+    `neighbours` are the pictures that the references were made from.
+    """
     evidence = gather_evidence(luma, _chroma(picture), references)
-    marks = find_marks(dirt_odds(evidence), evidence)
+    chroma_of = cache(lambda index: _chroma(neighbours[index]))
+
+    def keeps_colour(box: Box) -> bool:
+        y, x = (box.top + box.bottom) // 2, (box.left + box.right) // 2
+        for index, flow in enumerate(evidence.flows):
+            across, down = _at(flow, y, x, luma.shape)
+            theirs = [int(_at(plane, y + down, x + across, luma.shape)) for plane in chroma_of(index)]
+            if np.abs(evidence.planes[5:7, y, x] - np.array(theirs)).sum() > _SAME_COLOUR:
+                return False
+        return True
+
+    marks = find_marks(dirt_odds(evidence), evidence, keeps_colour)
     return [_enlarged(mark, _scale(picture)) for mark in marks]
+
+
+def _at(grid: np.ndarray, y: float, x: float, shape: tuple[int, ...]) -> np.ndarray:
+    """The value, in a grid of any size, that lies under a point of a picture of this shape."""
+    row, column = int((y + 0.5) * grid.shape[0] / shape[0]), int((x + 0.5) * grid.shape[1] / shape[1])
+    return grid[min(max(row, 0), grid.shape[0] - 1), min(max(column, 0), grid.shape[1] - 1)]
 
 
 def _scale(picture: Picture) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import cv2
@@ -14,6 +14,8 @@ from reelmend_stages.masks.dirt.traits import (
     CONTRAST,
     FLIGHT,
     MISMATCH,
+    OWN_COLOUR,
+    SATURATION,
     SIZE,
     STEADINESS,
     TRAITS,
@@ -27,6 +29,7 @@ _ENCLOSED_ODDS = -4.0  # the same for what it encloses: the middle of a blotch i
 _CAUTION = 1.0  # log odds taken off for each unit of size times mismatch, both of them logarithms
 _CLEAN_FILM = 2.0  # the same for size alone, on a frame with no other sure dirt: the networks learnt on dirty film
 _SURE_ODDS = 2.0
+_FAINT_COLOUR = 0.3  # less colour of its own than this hardly moves a verdict
 _STEADY_TWINS = 2.0  # log odds for each unit of steadiness, when a twin leaves under a fifth of the contrast
 _CHANCE_FLIGHT = 1.7  # of 3 for a perfect path; dirt in three frames rarely lines up better than this
 _IN_FLIGHT = 6.0  # log odds for each unit beyond it: losing a ball is far worse than keeping a speck
@@ -42,9 +45,12 @@ class Mark(NamedTuple):
     """Against the neighbouring frames: negative for dark dirt."""
 
 
-def find_marks(odds: np.ndarray, evidence: Evidence) -> list[Mark]:
-    """Every connected mark that might be dirt."""
+def find_marks(odds: np.ndarray, evidence: Evidence, keeps_colour: Callable[[Box], bool]) -> list[Mark]:
+    """Every connected mark that might be dirt. `keeps_colour` tells whether a place has its neighbours' colour."""
     shapes, traits = outline_marks(odds, evidence)
+    for (box, _), row in zip(shapes, traits, strict=True):
+        if row[OWN_COLOUR] > _FAINT_COLOUR and keeps_colour(box):  # the scene's, showing through: it proves nothing
+            row[[SATURATION, OWN_COLOUR]] = 0
     verdicts = _verdicts(traits).tolist()
     return [Mark(*shape, *rest) for shape, *rest in zip(shapes, verdicts, traits[:, CONTRAST].tolist(), strict=True)]
 

@@ -40,7 +40,8 @@ class DetectDirt(Stage):
         references = [Reference(luma(near.frame), near.flow, time) for time, near in neighbours.items()]
         pixels, protected = np.zeros(picture.shape, bool), protected_pixels(window, controls)
         least_odds = controls.least_odds(_LEAST_ODDS)
-        for mark in find_dirt(picture, luma(window.frame), references):
+        others = [pictures[near.frame] for near in neighbours.values()]
+        for mark in find_dirt(picture, luma(window.frame), references, others):
             if mark.odds > least_odds and controls.allows(max(mark.box.shape), mark.contrast):
                 free = mark.pixels if protected is None else mark.pixels & ~protected[mark.box.slices]
                 pixels[mark.box.slices] |= free
