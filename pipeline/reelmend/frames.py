@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
+
+from reelmend import curves
 
 
 @dataclass(frozen=True)
@@ -19,15 +21,41 @@ class PixelFormat:
     """Bits a sample. Samples are uint8 at 8 bits, and the low bits of uint16 above that."""
     subsampling: tuple[int, int] = (1, 1)
     """Luma rows and columns to one chroma sample: (2, 2) for 4:2:0, (1, 2) for 4:2:2."""
+    is_float: bool = False
+    """Grey or RGB samples are scene-linear float16 or float32, by `depth`. White is 1, and any value may occur."""
+    log: bool = False
+    """Grey or RGB integer samples are printing density, as in a Cineon scan."""
 
     @property
     def peak(self) -> int:
-        """The largest value of a sample."""
-        return (1 << self.depth) - 1
+        """The largest value of an integer sample. For floats, 1: white, or opaque."""
+        return 1 if self.is_float else (1 << self.depth) - 1
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether levels follow a curve, and are not just samples scaled to 8 bits."""
+        return self.is_float or (self.log and self.family != "yuv")
 
     @property
     def dtype(self) -> np.dtype:
+        if self.is_float:
+            return np.dtype(f"float{self.depth}")
         return np.dtype(np.uint8 if self.depth <= 8 else np.uint16)
+
+    def to_levels(self, samples: np.ndarray) -> np.ndarray:
+        """Samples as finite float32 from 0 to 256, with the contrast of 8-bit video."""
+        if self.is_float:
+            return curves.linear_to_levels(samples)
+        if self.is_curved:
+            return curves.log_to_levels(samples / (self.peak + 1))
+        return samples * np.float32(256 / (self.peak + 1))
+
+    def from_levels(self, levels: np.ndarray) -> np.ndarray:
+        """The nearest samples."""
+        if self.is_float:
+            return curves.levels_to_linear(levels).astype(self.dtype)
+        shares = curves.levels_to_log(levels) if self.is_curved else levels / 256
+        return np.rint(shares * (self.peak + 1)).clip(0, self.peak).astype(self.dtype)
 
     def plane_shapes(self, height: int, width: int) -> list[tuple[int, int]]:
         """Rows and columns of each plane. Chroma rounds up at an odd size."""
@@ -59,9 +87,19 @@ class Picture:
         height, width = self.planes[0].shape
         return height, width
 
+    def graded(self) -> Picture:
+        """A log or float picture's levels as 16-bit integers, without its alpha. Any other picture is itself."""
+        if not self.format.is_curved:
+            return self
+        table = _grading_table(self.format)
+        planes = tuple(table.take(_table_index(plane), mode="clip") for plane in self.planes)
+        return Picture(planes, PixelFormat(self.format.family, 16))
+
     @cached_property
     def luma(self) -> np.ndarray:
         """Brightness as contiguous, read-only bytes, for analysis at any depth."""
+        if self.format.is_curved:
+            return self.graded().luma
         if self.format.family == "rgb":
             red, green, blue = (plane.astype(np.uint32) for plane in self.planes)
             luma = (2 * red + 5 * green + blue) >> (self.format.depth - 5)
@@ -70,6 +108,19 @@ class Picture:
         luma = np.ascontiguousarray(luma, np.uint8)
         luma.flags.writeable = False
         return luma
+
+
+@cache
+def _grading_table(pixel_format: PixelFormat) -> np.ndarray:
+    samples = np.arange(1 << 16, dtype=np.uint16).view(np.float16 if pixel_format.is_float else np.uint16)
+    return np.rint(pixel_format.to_levels(samples) * 256).clip(0, 65535).astype(np.uint16)
+
+
+def _table_index(plane: np.ndarray) -> np.ndarray:
+    if plane.dtype.kind != "f":
+        return plane
+    with np.errstate(over="ignore", invalid="ignore"):
+        return plane.astype(np.float16, copy=False).view(np.uint16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +152,8 @@ class Clip:
     format: PixelFormat
     origin: object = None
     """What the source passes on to sinks, such as timestamps, sound and tags. The engine never looks inside."""
+    interlaced: bool = False
+    """Whether the even and odd rows show two moments, so that each field is repaired by itself."""
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,7 +1,7 @@
 """Parts of a picture of any format as float32 levels, and back.
 
 A level is one step of an 8-bit sample, so one threshold and one compiled kernel serve every depth. float32 holds
-16 bits exactly.
+16 bits exactly. Log and float samples reach levels through their format's curve.
 """
 
 from __future__ import annotations
@@ -14,19 +14,33 @@ from reelmend import Picture, PixelFormat
 from reelmend_stages.boxes import Box
 from reelmend_stages.compiled import kernel
 
+_HIGHLIGHT = 16.0  # linear light; about the most that a film negative holds
+
 
 def level_size(pixel_format: PixelFormat) -> int:
-    """Sample values to one level."""
+    """Sample values to one level, in a format that is not curved."""
     return 1 << (pixel_format.depth - 8)
 
 
 def read_levels(picture: Picture, box: Box) -> np.ndarray:
     """The box as (rows, columns, planes) float32, with subsampled chroma repeated to full size."""
+    if picture.format.is_curved:
+        return picture.format.to_levels(np.stack([plane[box.slices] for plane in picture.planes], axis=2))
     levels = np.empty((*box.shape, len(picture.planes)), np.float32)
     for index, plane in enumerate(picture.planes):
         rows, columns = picture.format.subsampling if index else (1, 1)
         _read_plane(plane, box.top, box.left, rows, columns, 1 / level_size(picture.format), levels, index)
     return levels
+
+
+def ungraded(graded: Picture, original: Picture, where: np.ndarray) -> Picture:
+    """Take a changed `original.graded()` back to the original's format. Pixels outside `where` are the original's."""
+    if not original.format.is_curved:
+        return graded
+    planes = [plane.copy() for plane in original.planes]
+    for plane, changed in zip(planes, graded.planes, strict=True):
+        plane[where] = original.format.from_levels(graded.format.to_levels(changed[where]))
+    return replace(original, planes=tuple(planes))
 
 
 def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
@@ -37,6 +51,18 @@ def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
     padded = np.pad(mask, ((0, -mask.shape[0] % rows), (0, -mask.shape[1] % columns)))
     touched = np.logical_or.reduce([padded[row::rows, column::columns] for row, column in np.ndindex(cell)])
     return touched.repeat(rows, 0).repeat(columns, 1)[: mask.shape[0], : mask.shape[1]]
+
+
+def tamed(samples: np.ndarray, plane: np.ndarray) -> np.ndarray:
+    """Keep new float samples that lie beyond ordinary light within what the plane holds.
+
+    The curve is nearly flat out there, so a fill that overshoots by a few levels would make a blinding speck.
+    """
+    if plane.dtype.kind != "f" or not ((samples < 0) | (samples > _HIGHLIGHT)).any():
+        return samples
+    held = plane.astype(np.float32, copy=False)
+    finite = np.isfinite(held)
+    return samples.clip(float(held.min(initial=0, where=finite)), float(held.max(initial=_HIGHLIGHT, where=finite)))
 
 
 class Canvas:
@@ -56,6 +82,11 @@ class Canvas:
         levels, where = np.ascontiguousarray(levels, np.float32), np.array(where, bool, order="C")
         if levels.shape != (*box.shape, len(self._planes)) or where.shape != box.shape:
             raise ValueError(f"levels of {levels.shape} and a mask of {where.shape} do not fit {box}")
+        if pixel_format.is_curved:
+            for index, plane in enumerate(self._planes):
+                samples = pixel_format.from_levels(levels[..., index][where])
+                plane[box.slices][where] = tamed(samples, self._original.planes[index])
+            return
         scale, peak = level_size(pixel_format), pixel_format.peak
         for index, plane in enumerate(self._planes):
             rows, columns = pixel_format.subsampling if index else (1, 1)

@@ -67,6 +67,7 @@ def _chroma(picture: Picture) -> list[np.ndarray]:
     """U and V as bytes, at any size."""
     if picture.format.family == "grey":
         return []
+    picture = picture.graded()
     to_levels = 1 / (1 << (picture.format.depth - 8))
     if picture.format.family == "yuv":
         return [cv2.convertScaleAbs(plane, alpha=to_levels) for plane in picture.planes[1:]]

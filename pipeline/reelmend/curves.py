@@ -1,0 +1,47 @@
+"""The fixed curves that give scene-linear and log samples the contrast of video, on a scale of 0 to 256 levels."""
+
+from __future__ import annotations
+
+import numpy as np
+
+# Linear light follows asinh, which is as steep at black as BT.709 and logarithmic from mid-grey up. Below black and
+# above white it bends, without a kink, towards the ends of the scale, so that every finite value has its own level.
+_KNEE = 0.06  # linear light
+_SLOPE = 56.0  # levels for each factor of e
+_BLACK, _TOP = 16.0, 255.0  # levels
+_WHITE = _BLACK + _SLOPE * float(np.arcsinh(1 / _KNEE))  # 212 levels
+_BRIGHTEST = 65504.0  # linear light: the largest half float
+
+# Cineon's black (95 of 1023) and white (685) move out towards video's, and what lies beyond them is kept.
+_LOG_SHARES = (0.0, 95 / 1024, 685 / 1024, 1.0)
+_LOG_LEVELS = (0.0, 16.0, 220.0, 256.0)
+
+
+def linear_to_levels(light: np.ndarray) -> np.ndarray:
+    """float32 levels. NaN counts as black, and infinity as the largest half float."""
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        light = np.clip(light.astype(np.float32), -_BRIGHTEST, _BRIGHTEST)
+    light[np.isnan(light)] = 0
+    straight = _BLACK + _SLOPE * np.arcsinh(light / _KNEE)
+    under, over = np.maximum(_BLACK - straight, 0), np.maximum(straight - _WHITE, 0)
+    return straight.clip(_BLACK, _WHITE) - under / (1 + under / _BLACK) + over / (1 + over / (_TOP - _WHITE))
+
+
+def levels_to_linear(levels: np.ndarray) -> np.ndarray:
+    """float64 light, which is always finite."""
+    levels = np.clip(levels.astype(np.float64), *_FINITE_LEVELS)
+    under, over = np.maximum(_BLACK - levels, 0), np.maximum(levels - _WHITE, 0)
+    straight = levels.clip(_BLACK, _WHITE) - under / (1 - under / _BLACK) + over / (1 - over / (_TOP - _WHITE))
+    return np.clip(_KNEE * np.sinh((straight - _BLACK) / _SLOPE), -_BRIGHTEST, _BRIGHTEST)
+
+
+def log_to_levels(shares: np.ndarray) -> np.ndarray:
+    """float32 levels of log samples, given as shares of their range."""
+    return np.interp(shares, _LOG_SHARES, _LOG_LEVELS).astype(np.float32)
+
+
+def levels_to_log(levels: np.ndarray) -> np.ndarray:
+    return np.interp(levels, _LOG_LEVELS, _LOG_SHARES)
+
+
+_FINITE_LEVELS = linear_to_levels(np.array([-np.inf, np.inf])).tolist()
