@@ -11,6 +11,7 @@ _SLOPE = 56.0  # levels for each factor of e
 _BLACK, _TOP = 16.0, 255.0  # levels
 _WHITE = _BLACK + _SLOPE * float(np.arcsinh(1 / _KNEE))  # 212 levels
 _BRIGHTEST = 65504.0  # linear light: the largest half float
+_TRUE_BITS = 18  # of light that a float32 level holds; without the others, a round value such as 1 comes back exactly
 
 # Cineon's black (95 of 1023) and white (685) move out towards video's, and what lies beyond them is kept.
 _LOG_SHARES = (0.0, 95 / 1024, 685 / 1024, 1.0)
@@ -32,7 +33,8 @@ def levels_to_linear(levels: np.ndarray) -> np.ndarray:
     levels = np.clip(levels.astype(np.float64), *_FINITE_LEVELS)
     under, over = np.maximum(_BLACK - levels, 0), np.maximum(levels - _WHITE, 0)
     straight = levels.clip(_BLACK, _WHITE) - under / (1 - under / _BLACK) + over / (1 - over / (_TOP - _WHITE))
-    return np.clip(_KNEE * np.sinh((straight - _BLACK) / _SLOPE), -_BRIGHTEST, _BRIGHTEST)
+    mantissa, exponent = np.frexp(_KNEE * np.sinh((straight - _BLACK) / _SLOPE))
+    return np.ldexp(np.rint(mantissa * 2**_TRUE_BITS), exponent - _TRUE_BITS).clip(-_BRIGHTEST, _BRIGHTEST)
 
 
 def log_to_levels(shares: np.ndarray) -> np.ndarray:

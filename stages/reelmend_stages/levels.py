@@ -33,14 +33,17 @@ def read_levels(picture: Picture, box: Box) -> np.ndarray:
     return levels
 
 
-def ungraded(graded: Picture, original: Picture, where: np.ndarray) -> Picture:
-    """Take a changed `original.graded()` back to the original's format. Pixels outside `where` are the original's."""
-    if not original.format.is_curved:
-        return graded
-    planes = [plane.copy() for plane in original.planes]
-    for plane, changed in zip(planes, graded.planes, strict=True):
-        plane[where] = original.format.from_levels(graded.format.to_levels(changed[where]))
-    return replace(original, planes=tuple(planes))
+def alpha_layer(picture: Picture) -> Picture | None:
+    """The alpha plane as a grey picture."""
+    if picture.alpha is None:
+        return None
+    return Picture((picture.alpha,), PixelFormat("grey", picture.format.depth, is_float=picture.format.is_float))
+
+
+def with_alpha(picture: Picture, layer: Picture, where: np.ndarray) -> Picture:
+    """The picture with an `alpha_layer` that was painted at `where`, to no more than opaque."""
+    alpha = layer.planes[0]
+    return replace(picture, alpha=np.where(where, alpha.clip(0, 1), alpha) if layer.format.is_float else alpha)
 
 
 def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:

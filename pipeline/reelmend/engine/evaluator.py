@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 from reelmend.engine.blame import blame
+from reelmend.engine.fields import by_fields
 from reelmend.engine.plan import Plan
 from reelmend.graph.job import Node, Wire
 from reelmend.graph.stage import Source, Stage
@@ -38,8 +39,8 @@ class Evaluator:
     """The sliding window over one plan. Frames must be fed to the sinks in rising order."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self._nodes = plan.job.nodes
+        self._plan = by_fields(plan)
+        self._nodes = self._plan.job.nodes
         self._held = {name: _Held() for name in self._nodes}
         self._cpu_seconds: defaultdict[str, float] = defaultdict(float)
         self._running: list[str] = []
@@ -67,7 +68,7 @@ class Evaluator:
         node, held = self._nodes[name], self._held[name]
         with self.running(name, f"at frame {frame}"):
             inputs = {port: [self._series(node, port, w, frame) for w in wires] for port, wires in node.inputs.items()}
-            window = Window(frame, inputs, held.memos)
+            window = Window(frame, inputs, held.memos, field=node.field)
             result = consume(window)
         if window.tally:
             held.tallies[frame] = window.tally
@@ -77,7 +78,7 @@ class Evaluator:
     def running(self, name: str, when: str) -> Iterator[None]:
         """Charge time and failures to a node, except for those of the nodes that it pulls from."""
         self._charge()
-        self._running.append(name)
+        self._running.append(self._nodes[name].name)
         try:
             with blame(self._nodes[name], when):
                 yield
@@ -87,10 +88,14 @@ class Evaluator:
 
     def take_tallies(self, frames: range) -> dict[str, Counter[str]]:
         """Each node's counts for these frames alone, so that a frame in two chunks' overlap is counted once."""
-        taken = {}
+        taken: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        counts: defaultdict[tuple[str, int], Counter[str]] = defaultdict(Counter)
         for name, held in self._held.items():
-            taken[name] = sum((tally for frame, tally in held.tallies.items() if frame in frames), Counter())
+            for frame in held.tallies.keys() & frames:  # both fields mostly count the same things
+                counts[self._nodes[name].name, frame] |= held.tallies[frame]
             held.tallies = {frame: tally for frame, tally in held.tallies.items() if frame >= frames.stop}
+        for (name, _), tally in sorted(counts.items()):
+            taken[name] += tally
         return taken
 
     def take_cpu_seconds(self) -> dict[str, float]:
@@ -116,11 +121,11 @@ class Evaluator:
         node, held = self._nodes[wire.node], self._held[wire.node]
         if frame not in held.frames:
             if isinstance(node.stage, Source):
-                with self.running(node.name, f"at frame {frame}"):
+                with self.running(wire.node, f"at frame {frame}"):
                     _read(node.stage, held, frame)
             else:
                 stage = node.stage
-                held.frames[frame] = self.feed(node.name, frame, lambda window: _by_port(stage, stage.process(window)))
+                held.frames[frame] = self.feed(wire.node, frame, lambda window: _by_port(stage, stage.process(window)))
         return held.frames[frame][wire.output]
 
 

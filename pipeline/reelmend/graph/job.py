@@ -30,6 +30,8 @@ class Node:
     package: str
     stage: Stage
     inputs: Mapping[str, Sequence[Wire]]
+    field: int | None = None
+    """Set on the copies that the engine runs on each field of an interlaced film."""
 
     def wires(self) -> Iterator[tuple[str, Wire]]:
         """Each incoming wire with its port."""

@@ -47,6 +47,11 @@ class Stage:
     """Each port's type: `Mask`, `Mask | None` when it may be left out, or `list[Mask]` for one or more."""
     outputs: ClassVar[Mapping[str, type]] = {}
     """Each port's type. A job that names the stage alone means the first."""
+    by_field: ClassVar[bool | None] = None
+    """Whether to run on each field of interlaced pictures by itself. `process` then gets and gives half the rows.
+
+    By default, a stage does so if it takes motion, or anything else but pictures and masks, from one that does.
+    """
 
     def __init__(self, params: StageParams) -> None:
         self.params: Any = params
@@ -114,6 +119,8 @@ class Segment(NamedTuple):
 
 class Sink(Stage):
     """A stage that writes a file or a folder: a segment for each chunk on the workers, then one join."""
+
+    by_field = False
 
     @property
     def target(self) -> Path:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -34,9 +35,11 @@ class Window:
 
     frame: int
     _inputs: Mapping[str, Sequence[Series[Any]]]
-    _memos: dict[tuple[int, Hashable], Any] = field(default_factory=dict)
-    tally: Counter[str] = field(default_factory=Counter)
+    _memos: dict[tuple[int, Hashable], Any] = dataclasses.field(default_factory=dict)
+    tally: Counter[str] = dataclasses.field(default_factory=Counter)
     """Counts for the job's summary, by plural noun: `window.tally["specks found"] += 3`."""
+    field: int | None = None
+    """0 or 1 when the inputs are the top or the bottom fields of interlaced frames. See `Stage.by_field`."""
 
     @property
     def picture(self) -> Picture:
@@ -50,8 +53,8 @@ class Window:
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """Randomness that depends on the frame number alone."""
-        return np.random.default_rng(self.frame)
+        """Randomness that depends on the frame number and the field alone."""
+        return np.random.default_rng((self.frame, self.field) if self.field else self.frame)
 
     def has(self, port: str) -> bool:
         """Whether an optional input is connected."""

@@ -51,6 +51,7 @@ class EstimateMotion(Stage):
 
     inputs = {"picture": Picture}
     outputs = {"motion": Motion}
+    by_field = True
 
     @property
     def reach(self) -> Reach:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import cv2
 import numpy as np
 from pydantic import Field
 
-from reelmend import Picture, PixelFormat, StageParams, Window
+from reelmend import Picture, StageParams, Window
 from reelmend_stages.boxes import Box
 from reelmend_stages.fill import ar
 from reelmend_stages.fill.spatial import SpatialFill, fill_picture
 from reelmend_stages.fill.thin import inpaint_thin
 from reelmend_stages.fill.wide import inpaint_wide
+from reelmend_stages.levels import alpha_layer, with_alpha
 from reelmend_stages.masks.adjust import grow
 
 _WIDE = 32  # pixels; across more than this, a prediction from the rim fades to a blur that the eye finds
@@ -41,10 +40,9 @@ class Inpaint(SpatialFill):
     def process(self, window: Window) -> Picture:
         if not self.params.alpha_only:
             return super().process(window)
-        if (picture := window.picture).alpha is None:
-            return picture
-        alpha = Picture((picture.alpha,), PixelFormat("grey", picture.format.depth))
-        return replace(picture, alpha=fill_picture(alpha, window.mask.pixels, self.fill).planes[0])
+        if not (alpha := alpha_layer(window.picture)):
+            return window.picture
+        return with_alpha(window.picture, fill_picture(alpha, window.mask.pixels, self.fill), window.mask.pixels)
 
 
 def inpaint(image: np.ndarray, mask: np.ndarray, seed: int = 0, wide: int = _WIDE) -> np.ndarray:

@@ -27,6 +27,7 @@ class RemoveScratches(Stage):
 
     inputs = {"picture": Picture, "lines": Scratches}
     outputs = {"picture": Picture, "unsure": Mask}
+    by_field = True
 
     def process(self, window: Window) -> tuple[Picture, Mask]:
         scratches = window.series("lines", Scratches)[window.frame]

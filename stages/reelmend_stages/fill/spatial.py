@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from reelmend import Mask, Picture, PixelFormat, Stage, Window
+from reelmend import Mask, Picture, Stage, Window
 from reelmend_stages.boxes import Box, hole_boxes
 from reelmend_stages.fill.smooth import smooth_fill
-from reelmend_stages.levels import Canvas, read_levels, whole_cells
+from reelmend_stages.levels import Canvas, alpha_layer, read_levels, whole_cells, with_alpha
 
 Fill = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 """(levels, holes, seed) -> levels, as `SpatialFill.fill`."""
@@ -24,6 +23,7 @@ class SpatialFill(Stage):
 
     inputs = {"picture": Picture, "mask": Mask}
     outputs = {"picture": Picture}
+    by_field = True
 
     def fill(self, levels: np.ndarray, holes: np.ndarray, seed: int) -> np.ndarray:
         """Return (rows, columns, channels) float32 levels, 0 to 256, with the (rows, columns) `holes` filled.
@@ -42,9 +42,7 @@ def fill_picture(picture: Picture, mask: np.ndarray, fill: Fill, seed: int = 0) 
     """Fill the mask crop by crop, alpha included. A picture that is all hole has nothing to fill from, and stays."""
     if mask.all():
         return picture
-    layers = [picture]
-    if picture.alpha is not None:
-        layers.append(Picture((picture.alpha,), PixelFormat("grey", picture.format.depth)))
+    layers = [layer for layer in (picture, alpha_layer(picture)) if layer]
     canvases = [Canvas(layer) for layer in layers]
     for box in _crops(mask, picture.format.subsampling):
         holes = mask[box.slices]
@@ -53,7 +51,7 @@ def fill_picture(picture: Picture, mask: np.ndarray, fill: Fill, seed: int = 0) 
         for canvas, filled in zip(canvases, _fill_layers(levels, holes, fill, seed), strict=True):
             canvas.paint(box, filled, holes)
     colour, *alpha = (canvas.finish() for canvas in canvases)
-    return replace(colour, alpha=alpha[0].planes[0]) if alpha else colour
+    return with_alpha(colour, alpha[0], mask) if alpha else colour
 
 
 def _fill_layers(layers: list[np.ndarray], holes: np.ndarray, fill: Fill, seed: int) -> list[np.ndarray]:

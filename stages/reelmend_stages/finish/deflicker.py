@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,12 +10,14 @@ import cv2
 import numpy as np
 from pydantic import Field
 
-from reelmend import Clip, Picture, Reach, Setup, Stage, StageParams, Window
+from reelmend import Clip, Picture, PixelFormat, Reach, Setup, Stage, StageParams, Window
 from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion
 from reelmend_stages.finish.exposure import black_level, measure_step, steady_gain, thumbnail
 from reelmend_stages.levels import level_size
 
 _SHOULDER = 235  # levels; above it a cut in gain eases off, so that burnt-out white stays white
+_GAMMA = 2.4  # a gain in video's levels is this power of it in light
+_LOG_WHITE, _LOG_DECADE = 685 / 1024, 300 / 1024  # shares of a Cineon scan's range: white, and ten times the light
 
 
 class Deflicker(Stage):
@@ -29,6 +32,7 @@ class Deflicker(Stage):
 
     inputs = {"picture": Picture, "motion": Motion, "original": Picture | None}
     outputs = {"picture": Picture}
+    by_field = True
     _has_original = False
 
     def prepare(self, setup: Setup) -> Clip:
@@ -60,7 +64,8 @@ class _Shot:
         self._window, self._reach = window, reach
 
     def thumbnail(self, frame: int) -> np.ndarray:
-        return self._window.memo("thumbnail", frame + self._reach.before, lambda: thumbnail(self._pictures[frame].luma))
+        last_frame = frame + self._reach.before
+        return self._window.memo("thumbnail", last_frame, lambda: thumbnail(_video_luma(self._pictures[frame])))
 
     def steps_before(self, first: int) -> Iterator[float]:
         frame = first
@@ -86,9 +91,31 @@ class _Shot:
         return self._window.memo("step", frame + self._reach.before, measure)
 
 
+def _video_luma(picture: Picture) -> np.ndarray:
+    """Luma in which a change of exposure is a gain above black, as it is in video."""
+    if not picture.format.is_curved:
+        return picture.luma
+    light = picture.format.from_levels(np.arange(256) + 0.5).astype(np.float64)
+    if not picture.format.is_float:
+        light = 10 ** ((light / (picture.format.peak + 1) - _LOG_WHITE) / _LOG_DECADE)
+    return cv2.LUT(picture.luma, np.rint(16 + 219 * light.clip(0, 1) ** (1 / _GAMMA)).astype(np.uint8))
+
+
+def _exposed(plane: np.ndarray, pixel_format: PixelFormat, times: float) -> np.ndarray:
+    """A float or log plane with so many times the light."""
+    if not pixel_format.is_float:
+        offset = round(math.log10(times) * _LOG_DECADE * (pixel_format.peak + 1))
+        return (plane.astype(np.int32) + offset).clip(0, pixel_format.peak).astype(plane.dtype)
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = (plane * np.float32(times)).astype(plane.dtype)
+    return np.where(np.isfinite(scaled), scaled, plane)
+
+
 def apply_gain(picture: Picture, gain: float, black: float) -> Picture:
     """Scale the light above `black` (in levels), and the colour with it."""
     pixel_format = picture.format
+    if pixel_format.is_curved:
+        return replace(picture, planes=tuple(_exposed(plane, pixel_format, gain**_GAMMA) for plane in picture.planes))
     levels = np.arange(pixel_format.peak + 1) / level_size(pixel_format)
     change = (gain - 1) * np.maximum(levels - black, 0)
     if gain < 1:

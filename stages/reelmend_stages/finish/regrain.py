@@ -11,6 +11,7 @@ from reelmend import Mask, Picture, Stage, StageParams, Window
 from reelmend_stages.boxes import Box, hole_boxes
 from reelmend_stages.compiled import inline, kernel
 from reelmend_stages.finish.grain import SHEET, SIDE, checker, colour_mix, grain_sheets, measure_grain
+from reelmend_stages.levels import Canvas, read_levels
 
 _BLOCK = 64  # pixels; a large hole is judged in parts, because its fill differs from place to place
 _RIM = 3  # samples round a block in which the surrounding grain is measured
@@ -27,6 +28,7 @@ class Regrain(Stage):
 
     inputs = {"picture": Picture, "mask": Mask}
     outputs = {"picture": Picture}
+    by_field = True
 
     def process(self, window: Window) -> Picture:
         if window.mask.is_empty or not self.params.strength:
@@ -36,6 +38,8 @@ class Regrain(Stage):
 
 def add_grain(picture: Picture, mask: np.ndarray, *, strength: float = 1.0, rng: np.random.Generator) -> Picture:
     """The picture, with the grain that its masked pixels lack beside the others."""
+    if picture.format.is_curved:
+        return _add_graded_grain(picture, mask, strength, rng)
     mask, shift = _frozen(mask), picture.format.depth - 8
     blocks = np.array([block for box in hole_boxes(mask) for block in _blocks(box)], np.int64).reshape(-1, 4)
     planes = [_frozen(plane) for plane in picture.planes]
@@ -53,6 +57,15 @@ def add_grain(picture: Picture, mask: np.ndarray, *, strength: float = 1.0, rng:
                 sheets, deviation = grain_sheets(grain.correlation), strength * grain.deviation
                 _sprinkle(plane, mask, *cell, shift, boxes, amounts, corners, sheets, mix, deviation, planes[index])
     return replace(picture, planes=tuple(planes))
+
+
+def _add_graded_grain(picture: Picture, mask: np.ndarray, strength: float, rng: np.random.Generator) -> Picture:
+    graded, canvas = picture.graded(), Canvas(picture)
+    grainy = add_grain(graded, mask, strength=strength, rng=rng)
+    for box in hole_boxes(mask):
+        levels = read_levels(grainy, box)
+        canvas.paint(box, levels, (levels != read_levels(graded, box)).any(axis=2))
+    return canvas.finish()
 
 
 def _layers(picture: Picture) -> list[tuple[range, tuple[int, int]]]:

@@ -18,6 +18,7 @@ class MatchRepeats(Stage):
 
     inputs = {"picture": Picture, "original": Picture, "mask": Mask, "motion": Motion}
     outputs = {"picture": Picture, "mask": Mask}
+    by_field = True
 
     @property
     def reach(self) -> Reach:

@@ -15,7 +15,7 @@ from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion
 from reelmend_stages.boxes import Box
 from reelmend_stages.finish.shake import detail, lever, measure_moves
 from reelmend_stages.finish.trend import anchored_jolts, steadying_move
-from reelmend_stages.media.origin import origin_of
+from reelmend_stages.levels import tamed
 
 _UNSEEN = 0.03  # pixels; a smaller move is not worth resampling for, and OpenCV rounds to 1/32
 _CODING_NOISE = 0.1  # pixels; lossy coding seems to move a true repeat by less
@@ -39,6 +39,7 @@ class Stabilise(Stage):
 
     inputs = {"picture": Picture, "motion": Motion}
     outputs = {"picture": Picture, "mask": Mask}
+    by_field = False  # turns and gates are in the frame's own proportions
 
     def prepare(self, setup: Setup) -> Clip:
         clip = super().prepare(setup)
@@ -47,7 +48,7 @@ class Stabilise(Stage):
                 f"stabilise's `gate`, {list(self.params.gate)}, covers all of a {clip.width}x{clip.height} picture. "
                 "Give the width of the bar on each side."
             )
-        if origin_of(clip).look.interlaced:
+        if clip.interlaced:
             setup.notice("stabilise moves whole frames, which mixes the fields of this film. Deinterlace it first.")
         return clip
 
@@ -152,13 +153,20 @@ def move_picture(
         own = (np.linalg.inv(to_pixels) @ np.vstack([matrix, (0, 0, 1)]) @ to_pixels)[:2]
         plane = plane.copy()
         part = plane[box.top // rows : -(-box.bottom // rows), box.left // columns : -(-box.right // columns)]
-        # A shorter filter would soften each frame by its own amount, and the grain would pulse.
-        warped = cv2.warpAffine(part, own, part.shape[::-1], flags=cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)
-        np.minimum(warped, picture.format.peak, out=part)
+        if picture.format.is_float:  # in linear light, a highlight would ring far into the shadows
+            part[:] = tamed(picture.format.from_levels(_warped(picture.format.to_levels(part), own)), plane)
+        else:
+            np.minimum(_warped(part, own), picture.format.peak, out=part)
         return plane
 
     planes = moved(picture.planes[0]), *(moved(plane, picture.format.subsampling) for plane in picture.planes[1:])
     covered = cv2.warpAffine(np.ones(box.shape, np.uint8), matrix, box.shape[::-1], flags=cv2.INTER_NEAREST)
     uncovered = np.zeros(picture.shape, bool)
     uncovered[box.slices] = covered == 0
-    return replace(picture, planes=planes, alpha=None if picture.alpha is None else moved(picture.alpha)), uncovered
+    alpha = None if picture.alpha is None else moved(picture.alpha).clip(0, picture.format.peak)
+    return replace(picture, planes=planes, alpha=alpha), uncovered
+
+
+def _warped(plane: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    # A shorter filter would soften each frame by its own amount, and the grain would pulse.
+    return cv2.warpAffine(plane, matrix, plane.shape[::-1], flags=cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)

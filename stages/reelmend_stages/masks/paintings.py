@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from reelmend import InputError, Picture
+from reelmend import InputError, Picture, PixelFormat
 from reelmend_stages.masks.fit import Layout
 from reelmend_stages.media.files import check_file, check_size
 from reelmend_stages.media.orientation import EXIF_TURNS, UPRIGHT
@@ -58,8 +58,20 @@ def read_painting(path: Path) -> Painting:
         return painting_of(path, picture_of(np.atleast_3d(_samples(image))), noisy=noisy)
 
 
+def _as_integers(picture: Picture) -> Picture:
+    """A float matte's 0 to 1 as 16 bits, in proportion."""
+
+    def scaled(plane: np.ndarray) -> np.ndarray:
+        return np.rint(np.nan_to_num(plane.astype(np.float32)).clip(0, 1) * 65535).astype(np.uint16)
+
+    alpha = None if picture.alpha is None else scaled(picture.alpha)
+    return Picture(tuple(map(scaled, picture.planes)), PixelFormat(picture.format.family, 16), alpha)
+
+
 def painting_of(path: Path, picture: Picture, *, noisy: bool, video_range: bool = False, hd: bool = False) -> Painting:
     """A decoded picture as a painting. `hd` says that YUV is BT.709's rather than BT.601's."""
+    if picture.format.is_float:
+        picture = _as_integers(picture)
     planes, peak, level = picture.planes, picture.format.peak, 1 << (picture.format.depth - 8)
     if picture.format.family == "rgb":
         return Painting(path, planes, picture.alpha, peak, noisy)

@@ -11,6 +11,7 @@ class Protect(Stage):
 
     inputs = {"mask": Mask, "protect": Mask, "picture": Picture}
     outputs = {"mask": Mask}
+    by_field = True
 
     def process(self, window: Window) -> Mask:
         protect = window.series("protect", Mask)[window.frame]

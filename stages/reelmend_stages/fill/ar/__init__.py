@@ -36,6 +36,7 @@ class AutoregressiveFill(Stage):
 
     inputs = {"picture": Picture, "mask": Mask}
     outputs = {"picture": Picture}
+    by_field = True
 
     def process(self, window: Window) -> Picture:
         if window.mask.is_empty:

@@ -15,7 +15,7 @@ from reelmend_stages.fill.lost.flows import blur, leaves_frame, pull, working_lu
 from reelmend_stages.fill.lost.paths import Pace, Paths, are_one_shot, coast, mean_change, measure_pace, trace
 from reelmend_stages.fill.lost.splat import project
 from reelmend_stages.fill.smooth import smooth_fill
-from reelmend_stages.levels import Canvas, read_levels, whole_cells
+from reelmend_stages.levels import Canvas, read_levels, tamed, whole_cells
 
 _TRUST_FLOOR = 0.1  # a pixel with no match in the other end may only be hidden there
 _UNCOVERED = 0.1  # weight of a view at a pixel that none of its own reaches
@@ -95,7 +95,7 @@ def rebuild(gap: Gap, index: int, picture: Picture, mask: Mask) -> Picture:
     chroma_holes = whole_cells(mask.pixels, (rows, columns))[::rows, ::columns]
     planes = []
     for number, plane in enumerate(picture.planes):
-        blend = np.rint(_blend(views, number)).clip(0, picture.format.peak).astype(plane.dtype)
+        blend = tamed(picture.format.from_levels(_blend(views, number)), views[0].end.picture.planes[number])
         planes.append(np.where(chroma_holes if number else mask.pixels, blend, plane))
     return replace(picture, planes=tuple(planes))
 
@@ -118,7 +118,7 @@ def _views(gap: Gap, index: int) -> Iterator[_View]:
 
 
 def _blend(views: Sequence[_View], number: int) -> np.ndarray:
-    """The weighted mean of one plane of the views."""
+    """The weighted mean of one plane of the views, in levels."""
     shape = views[0].end.picture.planes[number].shape
     total, weights = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     for end, flow, weight, progress in views:
@@ -126,7 +126,7 @@ def _blend(views: Sequence[_View], number: int) -> np.ndarray:
         if end.holes is not None:
             holes = cv2.resize(end.holes, shape[::-1], interpolation=cv2.INTER_NEAREST)
             weight = np.where(pull(holes, flow, cv2.INTER_NEAREST), weight * _UNSEEN, weight)
-        moved = pull(end.picture.planes[number].astype(np.float32), flow, cv2.INTER_LANCZOS4)
+        moved = pull(end.picture.format.to_levels(end.picture.planes[number]), flow, cv2.INTER_LANCZOS4)
         total += (moved + end.drift[number] * progress) * weight
         weights += weight
     return total / weights
@@ -141,7 +141,7 @@ def _drift(first: Picture, second: Picture, chord: np.ndarray) -> list[float]:
     """Flicker or a fade, so that what only one end shows is as bright as what both do."""
     drift = []
     for own, other in zip(first.planes, second.planes, strict=True):
-        own, other = (cv2.resize(plane, chord.shape[1::-1]).astype(np.float32) for plane in (own, other))
+        own, other = (cv2.resize(first.format.to_levels(plane), chord.shape[1::-1]) for plane in (own, other))
         drift.append(float(np.median((pull(other, chord) - own)[::4, ::4])))
     return drift
 

@@ -42,6 +42,7 @@ class SpacetimeFill(Stage):
 
     inputs = {"picture": Picture, "mask": Mask, "motion": Motion | None, "reference": Picture | None}
     outputs = {"picture": Picture, "unsure": Mask}
+    by_field = True
 
     def __init__(self, params: StageParams) -> None:
         super().__init__(params)

@@ -30,6 +30,7 @@ class DetectScratches(Stage):
     Params = DetectorParams
     inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None}
     outputs = {"mask": Mask, "lines": Scratches}
+    by_field = True
 
     @property
     def reach(self) -> Reach:
@@ -62,7 +63,7 @@ def _scratches(window: Window, controls: Controls) -> list[Scratch]:
     if not lines:
         return []
     picture = window.series("picture", Picture)[first]
-    black, white = (16, 235) if picture.format.family == "yuv" else (0, 255)
+    black, white = (16, 235) if picture.format.family == "yuv" or picture.format.is_curved else (0, 255)
     traces = zip(lines, measure_lines(picture.luma, lines, black, white), strict=True)
     allowed = [trace for line, trace in traces if trace.peaks.any() and controls.allows(trace.width, line.sign)]
     return [draw_scratch(trace, picture.shape, picture.format.subsampling) for trace in allowed]
