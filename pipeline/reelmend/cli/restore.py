@@ -13,7 +13,7 @@ from reelmend.cli.running import runs_a_job
 @runs_a_job
 def restore(
     source: Annotated[Path, Argument(metavar="IN", help="A video file, or a folder of numbered pictures.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help=".mkv is lossless FFV1; .mp4 is H.264.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help="Lossless .mkv, ProRes .mov, H.264 .mp4.")],
     preset: options.Preset = "archive",
     mask: options.MaskPath = None,
     protect: options.Protect = None,

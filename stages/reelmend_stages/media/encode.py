@@ -19,22 +19,24 @@ from reelmend_stages.media.join import join_segments
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.pictures import PICTURE_FILES, PictureFile
 from reelmend_stages.media.profiles import Profile
+from reelmend_stages.media.prores import Flavour, ProRes
 from reelmend_stages.media.segments import write_segment
 from reelmend_stages.media.tracks import Track
 
-_PROFILES: dict[str, type[Profile]] = {".mkv": Ffv1, ".mp4": H264}
+_PROFILES: dict[str, type[Profile]] = {".mkv": Ffv1, ".mov": ProRes, ".mp4": H264}
 _PICTURE = "picture"
 
 
 class Encode(Sink):
-    """Write a film with its source's timing, sound and tags: lossless FFV1 in .mkv, or H.264 in .mp4.
+    """Write a film with its source's timing, sound and tags: lossless FFV1 .mkv, ProRes .mov, or H.264 .mp4.
 
     A clip of one frame can also be written as .png, .tif or .jpg.
     """
 
     class Params(StageParams):
-        path: LocalPath = Field(description="What to write. The suffix chooses: .mkv, .mp4, .png, .tif or .jpg.")
+        path: LocalPath = Field(description="What to write. The suffix chooses: .mkv, .mov, .mp4, .png, .tif or .jpg.")
         crf: float = Field(16, ge=1, le=51, description="H.264's rate factor: lower is better and larger.")
+        prores: Flavour = Field("auto", description="The kind of ProRes. auto is hq, or 4444 for RGB, 4:4:4 or alpha.")
 
     inputs = {"picture": Picture}
     _profile: Profile
@@ -50,7 +52,7 @@ class Encode(Sink):
         if self.target.suffix.lower() in PICTURE_FILES:
             self._still = _one_picture(self.target, clip)
         else:
-            self._profile = _choose_profile(self.target, clip, self.params.crf)
+            self._profile = _choose_profile(self.target, clip, self.params.crf, self.params.prores)
             self._try_codec()
         if losses := (self._still or self._profile).losses():
             lossless = ".png or .tif" if self._still and not PictureFile(clip).losses() else ".mkv"
@@ -100,11 +102,11 @@ def _one_picture(path: Path, clip: Clip) -> PictureFile:
     return PICTURE_FILES[path.suffix.lower()](clip)
 
 
-def _choose_profile(path: Path, clip: Clip, crf: float) -> Profile:
+def _choose_profile(path: Path, clip: Clip, crf: float, prores: str) -> Profile:
     if path.suffix.lower() not in _PROFILES:
         kind = f"{path.suffix} is not supported" if path.suffix else "it has no suffix"
         raise InputError(
-            f"Cannot write {path}: {kind}. Use .mkv for lossless FFV1, or .mp4 for H.264, "
+            f"Cannot write {path}: {kind}. Use .mkv for lossless FFV1, .mov for ProRes or .mp4 for H.264, "
             "or .png, .tif or .jpg for one picture."
         )
-    return _PROFILES[path.suffix.lower()](clip, crf)
+    return _PROFILES[path.suffix.lower()](clip, crf, prores)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -9,8 +10,7 @@ import av
 import numpy as np
 
 from reelmend import Picture
-from reelmend_stages.media.files import filtered
-from reelmend_stages.media.matroska import make_room, write_aspect
+from reelmend_stages.media.matroska import make_room, write_display
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.planes import pack, planar_name, unpack
 from reelmend_stages.media.profiles import Profile
@@ -19,11 +19,10 @@ from reelmend_stages.media.profiles import Profile
 _OPTIONS = {"level": "3", "g": "1", "slicecrc": "1", "coder": "rice", "context": "0"}
 _SLICE_COUNTS = [0, *(down * across for down in range(1, 12) for across in range(down, 2 * down + 1))]
 """0 leaves the choice to FFmpeg; the others are the grids that it knows."""
-_TOP_FIELD_FIRST = 2, 4
 
 
 class Ffv1(Profile):
-    container, codec = "matroska", "ffv1"
+    container, codec, subtitle_codec = "matroska", "ffv1", "subrip"
     muxer_options = {
         "write_crc32": "0",  # the slices have their own CRCs, and a second pass would slow the join
         "avoid_negative_ts": "disabled",  # or sound that starts before zero would delay every frame
@@ -64,20 +63,16 @@ class Ffv1(Profile):
         except av.FFmpegError:
             return False
 
-    def frame(self, picture: Picture) -> av.VideoFrame:
-        frame = super().frame(picture)
-        if not self.look.interlaced:
-            return frame
-        # FFV1 keeps the field order in every frame, and players believe that over the container.
-        return filtered(frame, "setfield", "tff" if self.look.field_order in _TOP_FIELD_FIRST else "bff")
+    def losses(self) -> list[str]:
+        return []
 
     def before_join(self, stream: av.VideoStream) -> None:
-        if self.look.aspect:
+        if self.look.aspect or any(self.look.hdr):
             make_room(stream)
 
-    def after_join(self, path: Path) -> None:
-        if self.look.aspect:
-            write_aspect(path, 0, self.look.aspect * self.clip.width / self.clip.height)
+    def after_join(self, path: Path, languages: Sequence[str | None]) -> None:
+        if self.look.aspect or any(self.look.hdr):
+            write_display(path, 0, self.look.aspect * self.clip.width / self.clip.height, self.look.hdr)
 
     def sound_codec(self, sample_format: str) -> str:
         exact = {"u8": "pcm_u8", "s16": "pcm_s16le", "s32": "pcm_s32le", "flt": "pcm_f32le"}

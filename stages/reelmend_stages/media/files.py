@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -14,7 +15,7 @@ from av.container import Flags, InputContainer
 from reelmend import InputError
 
 # Containers that hold their own pictures. Playlists and patterns (hls, dash, concat, image2) are left out on purpose.
-_CONTAINERS = "matroska,mov,avi,mxf,mpegts,mpeg,dv,nut,flv,asf,ogg,ivf,yuv4mpegpipe,h264,hevc,mpegvideo,m4v"
+_CONTAINERS = "matroska,mov,avi,mxf,mpegts,mpeg,dv,nut,flv,asf,ogg,ivf,yuv4mpegpipe,h264,hevc,mpegvideo,m4v,wav"
 # av 18 raises on a tag that is not UTF-8, as in many old AVI files; av 19 has dropped the argument.
 _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
@@ -27,7 +28,9 @@ def check_file(path: Path) -> None:
     try:
         size = path.stat().st_size
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {str(error.strerror).lower()}. Check the path.") from None
+        url = any(re.match(r"[a-z]\w+:", part) for part in path.parts)
+        remedy = "Only local files are read, never URLs or FFmpeg protocols." if url else "Check the path."
+        raise InputError(f"Cannot read {path}: {str(error.strerror).lower()}. {remedy}") from None
     if not path.is_file():
         raise InputError(f"{path} is not an ordinary file. Save it to disk first.")
     if not size:

@@ -6,6 +6,7 @@ import io
 from collections.abc import Callable
 from fractions import Fraction
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import av
@@ -25,6 +26,8 @@ def plan_tracks(profile: Profile, name: str, notice: Callable[[str], None]) -> l
     origin, tracks = origin_of(profile.clip), []
     if origin.video is None:
         return []
+    if origin.look.per_frame_data:
+        notice(f"{name}: the source's frames hold {' and '.join(origin.look.per_frame_data)}, which cannot be carried.")
     with open_video(origin.video, probe=False) as source:
         others = [stream.index for stream in source.streams if stream.index != origin.stream]
         if not others:
@@ -33,19 +36,48 @@ def plan_tracks(profile: Profile, name: str, notice: Callable[[str], None]) -> l
         for stream in (source.streams[index] for index in others):
             codec = stream.codec_context.codec.canonical_name if stream.codec_context else stream.type
             copyable = profile.copies_sound(codec) if stream.type == "audio" else stream.type != "video"
-            if stream.type == "data" and "timecode" in stream.metadata:
-                continue  # carried as a tag
+            if stream.type == "data" and _is_carried_as_tags(stream):
+                continue
             if copyable and (sample := _trial(profile, Track(stream.index))):
                 tracks.append(Track(stream.index, priming=_unmarked_priming(profile, stream.index, sample)))
-            elif stream.type == "audio":
-                tracks.append(_conversion(profile, stream, name))
-                notice(f"{name}: sound stream {stream.index} is converted from {codec} to {tracks[-1].convert_to}.")
+            elif track := _conversion(profile, stream, name):
+                tracks.append(track)
+                kind = "sound" if stream.type == "audio" else stream.type
+                notice(f"{name}: {kind} stream {stream.index} is converted from {codec} to {track.convert_to}.")
+                if not codec.startswith("pcm_") and (faults := _undecodable(origin.video, stream.index)):
+                    notice(
+                        f"{name}: {kind} stream {stream.index} of {origin.video} cannot be decoded in {len(faults)} of "
+                        f"its packets, first at {faults[0]:.2f} s. They are left blank, and the rest stays in step."
+                    )
             else:
                 notice(f"{name}: {stream.type} stream {stream.index} ({codec}) is left out, as it cannot be carried.")
     return tracks
 
 
-def _conversion(profile: Profile, stream: Any, name: str) -> Track:
+def _is_carried_as_tags(stream: Any) -> bool:
+    """QuickTime keeps its timecode and its chapters' titles in tracks."""
+    chapters = stream.name == "bin_data" and "mov" in stream.container.format.name and stream.container.chapters()
+    return "timecode" in stream.metadata or bool(chapters)
+
+
+def _undecodable(video: Path, stream: int) -> list[float]:
+    """The second of each packet that its decoder refuses."""
+    faults = []
+    with open_video(video) as source:
+        for packet in packets_of(source, stream):
+            try:
+                packet.decode()
+            except av.FFmpegError:
+                faults.append((packet.pts or 0) * float(packet.time_base))
+    return faults
+
+
+def _conversion(profile: Profile, stream: Any, name: str) -> Track | None:
+    if stream.type == "subtitle" and stream.codec_context and stream.codec_context.codec.text_sub:
+        track = Track(stream.index, profile.subtitle_codec)
+        return track if _trial(profile, track) else None
+    if stream.type != "audio":
+        return None
     if stream.codec_context and stream.codec_context.format:
         track = Track(stream.index, profile.sound_codec(stream.codec_context.format.name))
         if _trial(profile, track):

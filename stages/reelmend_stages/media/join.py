@@ -20,7 +20,7 @@ from reelmend_stages.media.matroska import write_priming
 from reelmend_stages.media.origin import Timeline, origin_of, timeline_of
 from reelmend_stages.media.profiles import Profile
 from reelmend_stages.media.segments import read_segment
-from reelmend_stages.media.tags import copy_film_tags, copy_stream_tags
+from reelmend_stages.media.tags import copy_film_tags, copy_stream_tags, move_timecode
 from reelmend_stages.media.tracks import Span, Track, add_tracks
 
 # Microseconds of pictures that the muxer may hold while it waits for sound. Its default is gigabytes at 4K.
@@ -32,6 +32,8 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
     if sum(len(segment.frames) for segment in segments) != len(frames):
         raise ReelmendError(f"The finished chunks do not add up to frames {frames.start}:{frames.stop}.")
     origin, timeline = origin_of(profile.clip), timeline_of(profile.clip)
+    if profile.container != "matroska":
+        timeline = timeline.unrounded(profile.clip.rate)
     span = Span(
         timeline.seconds(frames.start) if frames.start else origin.zero,
         timeline.seconds(frames.stop) if frames.stop < profile.clip.frames else origin.end,
@@ -49,12 +51,15 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
             copy_stream_tags(source.streams[origin.stream], video)
             copy_film_tags(source, output, span.shift, span.stop)
             others = add_tracks(source, output, tracks, span)
+            if span.shift:
+                move_timecode(source.streams[origin.stream], output, span.shift, profile.clip.rate)
         profile.before_join(video)
+        languages = [stream.language for stream in output.streams]
         output.start_encoding()
         ticks = _output_ticks(timeline, frames, span.shift, fraction(video.time_base))
         for _, packet in heapq.merge(_video_packets(profile, segments, video, ticks), others, key=itemgetter(0)):
             output.mux(packet)
-    profile.after_join(path)
+    profile.after_join(path, languages)
     for place, track in enumerate(tracks, 1):
         if track.priming:
             write_priming(path, place, track.priming)

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import av
 import numpy as np
 
 from reelmend import Clip
 from reelmend_stages.media.files import filtered, logged
+from reelmend_stages.media.hdr import Hdr, per_frame_data
 from reelmend_stages.media.header import Notes
+
+if TYPE_CHECKING:
+    from reelmend_stages.media.series import PictureSeries
 
 FULL_RANGE, VIDEO_RANGE = 2, 1
 BT709_MATRIX = 1
 UNSPECIFIED = 2
 """H.273's code for an unknown matrix, transfer or set of primaries."""
 _FIELD_ORDERS = {"T": 2, "B": 3}
+_TOP_FIELD_FIRST = 2, 4
+_FINEST_CLOCK = 120_000
+"""Ticks a second. QuickTime's 32 bits then last five hours."""
 
 
 @dataclass(frozen=True)
@@ -35,23 +44,33 @@ class Look:
     display_matrix: tuple[int, ...] | None = None
     """Rotation and mirroring."""
     chroma_siting: str = "unspecified"
+    hdr: Hdr = field(default_factory=Hdr)
+    per_frame_data: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, frame: av.VideoFrame, aspect: Fraction = Fraction(0), field_order: int = 0) -> Look:
         colour_range = FULL_RANGE if frame.format.name.startswith("yuvj") else int(frame.color_range)
         # PyAV frees the name of an ICC profile twice, and aborts, once it has listed a frame's side data.
-        turn = filtered(frame, "sidedata", "mode=delete:type=ICC_PROFILE").side_data.get("DISPLAYMATRIX")
+        side_data = filtered(frame, "sidedata", "mode=delete:type=ICC_PROFILE").side_data
+        turn = side_data.get("DISPLAYMATRIX")
         matrix = None if turn is None else tuple(np.frombuffer(turn, np.int32).tolist())
         tags = int(frame.colorspace), int(frame.color_primaries), int(frame.color_trc)
         with logged(av.logging.INFO) as lines:
             filtered(frame, "showinfo", "checksum=0")
         shown = dict(re.findall(r" (cl|i):(\w+)", "".join(message for _, _, message in lines)))
         field_order = field_order or _FIELD_ORDERS.get(shown.get("i", ""), 0)
-        return cls(colour_range, *tags, aspect, field_order, matrix, shown.get("cl", "unspecified"))
+        siting = shown.get("cl", "unspecified")
+        return cls(
+            colour_range, *tags, aspect, field_order, matrix, siting, Hdr.of(side_data), per_frame_data(side_data)
+        )
 
     @property
     def interlaced(self) -> bool:
         return self.field_order > 1
+
+    @property
+    def first_field(self) -> str:
+        return "tff" if self.field_order in _TOP_FIELD_FIRST else "bff"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +85,14 @@ class Timeline:
     def steady(cls, frames: int, rate: Fraction) -> Timeline:
         return cls(np.arange(frames + 1), 1 / rate)
 
+    def unrounded(self, rate: Fraction) -> Timeline:
+        """A steady rate that was rounded to milliseconds, made exact. Editors would take it for a variable one."""
+        counts, scale = np.arange(len(self.ticks)), math.lcm(rate.numerator, 1000)
+        errors = (self.ticks - self.ticks[0] - counts * float(1000 / rate))[:-1]
+        if self.time_base != Fraction(1, 1000) or np.ptp(errors) > 1.001 or scale > _FINEST_CLOCK:
+            return self
+        return Timeline(self.ticks[0] * (scale // 1000) + counts * int(scale / rate), Fraction(1, scale))
+
     def seconds(self, frame: int) -> Fraction:
         return int(self.ticks[frame]) * self.time_base
 
@@ -79,7 +106,7 @@ class Origin:
     video: Path | None = None
     """The file to take sound, subtitles, chapters and tags from."""
     stream: int = 0
-    """Which of that file's streams the pictures came from."""
+    """Which of that file's streams the pictures came from; -1 when it is the WAV of a sequence."""
     zero: Fraction | None = None
     """The second at which outputs start, when that is not 0: on a broadcast clock, or after `retimed`."""
     end: Fraction | None = None
@@ -88,6 +115,8 @@ class Origin:
     """From a picture file, or the first of a folder."""
     jpeg: Path | None = None
     """That file, when it is a JPEG."""
+    series: PictureSeries | None = None
+    """The picture files. The timeline's ticks are then their frames, whatever has been trimmed or added."""
 
 
 def origin_of(clip: Clip) -> Origin:

@@ -29,6 +29,7 @@ _LONGEST_LEAD_IN = 10
 
 
 def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], None]) -> VideoFile:
+    _check_stated_sizes(path)
     with logged() as errors, open_video(path) as container:
         stream, kind = _picture_stream(path, container), container.format.name
         packets = index.list_packets(container, stream.index)
@@ -58,13 +59,23 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
     picture = unpack_from(path, first)
     timeline = index.build_timeline(packets, order, time_base, rate)
     origin = Origin(look, picture.alpha is not None, timeline, path, number, zero)
-    clip = Clip(first.width, first.height, len(order), _usual_rate(timeline, rate), picture.format, origin)
+    clip = Clip(
+        first.width, first.height, len(order), _usual_rate(timeline, rate), picture.format, origin, look.interlaced
+    )
     video = VideoFile(path, clip, index.FrameIndex.build(packets, order), needs_probe)
     if kind not in (_MATROSKA, _QUICKTIME):  # the others may hand over part of a last frame as if it were whole
         deque(video.read(clip.frames - 1), maxlen=0)
     if stops_abruptly(path, kind):
         notice(f"{path} stops in the middle of a packet after frame {clip.frames - 1}. It may have been cut short.")
     return video
+
+
+def _check_stated_sizes(path: Path) -> None:
+    """Refuse a huge picture before FFmpeg decodes one to learn about the file."""
+    with open_video(path, probe=False) as container:
+        for stream in container.streams.video:
+            if stream.codec_context and not stream.disposition & Disposition.attached_pic:
+                check_size(path, stream.codec_context.width, stream.codec_context.height)
 
 
 def _picture_stream(path: Path, container: InputContainer) -> av.VideoStream:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -12,8 +12,9 @@ import av
 from av.container import OutputContainer
 
 from reelmend import Clip, Picture
+from reelmend_stages.media.files import filtered
 from reelmend_stages.media.origin import Look, origin_of
-from reelmend_stages.media.planes import pack
+from reelmend_stages.media.planes import pack, planar_name
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,19 @@ class Profile:
 
     clip: Clip
     crf: float
+    prores: str = "auto"
 
     container: ClassVar[str]
     muxer_options: ClassVar[Mapping[str, str]]
     codec: ClassVar[str]
+    subtitle_codec: ClassVar[str] = "mov_text"
+    """What to convert subtitles to when they cannot be copied."""
     reorder_depth: ClassVar[int] = 0
     """How many frames early a frame may have to be decoded."""
+
+    @property
+    def encoder(self) -> str:
+        return self.codec
 
     @property
     def pixels(self) -> str:
@@ -48,10 +56,21 @@ class Profile:
 
     def losses(self) -> list[str]:
         """How the output's pictures differ from those given."""
-        return []
+        given, losses = planar_name(self.clip.format, alpha=origin_of(self.clip).alpha), []
+        if given != self.pixels:
+            losses.append(f"the pictures are converted from {given} to {self.pixels}")
+        if any(self.look.hdr):
+            losses.append("the HDR mastering data is left out")
+        return losses
+
+    def converted(self, picture: Picture) -> Picture:
+        """The picture in the output's size and samples."""
+        return picture
 
     def frame(self, picture: Picture) -> av.VideoFrame:
-        return pack(picture, self.pixels)
+        frame = pack(self.converted(picture), self.pixels)
+        # The codecs keep the field order in every frame, and players believe that over the container.
+        return filtered(frame, "setfield", self.look.first_field) if self.look.interlaced else frame
 
     def copies_sound(self, codec: str) -> bool:
         """Whether sound in this codec is worth trying to copy."""
@@ -63,7 +82,7 @@ class Profile:
 
     def add_stream(self, output: OutputContainer) -> av.VideoStream:
         options = {**self.options, "chroma_sample_location": self.look.chroma_siting}
-        stream = output.add_stream(self.codec, rate=self.clip.rate, options=options)
+        stream = output.add_stream(self.encoder, rate=self.clip.rate, options=options)
         assert isinstance(stream, av.VideoStream)
         encoder, look = stream.codec_context, self.look
         encoder.height, encoder.width = self.shape
@@ -79,5 +98,5 @@ class Profile:
     def before_join(self, stream: av.VideoStream) -> None:
         """Adjust the whole film's stream, before its header is written."""
 
-    def after_join(self, path: Path) -> None:
-        """Finish the whole film's file."""
+    def after_join(self, path: Path, languages: Sequence[str | None]) -> None:
+        """Finish the whole film's file, whose streams are in these languages."""

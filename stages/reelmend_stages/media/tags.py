@@ -9,6 +9,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from reelmend_stages.media.files import fraction
+from reelmend_stages.media.timecode import advance
 
 # These describe how the source was coded and stored, so they would be untrue of the output.
 _STALE_TAGS = (
@@ -38,7 +39,12 @@ def copy_film_tags(source: InputContainer, output: OutputContainer, start: Fract
             chapter["start"], chapter["end"] = begin - round(start / tick), end - round(start / tick)
             chapters.append(chapter)
     output.set_chapters(chapters)
-    if start:  # the source's timecode is that of a frame left out
-        for tags in (output.metadata, output.streams[0].metadata):
-            for name in [name for name in tags if name.lower() == "timecode"]:
-                del tags[name]
+
+
+def move_timecode(video: Stream, output: OutputContainer, start: Fraction, rate: Fraction) -> None:
+    """Make the timecode that of the frame at `start` seconds, with which the output begins."""
+    frames = round((start - (video.start_time or 0) * fraction(video.time_base)) * rate)
+    for tags in (output.metadata, *(stream.metadata for stream in output.streams)):
+        for name in [name for name in tags if name.lower() == "timecode"]:
+            if moved := advance(tags.pop(name), frames, rate):
+                tags[name] = moved

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import av
+import numpy as np
 from av.container import InputContainer, OutputContainer
 from av.stream import Discard
 
@@ -41,12 +42,14 @@ def add_tracks(
     source: InputContainer, output: OutputContainer, tracks: Sequence[Track], span: Span
 ) -> Iterator[tuple[float, av.Packet]]:
     """Add the streams now, and return their packets with the second at which each is due."""
-    carriers = {
-        track.stream: (_Converter if track.convert_to else _Copier)(source.streams[track.stream], output, track, span)
-        for track in tracks
-    }
+    carriers = {track.stream: _carrier(source.streams[track.stream], output, track, span) for track in tracks}
     timed = {index: carrier for index, carrier in carriers.items() if source.streams[index].type != "attachment"}
     return _carry(source, timed, span) if timed else iter([])
+
+
+def _carrier(stream: Any, output: OutputContainer, track: Track, span: Span) -> _Copier:
+    converter = _SubtitleConverter if stream.type == "subtitle" else _SoundConverter
+    return (converter if track.convert_to else _Copier)(stream, output, track, span)
 
 
 def _carry(source: InputContainer, carriers: dict[int, _Copier], span: Span) -> Iterator[tuple[float, av.Packet]]:
@@ -98,6 +101,8 @@ class _Copier:
         if self.span != Span():
             if self.source.type == "audio" and self.codec.name.startswith("pcm_"):
                 start, packet = self._cut_samples(start, packet)
+            elif self.source.type == "subtitle" and packet.duration:
+                start, packet = self._cut_line(start, packet)
             elif not self._within(start * self.time_base):
                 return []
             start -= round(self.span.shift / self.time_base)
@@ -126,6 +131,13 @@ class _Copier:
         ends = [None if end is None else max(0, round((end - second) * self.codec.sample_rate)) for end in self.span]
         return range(samples)[ends[0] : ends[1]]
 
+    def _cut_line(self, start: int, packet: av.Packet) -> tuple[int, av.Packet]:
+        """A subtitle that is on screen at an end of the span is shortened."""
+        first, last = (None if end is None else round(end / self.time_base) for end in self.span)
+        start = start if first is None else max(start, first)
+        packet.duration = max(0, (self.clock if last is None else min(self.clock, last)) - start)
+        return start, packet if packet.duration else av.Packet()
+
     def _cut_samples(self, start: int, packet: av.Packet) -> tuple[int, av.Packet]:
         """Uncompressed sound can be cut at any sample."""
         bits = "".join(filter(str.isdigit, self.codec.name))
@@ -136,7 +148,30 @@ class _Copier:
         return start + round(kept.start / ticks), cut
 
 
-class _Converter(_Copier):
+class _SubtitleConverter(_Copier):
+    """Writes a stream of text subtitles in another format, with its bold, italics and underlining."""
+
+    def _add_stream(self, output: OutputContainer, track: Track) -> Any:
+        # The source's own styles have sizes on a scale that the other format does not share, so take plain ones.
+        plain: Any = av.CodecContext.create("subrip", "r")
+        plain.open()
+        stream: Any = output.add_stream(str(track.convert_to), time_base=Fraction(1, 1000))
+        stream.codec_context.subtitle_header = plain.subtitle_header
+        return stream
+
+    def carry(self, packet: av.Packet) -> list[av.Packet]:
+        try:
+            words = self.codec.decode2(packet)
+        except av.FFmpegError:
+            return []  # a notice has said so
+        if not words:
+            return []  # MP4 fills the pauses with empty lines
+        line = self.target.codec_context.encode_subtitle(words)
+        line.time_base, line.pts, line.duration, line.is_keyframe = self.time_base, packet.pts, packet.duration, True
+        return super().carry(line)
+
+
+class _SoundConverter(_Copier):
     """Decodes one sound stream and encodes it again."""
 
     def _add_stream(self, output: OutputContainer, track: Track) -> Any:
@@ -151,21 +186,34 @@ class _Converter(_Copier):
         rate = self.codec.sample_rate
         try:
             frames = self.source.decode(packet)
-        except av.InvalidDataError:
-            return []  # a recording often starts in the middle of a packet; the timestamps keep the rest in step
+        except av.FFmpegError:
+            return []  # a notice has said so, and the gap is filled when the next packet comes
         for frame in frames:
             second = second if frame.pts is None else frame.pts * self.time_base
             if kept := self._kept(second, frame.samples):
                 step = 1 if frame.format.is_planar else self.codec.channels
                 samples = frame.to_ndarray()[:, kept.start * step : kept.stop * step].copy()
-                cut = av.AudioFrame.from_ndarray(samples, frame.format.name, self.target.codec_context.layout.name)
                 start = round((second - self.span.shift) * rate) + kept.start
-                if self.last is not None and start - self.last < rate // 500:  # within the rounding of timestamps
-                    start = self.last
-                cut.sample_rate, cut.time_base, cut.pts, self.last = rate, Fraction(1, rate), start, start + len(kept)
-                packets += self.target.encode(cut)
+                if self.last is None:
+                    self.last = start
+                elif start - self.last >= rate // 500:  # more than the rounding of timestamps
+                    packets += self._silence(start - self.last, samples[:, :step], frame.format.name)
+                packets += self._encode(samples, frame.format.name)
             second += Fraction(frame.samples, rate)
         return packets
+
+    def _silence(self, length: int, sample: np.ndarray, sample_format: str) -> Iterator[av.Packet]:
+        """QuickTime and many players close up a gap, which would put the rest out of step."""
+        quiet, rate = np.full_like(sample, 128 if sample.dtype == np.uint8 else 0), self.codec.sample_rate
+        for done in range(0, length, rate):
+            yield from self._encode(np.tile(quiet, min(rate, length - done)), sample_format)
+
+    def _encode(self, samples: np.ndarray, sample_format: str) -> list[av.Packet]:
+        assert self.last is not None
+        frame = av.AudioFrame.from_ndarray(samples, sample_format, self.target.codec_context.layout.name)
+        frame.sample_rate, frame.time_base = self.codec.sample_rate, Fraction(1, self.codec.sample_rate)
+        frame.pts, self.last = self.last, self.last + frame.samples
+        return self.target.encode(frame)
 
     def finish(self) -> list[av.Packet]:
         return self.target.encode()
