@@ -58,6 +58,7 @@ def run_request(request: Request, settings: Sequence[str] = (), overwrite: bool 
 
 def _stages(request: Request) -> Stages:
     stages: Stages = {"film": {"use": "decode", "path": _absolute(request.source), "rgb": request.makes_picture}}
+    stages["film"]["alone"] = True  # a photograph stays one, whatever is numbered after it
     if request.mask is not None:
         stages["mask"] = {"use": "import_mask", "path": _absolute(request.mask)}
     if request.key_colour is not None:

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
 import av
 from pydantic import Field
@@ -14,14 +15,18 @@ from pydantic import Field
 from reelmend import Clip, InputError, LocalPath, Picture, Segment, Setup, Sink, StageParams, Window
 from reelmend_stages.media.ffv1 import Ffv1
 from reelmend_stages.media.fitting import plan_tracks
+from reelmend_stages.media.folders import PictureFolder, choose_suffix, is_folder
 from reelmend_stages.media.h264 import H264
 from reelmend_stages.media.join import join_segments
+from reelmend_stages.media.light import FLOATS_LOST, integer_clip, integer_picture
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.pictures import PICTURE_FILES, PictureFile
 from reelmend_stages.media.profiles import Profile
 from reelmend_stages.media.prores import Flavour, ProRes
 from reelmend_stages.media.segments import write_segment
+from reelmend_stages.media.series import Pattern
 from reelmend_stages.media.tracks import Track
+from reelmend_stages.media.wav import plan_wavs
 
 _PROFILES: dict[str, type[Profile]] = {".mkv": Ffv1, ".mov": ProRes, ".mp4": H264}
 _PICTURE = "picture"
@@ -30,11 +35,16 @@ _PICTURE = "picture"
 class Encode(Sink):
     """Write a film with its source's timing, sound and tags: lossless FFV1 .mkv, ProRes .mov, or H.264 .mp4.
 
-    A clip of one frame can also be written as .png, .tif or .jpg.
+    A folder or a pattern gets numbered DPX, TIFF, EXR or PNG files. One frame can be one such file, or a .jpg.
     """
 
     class Params(StageParams):
-        path: LocalPath = Field(description="What to write. The suffix chooses: .mkv, .mov, .mp4, .png, .tif or .jpg.")
+        path: LocalPath = Field(
+            description="What to write: .mkv, .mov, .mp4, one picture, a folder, or a pattern such as out/%06d.dpx."
+        )
+        kind: Literal["dpx", "tiff", "exr", "png"] | None = Field(
+            None, description="The kind of pictures in a folder. Left out, the source's."
+        )
         crf: float = Field(16, ge=1, le=51, description="H.264's rate factor: lower is better and larger.")
         prores: Flavour = Field("auto", description="The kind of ProRes. auto is hq, or 4444 for RGB, 4:4:4 or alpha.")
 
@@ -42,43 +52,64 @@ class Encode(Sink):
     _profile: Profile
     _tracks: list[Track]
     _still: PictureFile | None = None
+    _folder: PictureFolder | None = None
 
     @property
     def target(self) -> Path:
-        return self.params.path
+        path: Path = self.params.path
+        return path.parent if is_folder(path) and Pattern.of(path) else path
 
     def prepare(self, setup: Setup) -> Clip:
-        clip = super().prepare(setup)
-        if self.target.suffix.lower() in PICTURE_FILES:
-            self._still = _one_picture(self.target, clip)
+        clip, path = super().prepare(setup), self.params.path
+        if is_folder(path):
+            suffix = choose_suffix(path, self.params.kind, clip)
+            self._still = _picture_file(suffix, clip)
+            sounds = plan_wavs(clip, path.name, setup.notice)
+            self._folder = PictureFolder(self._still, suffix, Pattern.of(path), sounds)
+        elif self.params.kind:
+            raise InputError(f"`kind` is for a folder of pictures, and {path} is a file. Leave out one or the other.")
+        elif path.suffix.lower() in PICTURE_FILES:
+            self._still = _one_picture(path, clip)
         else:
-            self._profile = _choose_profile(self.target, clip, self.params.crf, self.params.prores)
+            self._profile = _choose_profile(path, integer_clip(clip), self.params.crf, self.params.prores)
             self._try_codec()
-        if losses := (self._still or self._profile).losses():
-            lossless = ".png or .tif" if self._still and not PictureFile(clip).losses() else ".mkv"
-            setup.notice(f"{self.target.name}: {'; '.join(losses)}. Write {lossless} to keep every sample.")
+        self._tell_losses(clip, setup.notice)
         self._tracks = [] if self._still else plan_tracks(self._profile, self.target.name, setup.notice)
         return clip
 
     def fingerprint(self, frames: range) -> str:
         """Segments share one header, so all must come from one build of the encoder with the same settings."""
         if self._still:
-            return str(origin_of(self._still.clip).look)
+            return f"{origin_of(self._still.clip).look}{self._folder and self._folder.name(frames.start)!a}"
         return f"{av.library_versions['libavcodec']}:{self._profile.options}:{self._profile.look}"
 
     @contextmanager
     def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
         if still := self._still:
-            yield lambda window: still.write(window.picture, folder / _PICTURE)
+            name = self._folder.name if self._folder else lambda _: _PICTURE
+            yield lambda window: still.write(self._held(window.picture), folder / name(window.frame), window.frame)
             return
         with write_segment(self._profile, folder) as write:
-            yield lambda window: write(window.picture)
+            yield lambda window: write(self._held(window.picture))
 
     def join(self, segments: Sequence[Segment], destination: Path) -> None:
-        if self._still:
+        if self._folder:
+            self._folder.join(segments, destination)
+        elif self._still:
             shutil.copyfile(segments[0].folder / _PICTURE, destination)
         else:
             join_segments(self._profile, self._tracks, segments, destination)
+
+    def _held(self, picture: Picture) -> Picture:
+        """The picture in the format that the output was prepared for."""
+        return picture if picture.format == (self._still or self._profile).clip.format else integer_picture(picture)
+
+    def _tell_losses(self, clip: Clip, notice: Callable[[str], None]) -> None:
+        output = self._still or self._profile
+        if losses := [FLOATS_LOST] * (clip.format.is_float and not output.clip.format.is_float) + output.losses():
+            lossless = ".png or .tif" if self._still and not PictureFile(clip).losses() else ".mkv"
+            lossless = ".exr or .tif" if clip.format.is_float else lossless
+            notice(f"{self.params.path.name}: {'; '.join(losses)}. Write {lossless} to keep every sample.")
 
     def _try_codec(self) -> None:
         profile = self._profile
@@ -97,16 +128,24 @@ def _one_picture(path: Path, clip: Clip) -> PictureFile:
     if clip.frames != 1:
         raise InputError(
             f"Cannot write {path}: a {path.suffix} holds one frame, and the film has {clip.frames}. "
-            "Use .mkv for lossless FFV1, or .mp4 for H.264, or choose a frame with the `trim` stage."
+            "Use .mkv for lossless FFV1, .mp4 for H.264, or a folder. For one frame, use the `trim` stage, or "
+            "`alone: true` in `decode`."
         )
-    return PICTURE_FILES[path.suffix.lower()](clip)
+    series = origin_of(clip).series
+    if series and path.name in series.files.values() and path.parent.resolve() == series.folder.resolve():
+        raise InputError(f"The output {path} is one of the input's pictures. Inputs are never written to.")
+    return _picture_file(path.suffix, clip)
+
+
+def _picture_file(suffix: str, clip: Clip) -> PictureFile:
+    kind = PICTURE_FILES[suffix.lower()]
+    return kind(integer_clip(clip) if clip.format.is_float and not kind.holds_floats else clip)
 
 
 def _choose_profile(path: Path, clip: Clip, crf: float, prores: str) -> Profile:
     if path.suffix.lower() not in _PROFILES:
-        kind = f"{path.suffix} is not supported" if path.suffix else "it has no suffix"
         raise InputError(
-            f"Cannot write {path}: {kind}. Use .mkv for lossless FFV1, .mov for ProRes or .mp4 for H.264, "
-            "or .png, .tif or .jpg for one picture."
+            f"Cannot write {path}: {path.suffix} is not supported. Use .mkv for lossless FFV1, .mov for ProRes "
+            "or .mp4 for H.264, a folder for a sequence, or .dpx, .exr, .png, .tif or .jpg for one picture."
         )
     return _PROFILES[path.suffix.lower()](clip, crf, prores)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from itertools import pairwise
+from math import gcd
 from pathlib import Path
 
 from reelmend import InputError
@@ -12,12 +14,20 @@ from reelmend_stages.media.stills import is_still
 
 def numbered_pictures(folder: Path) -> dict[int, str]:
     """The pictures' names by their numbers, in order. Hidden files and files of other kinds are passed over."""
+    if not (names := picture_names(folder)):
+        raise InputError(f"{folder} holds no pictures. Give a folder of numbered DPX, TIFF, EXR, PNG or JPEG files.")
+    return numbered(folder, names)
+
+
+def picture_names(folder: Path) -> list[str]:
     try:
-        names = sorted(path.name for path in folder.iterdir() if is_still(path) and not path.name.startswith("."))
+        return sorted(path.name for path in folder.iterdir() if is_still(path) and not path.name.startswith("."))
     except OSError as error:
         raise InputError(f"Cannot read {folder}: {str(error.strerror).lower()}. Check the path.") from None
-    if not names:
-        raise InputError(f"{folder} holds no pictures. Give a folder of numbered PNG, TIFF or JPEG files.")
+
+
+def numbered(folder: Path, names: list[str]) -> dict[int, str]:
+    """Names of one series by their numbers, in order."""
     parts = [re.split("([0-9]+)", name.rpartition(".")[0]) for name in names]
     place = _counter_place(parts)
     pictures: dict[int, str] = {}
@@ -37,13 +47,24 @@ def numbered_pictures(folder: Path) -> dict[int, str]:
 
 def check_no_gaps(folder: Path, pictures: dict[int, str]) -> None:
     """Numbers may start anywhere and rise by any step, but always by the same one."""
-    step = min((after - before for before, after in pairwise(pictures)), default=1)
+    step = common_step(pictures)
     for before, after in pairwise(pictures):
         if after - before != step:
             raise InputError(
                 f"Number {before + step} is missing from {folder}, between {pictures[before]} and {pictures[after]}. "
                 "Put that picture back, or renumber the rest."
             )
+
+
+def common_step(numbers: Iterable[int]) -> int:
+    return gcd(*(after - before for before, after in pairwise(numbers))) or 1
+
+
+def number_span(name: str, other: str) -> tuple[int, int]:
+    """Where the number stands in a name, given another of its series. With no digits, the end of its stem."""
+    parts = [re.split("([0-9]+)", each.rpartition(".")[0]) for each in (name, other)]
+    place = _counter_place(parts)
+    return len("".join(parts[0][:place])), len("".join(parts[0][: place + 1]))
 
 
 def _counter_place(parts: list[list[str]]) -> int:

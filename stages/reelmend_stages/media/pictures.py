@@ -1,13 +1,13 @@
-"""Write one picture as PNG, TIFF or JPEG, with its source's profile, orientation and resolution."""
+"""Write one picture as DPX, TIFF, EXR, PNG or JPEG, with its source's profile, orientation and resolution."""
 
 from __future__ import annotations
 
 import shutil
 import struct
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import av
 import numpy as np
@@ -15,10 +15,13 @@ from av.video.reformatter import Interpolation
 from PIL import Image, JpegImagePlugin
 
 from reelmend import Clip, Picture
+from reelmend_stages.media.dpx import DEPTHS, Dpx, blank_dpx
+from reelmend_stages.media.exr import write_exr
+from reelmend_stages.media.light import to_linear
 from reelmend_stages.media.orientation import EXIF_ORIENTATION, UPRIGHT, Turn
-from reelmend_stages.media.origin import FULL_RANGE, origin_of
+from reelmend_stages.media.origin import FULL_RANGE, origin_of, timeline_of
 from reelmend_stages.media.planes import pack, planar_name, unpack
-from reelmend_stages.media.stills import read_still
+from reelmend_stages.media.stills import read_header, read_still
 from reelmend_stages.media.tiff import write_tiff
 
 _PIXELS = {  # by colour and alpha: at 8 bits, and at 16
@@ -38,16 +41,38 @@ class PictureFile:
     """Holds grey and RGB of 8 and 16 bits exactly. Anything else is converted to the nearest of those."""
 
     clip: Clip
+    holds_floats: ClassVar[bool] = False
 
     def losses(self) -> list[str]:
         """How the file's samples differ from those given."""
         family, depth = self.clip.format.family, self.clip.format.depth
-        return ["YUV is converted to RGB"] * (family == "yuv") + [f"{depth} bits become 16"] * (depth not in (8, 16))
+        widened = depth not in (8, 16) and not self.clip.format.is_float
+        return ["YUV is converted to RGB"] * (family == "yuv") + [f"{depth} bits become 16"] * widened
 
-    def write(self, picture: Picture, path: Path) -> None:
+    def write(self, picture: Picture, path: Path, number: int = 0) -> None:
+        """Write the clip's frame `number`."""
         raise NotImplementedError
 
+    def _samples(self, picture: Picture) -> np.ndarray:
+        """Rows, columns and channels, in grey or RGB of 8 or 16 bits, or floats."""
+        return self._stacked(unpack(self._frame(picture)) if PictureFile.losses(self) else picture)
+
+    def _stacked(self, picture: Picture) -> np.ndarray:
+        planes = list(picture.planes)
+        if origin_of(self.clip).alpha:
+            planes.append(np.full_like(planes[0], picture.format.peak) if picture.alpha is None else picture.alpha)
+        return np.dstack(planes)
+
+    def _source(self, frame: int, decoder: str) -> tuple[Path | None, int]:
+        """The source's file of this kind for the frame, or else its nearest, and how many frames back that lies."""
+        if (series := origin_of(self.clip).series) is None:
+            return None, 0
+        wanted = int(timeline_of(self.clip).ticks[frame])
+        nearest, path = series.nearest(wanted)
+        return (path if read_header(path).decoder == decoder else None), wanted - nearest
+
     def _frame(self, picture: Picture) -> av.VideoFrame:
+        picture = replace(picture, format=replace(picture.format, log=False))
         origin, (family, depth) = origin_of(self.clip), (picture.format.family, picture.format.depth)
         pixels = _PIXELS[family != "grey", origin.alpha][depth > 8]
         if not PictureFile.losses(self):
@@ -73,7 +98,7 @@ class Png(PictureFile):
     def _is_premultiplied(self) -> bool:
         return origin_of(self.clip).notes.premultiplied
 
-    def write(self, picture: Picture, path: Path) -> None:
+    def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         origin, frame, encoder = origin_of(self.clip), self._frame(picture), av.CodecContext.create("png", "w")
         assert isinstance(encoder, av.VideoCodecContext)
         encoder.height, encoder.width = picture.shape
@@ -94,10 +119,57 @@ class Png(PictureFile):
 
 
 class Tiff(PictureFile):
-    def write(self, picture: Picture, path: Path) -> None:
-        held = unpack(self._frame(picture))
-        samples = np.dstack([plane for plane in (*held.planes, held.alpha) if plane is not None])
-        write_tiff(path, samples, Turn.of(self.clip).exif_code, origin_of(self.clip).notes)
+    holds_floats = True
+
+    def write(self, picture: Picture, path: Path, number: int = 0) -> None:
+        like, _ = self._source(number, "tiff")
+        write_tiff(path, self._samples(picture), Turn.of(self.clip).exif_code, origin_of(self.clip).notes, like)
+
+
+class Exr(PictureFile):
+    holds_floats = True
+
+    def losses(self) -> list[str]:
+        if self.clip.format.is_float:
+            return []
+        curve = "Cineon log" if self.clip.format.log else "sRGB"
+        return [f"integers are taken as {curve} and converted to linear floats"]
+
+    def write(self, picture: Picture, path: Path, number: int = 0) -> None:
+        samples = self._samples(picture)
+        if not picture.format.is_float:
+            samples = to_linear(samples, log=picture.format.log)
+        write_exr(path, samples, self.clip.rate, self._source(number, "exr")[0])
+
+
+class DpxFile(PictureFile):
+    def losses(self) -> list[str]:
+        family, depth = self.clip.format.family, self.clip.format.depth
+        return ["YUV is converted to RGB"] * (family == "yuv") + [f"{depth} bits become 16"] * (depth not in DEPTHS)
+
+    def write(self, picture: Picture, path: Path, number: int = 0) -> None:
+        samples, (like, distance) = self._dpx_samples(picture), self._source(number, "dpx")
+        pixel_format = replace(picture.format, depth=self._depth)
+        dpx = Dpx.open(like) if like else None
+        if like and dpx and (dpx["height"], dpx["width"], dpx.channels, dpx.format) == (*samples.shape, pixel_format):
+            data = bytearray(like.read_bytes())
+        else:
+            aspect, turn, distance = origin_of(self.clip).look.aspect, Turn.of(self.clip).exif_code, number
+            dpx, data = blank_dpx(samples.shape, pixel_format, rate=self.clip.rate, aspect=aspect, orientation=turn)
+        if distance:
+            dpx.move(data, distance, self.clip.rate, path.name)
+        dpx.fill(data, samples)
+        path.write_bytes(data)
+
+    @property
+    def _depth(self) -> int:
+        return self.clip.format.depth if self.clip.format.depth in DEPTHS else 16
+
+    def _dpx_samples(self, picture: Picture) -> np.ndarray:
+        samples = self._samples(picture) if self.losses() else self._stacked(picture)
+        if self.losses() and self._depth in (10, 12):
+            samples = np.rint(samples * np.float32(picture.format.peak / 65535)).astype(np.uint16)
+        return samples[..., [0, 0, 0, 1]] if samples.shape[2] == 2 else samples  # DPX has no grey with alpha
 
 
 class Jpeg(PictureFile):
@@ -106,7 +178,7 @@ class Jpeg(PictureFile):
         lossy = "JPEG is lossy, so samples outside the mask can change"
         return [lossy] + [f"{depth} bits become 8"] * (depth > 8) + ["alpha is left out"] * alpha
 
-    def write(self, picture: Picture, path: Path) -> None:
+    def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         origin = origin_of(self.clip)
         if origin.jpeg and _is_unchanged(picture, origin.jpeg):
             shutil.copyfile(origin.jpeg, path)
@@ -119,7 +191,15 @@ class Jpeg(PictureFile):
         image.save(path, "JPEG", **notes, **_jpeg_settings(origin.jpeg))
 
 
-PICTURE_FILES: dict[str, type[PictureFile]] = {".png": Png, ".tif": Tiff, ".tiff": Tiff, ".jpg": Jpeg, ".jpeg": Jpeg}
+PICTURE_FILES: dict[str, type[PictureFile]] = {
+    ".dpx": DpxFile,
+    ".exr": Exr,
+    ".png": Png,
+    ".tif": Tiff,
+    ".tiff": Tiff,
+    ".jpg": Jpeg,
+    ".jpeg": Jpeg,
+}
 
 
 def _png_chunk(name: bytes, data: bytes) -> bytes:

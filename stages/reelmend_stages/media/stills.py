@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from reelmend import InputError, Picture, PixelFormat
-from reelmend_stages.media import tiff
+from reelmend_stages.media import dpx, exr, tiff
 from reelmend_stages.media.decoder import decode_packets
 from reelmend_stages.media.files import check_file, check_size
 from reelmend_stages.media.header import Header, Notes
@@ -23,8 +23,13 @@ from reelmend_stages.media.origin import FULL_RANGE, Look
 from reelmend_stages.media.planes import unpack_from
 
 _DECODERS = {"PNG": "png", "JPEG": "mjpeg", "MPO": "mjpeg", "BMP": "bmp"}
-_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff"}
-_UNSUPPORTED_SUFFIXES = {".dpx", ".cin", ".exr", ".jp2", ".j2k", ".j2c", ".dng", ".tga", ".webp"}
+_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".dpx", ".exr"}
+_UNSUPPORTED_SUFFIXES = {".cin", ".jp2", ".j2k", ".j2c", ".dng", ".tga", ".webp"}
+_HEADER_READERS: dict[bytes, Callable[[Path], Header]] = {
+    **dict.fromkeys(tiff.SIGNATURES, tiff.read_tiff_header),
+    **dict.fromkeys(dpx.SIGNATURES, lambda path: dpx.Dpx.open(path).header),
+    exr.SIGNATURE: exr.read_exr_header,
+}
 
 
 def is_still(path: Path) -> bool:
@@ -38,7 +43,7 @@ def read_header(path: Path) -> Header:
     if path.suffix.lower() in _UNSUPPORTED_SUFFIXES:
         raise InputError(f"Cannot read {path}: {path.suffix[1:].upper()} is not supported. Convert it to PNG.")
     with _blamed(path), path.open("rb") as file:
-        header = tiff.read_tiff_header(path) if file.read(4) in tiff.SIGNATURES else _read_common_header(path)
+        header = _HEADER_READERS.get(file.read(4), _read_common_header)(path)
     check_size(path, header.width, header.height)
     return header
 
@@ -47,14 +52,19 @@ def read_still(path: Path, *, as_shown: bool = False, any_numbers: bool = False)
     """The picture as stored, whatever its orientation.
 
     `as_shown` gives a JPEG in the RGB that viewers show, not its own YUV. `any_numbers` scales floats and wide
-    integers to 16 bits, which will do for a mask, rather than refuse them.
+    integers to 16 bits, which will do for a mask, rather than keep or refuse them.
     """
     header = read_header(path)
-    if header.decoder == "tiff":
+    if header.decoder == "dpx":
         with _blamed(path):
-            samples = tiff.read_tiff(path)
+            return dpx.Dpx.open(path).picture(path.read_bytes())
+    if header.decoder in ("tiff", "exr"):
+        with _blamed(path):
+            samples = tiff.read_tiff(path) if header.decoder == "tiff" else exr.read_exr(path)
+        if samples.dtype in (np.float16, np.float32) and not any_numbers:
+            return _split(samples)
         if samples.dtype not in (np.uint8, np.uint16) and not any_numbers:
-            raise InputError(f"Cannot read {path}: {samples.dtype} samples are not supported. Save 8 or 16 bits.")
+            raise InputError(f"Cannot read {path}: {samples.dtype} samples are not supported. Save 16 bits or floats.")
         return picture_of(samples)
     if header.decoder == "mjpeg" and as_shown:
         with _blamed(path), Image.open(path, formats=["JPEG"]) as image:
@@ -65,8 +75,10 @@ def read_still(path: Path, *, as_shown: bool = False, any_numbers: bool = False)
 def read_look(path: Path, *, as_shown: bool = False) -> Look:
     """How `read_still`'s samples are to be shown."""
     header = read_header(path)
-    plain = header.decoder == "tiff" or (header.decoder == "mjpeg" and as_shown)
+    plain = header.decoder in ("tiff", "dpx", "exr") or (header.decoder == "mjpeg" and as_shown)
     look = Look(FULL_RANGE) if plain else Look.of(_decode(path, header))
+    if header.decoder == "dpx":
+        look = replace(look, aspect=dpx.Dpx.open(path).aspect)
     return replace(look, display_matrix=EXIF_TURNS.get(header.orientation, UPRIGHT).display_matrix)
 
 
@@ -76,9 +88,14 @@ def picture_of(samples: np.ndarray) -> Picture:
         levels = np.nan_to_num(samples.astype(np.float64))
         white = 1 if levels.max() < 2 else max(levels.max(), 65535)
         samples = np.rint(levels * (65535 / white)).clip(0, 65535).astype(np.uint16)
+    return _split(samples)
+
+
+def _split(samples: np.ndarray) -> Picture:
     planes: Sequence[np.ndarray] = [np.ascontiguousarray(plane) for plane in np.moveaxis(samples, 2, 0)]
     colours, alpha = (planes, None) if len(planes) % 2 else (planes[:-1], planes[-1])
-    return Picture(tuple(colours), PixelFormat("grey" if len(colours) == 1 else "rgb", 8 * samples.itemsize), alpha)
+    depth, is_float = 8 * samples.itemsize, samples.dtype.kind == "f"
+    return Picture(tuple(colours), PixelFormat("grey" if len(colours) == 1 else "rgb", depth, is_float=is_float), alpha)
 
 
 def read_exif(image: Image.Image) -> tuple[int, bytes]:
@@ -114,7 +131,7 @@ def _blamed(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read {path}: permission denied. Check who may read it.") from None
     except (OSError, ValueError):
         raise InputError(
-            f"{path} is not a PNG, TIFF, JPEG or BMP picture, or is damaged. Copy or export it again."
+            f"{path} is not a DPX, EXR, PNG, TIFF, JPEG or BMP picture, or is damaged. Copy or export it again."
         ) from None
 
 

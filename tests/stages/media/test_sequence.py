@@ -44,7 +44,7 @@ def test_ordinary_numbering_is_read_in_order_past_litter(tmp_path, names):
         (["1.png", "01.png"], "same number"),
         (["a1.png", "b2.png"], "a1.png and b2.png"),
         (["left.png", "right.png"], "left.png and right.png"),
-        (["1.DPX"], "DPX is not supported"),
+        (["1.CIN"], "CIN is not supported"),
         ([], "no pictures"),
     ],
 )
