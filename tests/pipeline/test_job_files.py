@@ -160,3 +160,47 @@ def test_names_and_keys_may_be_in_any_letter_case(toy_job):
 def test_what_an_editor_did_to_a_file_is_named(folder, text, message):
     Path("job.yaml").write_bytes(text)
     assert message in mistakes("job.yaml")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "newline"),
+    [("utf-8-sig", "\n"), ("utf-16-le", "\r\n"), ("utf-16-be", "\r"), ("utf-32-le", "\n"), ("utf-32-be", "\n")],
+)
+def test_a_file_with_a_byte_order_mark_is_the_same_job(toy_job, encoding, newline):
+    job = toy_job("out: {use: listing, picture: film, path: été 映画.txt}")
+    clean, mark = reelmend.check(job), "" if encoding == "utf-8-sig" else "\ufeff"
+    job.write_text(mark + job.read_text(), encoding=encoding, newline=newline)
+    assert reelmend.check(job) == clean
+
+
+@pytest.mark.parametrize(("page", "name"), [("cp1252", "été"), ("cp1251", "фильм"), ("shift_jis", "映画")])
+def test_a_path_in_a_legacy_code_page_is_refused_at_its_line_and_never_guessed(toy_job, page, name):
+    job = toy_job(f"out: {{use: listing, picture: film, path: {name}.txt}}")
+    job.write_text(job.read_text(), encoding=page)
+    assert "line 4: this is not UTF-8, and may be in an older code page" in mistakes(job)
+
+
+def test_a_tilde_is_the_home_folder(toy_job, folder, monkeypatch):
+    monkeypatch.setenv("HOME", str(folder / "home"))
+    assert reelmend.check(toy_job(OUT.replace("out.txt", "~/out.txt"))).outputs == [folder / "home/out.txt"]
+
+
+def test_an_alias_stands_for_its_value(toy_job):
+    stages = "a: {use: sum, picture: film, radius: &r 2}", "b: {use: sum, picture: a, radius: *r}"
+    assert reelmend.check(toy_job(*stages, OUT.replace("film", "b")), chunk_frames=5).overlap == (4, 4)
+
+
+PAST_A_LIMIT = {
+    "over 1 MiB": "#" * (2**20 + 1),
+    "1 to 100 named stages": "version: 1\nstages:\n" + "".join(f" s{n}: {{use: sum}}\n" for n in range(101)),
+    "line 5: with its aliases": "a0: &a0 x\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 20}]\n" for n in range(9)),
+    "line 2: with its aliases": f"a: &a {'x' * 10_000}\nb: [{'*a, ' * 200}]",
+    "line 1: values are nested over 32": "[" * 500_000,
+    "line 2: values are nested over 32": f"a: &a {'[' * 20}{']' * 20}\nb: {'[' * 20}*a{']' * 20}",
+}
+
+
+@pytest.mark.parametrize("message", PAST_A_LIMIT)
+def test_a_job_past_a_limit_is_refused_with_the_limit(folder, message):
+    Path("job.yaml").write_text(PAST_A_LIMIT[message])
+    assert message in mistakes("job.yaml")

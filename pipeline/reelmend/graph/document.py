@@ -13,6 +13,7 @@ from typing import Any
 import yaml
 
 from reelmend.errors import InputError
+from reelmend.graph.limits import MAX_BYTES, compose
 from reelmend.graph.spelling import respell, suggest
 from reelmend.graph.text import decode, syntax_mistake
 
@@ -20,8 +21,6 @@ Key = tuple[str | int, ...]
 """The way to a value from the top of the document, such as ("stages", "film", "path")."""
 
 TOP_KEYS = ("version", "frames", "stages")
-MAX_BYTES = 1 << 20  # a film given in place of a job is refused unread
-MAX_VALUES = 100_000  # after aliases are expanded
 
 # YAML 1.1 reads 10:20 as 620, 010 as 8 and `no` as false. Here only these spellings are anything but text.
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -51,7 +50,7 @@ class Document:
                 f"Cannot read the job file {path}: {error.strerror}. `reelmend init` writes one."
             ) from None
         if len(text) > MAX_BYTES:
-            raise InputError(f"{path} is too large to be a job file. To restore a film, use `reelmend restore`.")
+            raise InputError(f"{path} is over 1 MiB, too large for a job. To restore a film, use `reelmend restore`.")
         return cls.parse(decode(text, str(path)), str(path), path.absolute().parent)
 
     @classmethod
@@ -123,17 +122,13 @@ class Document:
 
     def _load(self, text: str, key: Key, name: str) -> Any:
         try:
-            root = yaml.compose(text, yaml.SafeLoader)  # nodes only: no tag can build an object
+            root = compose(text, name)  # nodes only: no tag can build an object
             return self._convert(root, key) if root else None
         except yaml.YAMLError as error:
             raise syntax_mistake(error, text, name) from None
-        except RecursionError:
-            raise InputError(f"{name} is nested too deeply, or has an alias that contains itself.") from None
 
     def _convert(self, node: yaml.Node, key: Key) -> Any:
         self._lines.setdefault(key, node.start_mark.line + 1)
-        if len(self._lines) > MAX_VALUES:
-            raise InputError(f"{self.name} holds over {MAX_VALUES} values. Use fewer aliases, or split the job.")
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(item, (*key, index)) for index, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):

@@ -8,7 +8,10 @@ import yaml
 
 from reelmend.errors import InputError
 
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_MARKS = {
+    **dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32"),
+    **dict.fromkeys([codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE], "utf-16"),
+}
 _REMEDIES = {
     "'\\t'": "It holds a tab. Use spaces only.",
     "'`'": "Remove the ``` lines that came with the copied text.",
