@@ -35,8 +35,6 @@ class H264(Profile):
 
     def losses(self) -> list[str]:
         losses = ["H.264 is lossy", *super().losses()]
-        if self.shape != self.clip.shape:
-            losses.append(f"the edge is repeated to make a size that it takes, {self.shape[1]}x{self.shape[0]}")
         if origin_of(self.clip).alpha:
             losses.append("alpha is left out")
         return losses

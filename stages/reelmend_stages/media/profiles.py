@@ -26,6 +26,7 @@ class Profile:
     prores: str = "auto"
 
     container: ClassVar[str]
+    segment_container: ClassVar[str] = "nut"
     muxer_options: ClassVar[Mapping[str, str]]
     codec: ClassVar[str]
     subtitle_codec: ClassVar[str] = "mov_text"
@@ -59,6 +60,8 @@ class Profile:
         given, losses = planar_name(self.clip.format, alpha=origin_of(self.clip).alpha), []
         if given != self.pixels:
             losses.append(f"the pictures are converted from {given} to {self.pixels}")
+        if self.shape != self.clip.shape:
+            losses.append(f"the edge is repeated to make a size that it takes, {self.shape[1]}x{self.shape[0]}")
         if any(self.look.hdr):
             losses.append("the HDR mastering data is left out")
         return losses
@@ -71,6 +74,10 @@ class Profile:
         frame = pack(self.converted(picture), self.pixels)
         # The codecs keep the field order in every frame, and players believe that over the container.
         return filtered(frame, "setfield", self.look.first_field) if self.look.interlaced else frame
+
+    def tagged(self, packet: av.Packet) -> av.Packet:
+        """A coded frame, with any tags that the encoder left out."""
+        return packet
 
     def copies_sound(self, codec: str) -> bool:
         """Whether sound in this codec is worth trying to copy."""

@@ -21,16 +21,18 @@ from reelmend_stages.media.quicktime import write_languages
 Flavour = Annotated[Literal["auto", "proxy", "lt", "422", "hq", "4444", "xq"], BeforeValidator(str)]
 _NAMES = {"proxy": "422 Proxy", "lt": "422 LT", "422": "422", "hq": "422 HQ", "4444": "4444", "xq": "4444 XQ"}
 """In the order of FFmpeg's profile numbers."""
+_COLOUR_TAGS = slice(22, 25)
+"""Bytes of a coded frame (SMPTE RDD 36)."""
 _SOUND_THAT_EDITORS_READ = "aac", "alac", "pcm_s16", "pcm_s24", "pcm_s32", "pcm_f32"
 
 
 class ProRes(Profile):
-    container, codec = "mov", "prores"
+    container, segment_container, codec = "mov", "mov", "prores"
     muxer_options = {"movflags": "+write_colr"}
 
     @property
     def encoder(self) -> str:
-        return "prores_ks" if self.clip.width % 2 else "prores_aw"  # nine times as fast, but only at even widths
+        return "prores_ks" if self.shape[1] % 2 else "prores_aw"  # nine times as fast, but only at even widths
 
     @property
     def pixels(self) -> str:
@@ -40,6 +42,10 @@ class ProRes(Profile):
     def options(self) -> dict[str, str]:
         fields = {"flags": "+ildct"} if self.look.interlaced else {}
         return {"profile": str(list(_NAMES).index(self._flavour)), **fields}
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.clip.height, self.clip.width + self.clip.width % self._format.subsampling[1]
 
     @property
     def look(self) -> Look:
@@ -74,11 +80,11 @@ class ProRes(Profile):
             return yuv
         return replace(yuv, alpha=np.rint(picture.alpha * (yuv.format.peak / picture.format.peak)).astype(np.uint16))
 
-    def frame(self, picture: Picture) -> av.VideoFrame:
-        frame, look = super().frame(picture), self.look
-        # Each frame has its own colour tags, and players believe them over the container's.
-        frame.colorspace, frame.color_primaries, frame.color_trc = look.matrix, look.primaries, look.transfer
-        return frame
+    def tagged(self, packet: av.Packet) -> av.Packet:
+        # Players believe a frame's tags over the container's, and the encoder labels a PAL matrix as RGB.
+        look = self.look
+        memoryview(packet)[_COLOUR_TAGS] = bytes([look.primaries, look.transfer, look.matrix])
+        return packet
 
     def after_join(self, path: Path, languages: Sequence[str | None]) -> None:
         write_languages(path, languages)

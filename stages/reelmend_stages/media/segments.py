@@ -1,4 +1,4 @@
-"""One chunk of encoded video, kept in NUT because that holds timestamps exactly."""
+"""One chunk of encoded video, kept in a container that holds timestamps exactly."""
 
 from __future__ import annotations
 
@@ -14,21 +14,23 @@ from reelmend_stages.media.files import fraction, open_video
 from reelmend_stages.media.index import packets_of
 from reelmend_stages.media.profiles import Profile
 
-_NAME = "video.nut"
+
+def _file(profile: Profile, folder: Path) -> Path:
+    return folder / f"video.{profile.segment_container}"
 
 
 @contextmanager
 def write_segment(profile: Profile, folder: Path) -> Iterator[Callable[[Picture], None]]:
-    with av.open(f"file:{folder / _NAME}", "w", format="nut") as output:
+    with av.open(f"file:{_file(profile, folder)}", "w", format=profile.segment_container) as output:
         stream, numbers = profile.add_stream(output), count()
 
         def write(picture: Picture) -> None:
             frame = profile.frame(picture)
             frame.pts, frame.time_base = next(numbers), 1 / profile.clip.rate
-            output.mux(stream.encode(frame))
+            output.mux([profile.tagged(packet) for packet in stream.encode(frame)])
 
         yield write
-        output.mux(stream.encode())
+        output.mux([profile.tagged(packet) for packet in stream.encode()])
 
 
 def read_segment(profile: Profile, segment: Segment) -> Iterator[tuple[int, av.Packet]]:
@@ -39,7 +41,7 @@ def read_segment(profile: Profile, segment: Segment) -> Iterator[tuple[int, av.P
     )
     missing, first = set(segment.frames), None
     try:
-        with open_video(segment.folder / _NAME, probe=False) as container:
+        with open_video(_file(profile, segment.folder), probe=False) as container:
             frames_a_tick = fraction(container.streams[0].time_base) * profile.clip.rate
             for packet in packets_of(container, 0):
                 assert packet.pts is not None

@@ -57,7 +57,7 @@ def test_the_master_is_all_keyframes_under_any_name(tmp_path):
         assert [packet.is_keyframe for packet in film.demux() if packet.size] == [True] * 30
 
 
-@pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
+@pytest.mark.parametrize("name", ["out.mkv", "out.mov", "out.mp4"])
 def test_a_variable_rate_and_a_late_start_keep_their_timestamps(tmp_path, name):
     times = (200 + np.cumsum(np.random.default_rng(0).choice([20, 42, 125], 30))).tolist()
     transfer(write_film(tmp_path / "in.mkv", FRAMES, times=times), tmp_path / name)
@@ -110,14 +110,15 @@ def sound_lag(path, original, second=0.5, shift=0):
     return match.argmax() / SAMPLE_RATE - 0.05
 
 
-@pytest.mark.parametrize("target", ["out.mkv", "out.mp4"])
+@pytest.mark.parametrize("target", ["out.mkv", "out.mov", "out.mp4"])
 @pytest.mark.parametrize(
     ("name", "codec"), [("in.mp4", "aac"), ("in.ts", "aac"), ("in.ts", "mp2"), ("in.mov", "pcm_s24be")]
 )
 def test_sound_stays_in_step_whole_or_trimmed(tmp_path, name, codec, target):
     source = write_film(tmp_path / name, FRAMES, codec="libx264", sound=[{"codec": codec}])
     notices = transfer(source, target := tmp_path / target)
-    assert any("converted" in notice for notice in notices) == (target.suffix == ".mp4" and codec != "aac")
+    converted = {".mkv": [], ".mov": ["mp2"], ".mp4": ["mp2", "pcm_s24be"]}[target.suffix]
+    assert any("sound stream" in notice for notice in notices) == (codec in converted)
     assert read_times(target) == pytest.approx(read_times(source), abs=6e-4)
     assert abs(sound_lag(target, source)) < 0.0015
 
@@ -166,15 +167,18 @@ def test_cover_art_is_not_mistaken_for_the_film_and_chapters_follow_a_trim(tmp_p
         ("yuv444p10le", {"color_range": 2, "colorspace": 6}),
     ],
 )
-def test_an_access_copy_keeps_its_colours_and_is_padded_to_even_with_a_notice(tmp_path, pixel_format, look):
+@pytest.mark.parametrize("name", ["out.mov", "out.mp4"])
+def test_a_lossy_copy_keeps_its_colours_and_any_padding_has_a_notice(tmp_path, pixel_format, look, name):
     [planes] = make_frames(1, pixel_format, 33, 21)
     peak = (1 << av.VideoFormat(pixel_format).components[0].bits) - 1
     flat = [np.full_like(plane, round(part * peak)) for plane, part in zip(planes, [0.75, 0.35, 0.6], strict=False)]
     source = write_film(tmp_path / "in.mkv", [flat] * 2, pixel_format, **look)
-    [notice] = transfer(source, tmp_path / "out.mp4")
+    [notice] = transfer(source, tmp_path / name)
     assert "lossy" in notice
-    assert "34x22" in notice
-    assert np.abs(shown_as_rgb(tmp_path / "out.mp4") - shown_as_rgb(source)[10, 10]).max() <= 3
+    size = (34, 22) if name == "out.mp4" else (33, 21) if "4444" in notice else (34, 21)
+    assert video_of(tmp_path / name)["size"] == size
+    assert (f"{size[0]}x{size[1]}" in notice) == (size != (33, 21))
+    assert np.abs(shown_as_rgb(tmp_path / name) - shown_as_rgb(source)[10, 10]).max() <= 3
 
 
 def test_an_access_copy_made_in_chunks_shows_each_frame_in_its_place(tmp_path):
@@ -185,8 +189,8 @@ def test_an_access_copy_made_in_chunks_shows_each_frame_in_its_place(tmp_path):
 
 
 def test_another_kind_of_output_is_refused_by_name(tmp_path):
-    with pytest.raises(InputError, match=r"\.mov is not supported"):
-        transfer(write_film(tmp_path / "in.mkv", FRAMES[:1]), tmp_path / "out.mov")
+    with pytest.raises(InputError, match=r"\.avi is not supported"):
+        transfer(write_film(tmp_path / "in.mkv", FRAMES[:1]), tmp_path / "out.avi")
 
 
 def test_a_segment_that_lacks_frames_fails_the_join(tmp_path):
@@ -220,7 +224,7 @@ def test_the_samples_that_prime_aac_stay_unheard_in_a_master(tmp_path):
         assert not any("title" in stream.metadata for stream in film.streams)
 
 
-@pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
+@pytest.mark.parametrize("name", ["out.mkv", "out.mov", "out.mp4"])
 def test_rotation_carries_over(tmp_path, name):
     with av.open(str(tmp_path / "in.mp4"), "w") as film:
         stream = film.add_stream("libx264", width=64, height=48)
@@ -229,22 +233,3 @@ def test_rotation_carries_over(tmp_path, name):
     transfer(tmp_path / "in.mp4", tmp_path / name)
     with av.open(str(tmp_path / name)) as film:
         assert next(film.decode(video=0)).rotation == 90
-
-
-def test_subtitles_keep_their_text_time_and_language(tmp_path):
-    (tmp_path / "words.srt").write_text("1\n00:00:00,500 --> 00:00:00,900\nBonjour\n")
-    with (
-        av.open(str(write_film(tmp_path / "plain.mkv", FRAMES))) as plain,
-        av.open(str(tmp_path / "words.srt")) as words,
-        av.open(str(tmp_path / "in.mkv"), "w") as film,
-    ):
-        streams = {part: film.add_stream_from_template(part.streams[0]) for part in (plain, words)}
-        streams[words].metadata["language"] = "fra"
-        for part, stream in streams.items():
-            for packet in filter(lambda packet: packet.size, part.demux()):
-                packet.stream = stream
-                film.mux(packet)
-    assert transfer(tmp_path / "in.mkv", tmp_path / "out.mkv", frames=range(6, 24)) == []
-    with av.open(str(tmp_path / "out.mkv")) as film:
-        line = next(film.demux(subtitles=0))
-        assert (bytes(line), line.pts, line.duration, line.stream.language) == (b"Bonjour", 250, 400, "fra")

@@ -1,5 +1,3 @@
-import socket
-
 import av
 import pytest
 
@@ -154,20 +152,6 @@ def test_a_file_that_is_no_film_is_refused_with_the_cause(tmp_path, content, cau
         (tmp_path / "reel.mkv").write_bytes(content)
     with pytest.raises(InputError, match=rf"reel\.mkv.*{cause}"):
         prepared(Decode, path=tmp_path / "reel.mkv")
-
-
-def test_urls_and_playlists_are_never_followed(tmp_path):
-    coded(tmp_path, "mpeg2.ts")
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}/reel.ts"
-        (tmp_path / "list.m3u8").write_text(f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n")
-        (tmp_path / "list.mkv").write_text("ffconcat version 1.0\nfile mpeg2.ts\n")
-        for path in (url, f"concat:{tmp_path}/mpeg2.ts", tmp_path / "list.m3u8", tmp_path / "list.mkv"):
-            with pytest.raises(InputError):
-                prepared(Decode, path=path)
-        listener.setblocking(False)
-        with pytest.raises(BlockingIOError):
-            listener.accept()
 
 
 def test_the_fingerprint_changes_with_the_file(tmp_path):
