@@ -12,8 +12,8 @@ from reelmend.cli.running import runs_a_job
 
 @runs_a_job
 def restore(
-    source: Annotated[Path, Argument(metavar="IN", help="A video file, or a folder of numbered pictures.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help="Lossless .mkv, ProRes .mov, H.264 .mp4.")],
+    source: Annotated[Path, Argument(metavar="IN", help="A video file, or a sequence of numbered pictures.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help="Lossless .mkv, .mov, .mp4, or a folder.")],
     preset: options.Preset = "archive",
     mask: options.MaskPath = None,
     protect: options.Protect = None,

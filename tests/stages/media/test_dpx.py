@@ -11,6 +11,7 @@ import pytest
 from reelmend import InputError, PixelFormat
 from reelmend_stages.media.dpx import Dpx, blank_dpx
 from reelmend_stages.media.dpx_packing import Packing
+from reelmend_stages.media.exr import write_exr
 from reelmend_stages.media.planes import unpack
 from reelmend_stages.media.stills import read_still
 from transfer import transfer
@@ -33,6 +34,13 @@ def oiio_reads(path):
     wishes = oiio.ImageSpec()
     wishes.attribute("oiio:UnassociatedAlpha", 1)
     return oiio.ImageInput.open(str(path), wishes).read_image("unknown")
+
+
+def plain_exr(path):
+    """An uncompressed 80x60 EXR of floats, without its table of rows. Channels are stored in the alphabet's order."""
+    channels = 4 if "gbrap" in path.name else 3
+    rows = np.frombuffer(path.read_bytes()[-60 * (8 + 320 * channels) :], np.float32).reshape(60, -1)
+    return rows[:, 2:].reshape(60, channels, 80)[:, ::-1].transpose(0, 2, 1)
 
 
 def noise(shape, depth):
@@ -126,7 +134,21 @@ def test_every_sample_tiff_and_exr_comes_back_with_its_samples_or_is_refused(tmp
             counts[path.suffix[:4], "refused"] += 1
             continue
         transfer(path, out, alone=True)
-        wanted = samples_of(read_still(path)) if "palette" in path.name else oiio_reads(path)
+        if "gamma_removed" in path.name:
+            wanted = plain_exr(path)
+        else:
+            wanted = samples_of(read_still(path)) if "palette" in path.name else oiio_reads(path)
         assert (oiio_reads(out).dtype, oiio_reads(out).tobytes()) == (wanted.dtype, wanted.tobytes()), path
         counts[path.suffix[:4], "same"] += 1
     print(counts)
+
+
+def test_an_exr_is_read_past_a_stale_table_but_not_when_cut_short(tmp_path):
+    light = (noise((40, 9, 3), 16) / 1000).astype(np.float32)
+    write_exr(path := tmp_path / "in.exr", light, Fraction(24))
+    data = path.read_bytes()
+    path.write_bytes(data[:8] + b"owner\0string\0\2\0\0\0me" + data[8:])
+    assert np.array_equal(samples_of(read_still(path)), light)
+    path.write_bytes(data[:-20])
+    with pytest.raises(InputError, match="cut short"):
+        read_still(path)
