@@ -41,7 +41,7 @@ def compose(text: str, name: str) -> yaml.Node | None:
 def _compose(text: str, name: str, loader: Any) -> yaml.Node | None:
     total, unfinished, anchors = _Extent(), [_Extent()], dict[str | None, _Extent]()
     for event in yaml.parse(text, loader):
-        place = f"{name}, line {event.start_mark.line + 1}"
+        place = f"{name}, line {event.start_mark.line + 1}" if event.start_mark else name
         if isinstance(event, yaml.CollectionEndEvent):
             value = unfinished.pop()
         elif isinstance(event, yaml.AliasEvent):

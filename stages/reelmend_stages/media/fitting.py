@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Callable
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ from reelmend_stages.media.profiles import Profile
 from reelmend_stages.media.tracks import Span, Track, add_tracks, is_spare
 
 _TRIAL_PACKETS = 4
+_JITTER = 0.003
+"""Seconds by which rounding to milliseconds may part two packets."""
 
 
 def plan_tracks(profile: Profile, name: str, notice: Callable[[str], None]) -> list[Track]:
@@ -36,6 +38,8 @@ def plan_tracks(profile: Profile, name: str, notice: Callable[[str], None]) -> l
         for stream in (source.streams[index] for index in others):
             codec = stream.codec_context.codec.canonical_name if stream.codec_context else stream.type
             copyable = profile.copies_sound(codec) if stream.type == "audio" else stream.type != "video"
+            if copyable and profile.container == "mov" and codec.startswith("pcm_"):
+                copyable = source.format.name != "matroska,webm" or not _has_gaps(origin.video, stream.index)
             if stream.type == "data" and _is_carried_as_tags(stream):
                 continue
             if copyable and (sample := _trial(profile, Track(stream.index))):
@@ -58,6 +62,13 @@ def _is_carried_as_tags(stream: Any) -> bool:
     """QuickTime keeps its timecode and its chapters' titles in tracks."""
     chapters = stream.name == "bin_data" and "mov" in stream.container.format.name and stream.container.chapters()
     return "timecode" in stream.metadata or bool(chapters)
+
+
+def _has_gaps(video: Path, stream: int) -> bool:
+    """QuickTime plays PCM straight through, so a track with dropouts must be converted to fill them."""
+    with open_video(video) as source:
+        steps = pairwise(packets_of(source, stream))
+        return any(((b.pts or 0) - (a.pts or 0) - (a.duration or 0)) * float(a.time_base) > _JITTER for a, b in steps)
 
 
 def _undecodable(video: Path, stream: int) -> list[float]:

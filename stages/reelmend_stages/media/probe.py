@@ -95,6 +95,8 @@ def _picture_stream(path: Path, container: InputContainer) -> av.VideoStream:
 def _usual_rate(timeline: Timeline, stated: Fraction) -> Fraction:
     """The stated rate, unless the frames belie it: at a variable rate, FFmpeg may state the clock's 1000 a second."""
     step = int(np.median(np.diff(timeline.ticks))) * timeline.time_base
+    ntsc = Fraction(round(stated) * 1000, 1001)
+    stated = ntsc if abs(stated - ntsc) < stated / 100_000 else stated  # FFmpeg reads Matroska's 59.94 as 19001/317
     return stated if step <= 0 or 0.75 < stated * step < 1.33 else (1 / step).limit_denominator(1001)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import av
 import numpy as np
 from av.container import InputContainer, OutputContainer
 from av.stream import Discard
+from av.subtitles.subtitle import SubtitleSet
 
 from reelmend_stages.media.files import fraction
 from reelmend_stages.media.matroska import make_room
@@ -17,6 +18,8 @@ from reelmend_stages.media.tags import copy_stream_tags
 
 _AAC_BITS_A_CHANNEL = 96_000
 """A second; transparent for FFmpeg's encoder."""
+_PLAIN_FIELDS = b"0,0,Default,,0,0,0,,"
+"""What FFmpeg puts before a subtitle's text: its order, layer, style and margins."""
 
 
 class Track(NamedTuple):
@@ -59,9 +62,10 @@ def _carry(source: InputContainer, carriers: dict[int, _Copier], span: Span) -> 
     unfinished = set(carriers)
     for packet in source.demux([source.streams[index] for index in carriers]):
         carrier = carriers[packet.stream.index]
+        start = carrier.clock if packet.pts is None else packet.pts
         if packet.size:
             yield from map(_due, carrier.carry(packet))
-        if span.stop is not None and carrier.clock * carrier.time_base >= span.stop:
+        if span.stop is not None and start * carrier.time_base >= span.stop:
             unfinished.discard(packet.stream.index)
             if not unfinished:
                 break
@@ -96,7 +100,7 @@ class _Copier:
     def _add_stream(self, output: OutputContainer, track: Track) -> Any:
         return output.add_stream_from_template(self.source, opaque=True)
 
-    def carry(self, packet: av.Packet) -> list[av.Packet]:
+    def carry(self, packet: av.Packet) -> Iterable[av.Packet]:
         start = self._advance(packet)
         if self.span != Span():
             if self.source.type == "audio" and self.codec.name.startswith("pcm_"):
@@ -151,6 +155,12 @@ class _Copier:
 class _SubtitleConverter(_Copier):
     """Writes a stream of text subtitles in another format, with its bold, italics and underlining."""
 
+    def __init__(self, stream: Any, output: OutputContainer, track: Track, span: Span) -> None:
+        super().__init__(stream, output, track, span)
+        self._showing: list[tuple[int, bytes]] = []
+        """Each line that is on screen, after the tick at which it ends."""
+        self._since = 0
+
     def _add_stream(self, output: OutputContainer, track: Track) -> Any:
         # The source's own styles have sizes on a scale that the other format does not share, so take plain ones.
         plain: Any = av.CodecContext.create("subrip", "r")
@@ -159,16 +169,33 @@ class _SubtitleConverter(_Copier):
         stream.codec_context.subtitle_header = plain.subtitle_header
         return stream
 
-    def carry(self, packet: av.Packet) -> list[av.Packet]:
+    def carry(self, packet: av.Packet) -> Iterable[av.Packet]:
         try:
-            words = self.codec.decode2(packet)
+            lines = self.codec.decode(packet)
         except av.FFmpegError:
-            return []  # a notice has said so
-        if not words:
-            return []  # MP4 fills the pauses with empty lines
-        line = self.target.codec_context.encode_subtitle(words)
-        line.time_base, line.pts, line.duration, line.is_keyframe = self.time_base, packet.pts, packet.duration, True
-        return super().carry(line)
+            return  # a notice has said so
+        start = self.clock if packet.pts is None else packet.pts
+        yield from self._show_until(start)
+        self._since = start
+        texts = (line.ass.split(b",", _PLAIN_FIELDS.count(b","))[-1] for line in lines)
+        self._showing += [(start + (packet.duration or 0), text) for text in texts]
+        if self.target.codec_context.name != "mov_text":
+            yield from self.finish()
+
+    def finish(self) -> list[av.Packet]:
+        return list(self._show_until(max((end for end, _ in self._showing), default=0)))
+
+    def _show_until(self, tick: int) -> Iterator[av.Packet]:
+        """Timed text shows one packet at a time, so lines that overlap are joined for as long as they do."""
+        while self._showing and self._since < tick:
+            stop = min(tick, *(end for end, _ in self._showing))
+            if stop > self._since:
+                text = _PLAIN_FIELDS + rb"{\r}\N".join(text for _, text in self._showing)
+                line = self.target.codec_context.encode_subtitle(SubtitleSet.create(text, 0, 0))
+                line.time_base, line.pts, line.duration = self.time_base, self._since, stop - self._since
+                line.is_keyframe = True
+                yield from super().carry(line)
+            self._since, self._showing = stop, [(end, text) for end, text in self._showing if end > stop]
 
 
 class _SoundConverter(_Copier):
@@ -181,13 +208,12 @@ class _SoundConverter(_Copier):
         bit_rate = _AAC_BITS_A_CHANNEL * self.codec.channels
         return output.add_stream(codec.name, rate=rate, layout=layout, bit_rate=bit_rate)
 
-    def carry(self, packet: av.Packet) -> list[av.Packet]:
-        second, packets = self._advance(packet) * self.time_base, []
-        rate = self.codec.sample_rate
+    def carry(self, packet: av.Packet) -> Iterable[av.Packet]:
+        second, rate = self._advance(packet) * self.time_base, self.codec.sample_rate
         try:
             frames = self.source.decode(packet)
         except av.FFmpegError:
-            return []  # a notice has said so, and the gap is filled when the next packet comes
+            return  # a notice has said so, and the gap is filled when the next packet comes
         for frame in frames:
             second = second if frame.pts is None else frame.pts * self.time_base
             if kept := self._kept(second, frame.samples):
@@ -197,10 +223,9 @@ class _SoundConverter(_Copier):
                 if self.last is None:
                     self.last = start
                 elif start - self.last >= rate // 500:  # more than the rounding of timestamps
-                    packets += self._silence(start - self.last, samples[:, :step], frame.format.name)
-                packets += self._encode(samples, frame.format.name)
+                    yield from self._silence(start - self.last, samples[:, :step], frame.format.name)
+                yield from self._encode(samples, frame.format.name)
             second += Fraction(frame.samples, rate)
-        return packets
 
     def _silence(self, length: int, sample: np.ndarray, sample_format: str) -> Iterator[av.Packet]:
         """QuickTime and many players close up a gap, which would put the rest out of step."""

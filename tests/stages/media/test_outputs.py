@@ -61,11 +61,11 @@ def test_fields_keep_their_order_and_their_own_colours(tmp_path, name, pixel_for
         assert max(np.abs(levels[0::2] - 80).max(), np.abs(levels[1::2] - 170).max()) <= 3
 
 
-@pytest.mark.parametrize("name", ["out.mov", "out.mp4"])
-def test_a_rate_that_matroska_rounded_is_steady_again(tmp_path, name):
-    transfer(write_film(tmp_path / "in.mkv", FRAMES, rate=NTSC), tmp_path / name)
+@pytest.mark.parametrize(("name", "rate"), [("out.mov", 2 * NTSC), ("out.mp4", NTSC)])
+def test_a_rate_that_matroska_rounded_is_steady_again(tmp_path, name, rate):
+    transfer(write_film(tmp_path / "in.mkv", FRAMES, rate=rate), tmp_path / name)
     with av.open(str(tmp_path / name)) as film:
-        assert [frame.pts * frame.time_base for frame in film.decode(video=0)] == [n / NTSC for n in range(30)]
+        assert [frame.pts * frame.time_base for frame in film.decode(video=0)] == [n / rate for n in range(30)]
 
 
 def lines_of(path):
@@ -83,14 +83,11 @@ def lines_of(path):
         ]
 
 
-@pytest.mark.parametrize("name", ["out.mkv", "out.mov", "out.mp4"])
-def test_subtitles_keep_their_text_time_and_language_there_and_back(tmp_path, name):
-    (tmp_path / "words.srt").write_text(
-        "1\n00:00:00,100 --> 00:00:00,400\nGrüß Gott\n映画\n\n2\n00:00:00,700 --> 00:00:01,200\n<i>Das</i> Ende\n"
-    )
+def write_subtitled(tmp_path, suffix, text):
+    (tmp_path / f"words{suffix}").write_text(text)
     with (
         av.open(str(write_film(tmp_path / "plain.mkv", FRAMES))) as plain,
-        av.open(str(tmp_path / "words.srt")) as words,
+        av.open(str(tmp_path / f"words{suffix}")) as words,
         av.open(str(tmp_path / "in.mkv"), "w") as film,
     ):
         streams = {part: film.add_stream_from_template(part.streams[0]) for part in (plain, words)}
@@ -99,6 +96,22 @@ def test_subtitles_keep_their_text_time_and_language_there_and_back(tmp_path, na
             for packet in filter(lambda packet: packet.size, part.demux()):
                 packet.stream = stream
                 film.mux(packet)
+
+
+def test_styled_lines_that_overlap_are_shown_together_in_timed_text(tmp_path):
+    header = "[Script Info]\n[V4+ Styles]\nFormat: Name, Fontsize\nStyle: Big,70\n[Events]\n"
+    lines = [("0.10", "0.60", "One"), ("0.10", "0.30", "Two"), ("0.50", "0.90", "Three")]
+    events = "".join(f"Dialogue: 0,0:00:0{start},0:00:0{end},Big,,0,0,0,,{text}\n" for start, end, text in lines)
+    write_subtitled(tmp_path, ".ass", header + events)
+    transfer(tmp_path / "in.mkv", tmp_path / "out.mp4")
+    expected = [(0.1, 0.2, r"One\NTwo"), (0.3, 0.2, "One"), (0.5, 0.1, r"One\NThree"), (0.6, 0.3, "Three")]
+    assert lines_of(tmp_path / "out.mp4") == expected
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.mov", "out.mp4"])
+def test_subtitles_keep_their_text_time_and_language_there_and_back(tmp_path, name):
+    text = "1\n00:00:00,100 --> 00:00:00,400\nGrüß Gott\n映画\n\n2\n00:00:00,700 --> 00:00:01,200\n<i>Das</i> Ende\n"
+    write_subtitled(tmp_path, ".srt", text)
     first, second = r"Grüß Gott\N映画", r"{\i1}Das{\i0} Ende"
     notices = transfer(tmp_path / "in.mkv", tmp_path / name)
     assert any("subtitle stream 1 is converted" in notice for notice in notices) == (name != "out.mkv")
@@ -156,3 +169,15 @@ def test_sound_that_cannot_be_decoded_has_a_notice_and_leaves_the_rest_in_step(t
     assert f"cannot be decoded in 1 of its packets, first at {second:.2f} s" in transfer(source, tmp_path / "o.mov")[-1]
     original[round(second * SAMPLE_RATE) : round((second + length) * SAMPLE_RATE)] = 0
     assert np.array_equal(read_sound(tmp_path / "o.mov")[1], original)
+
+
+def test_a_dropout_in_uncompressed_sound_is_not_closed_up_in_quicktime(tmp_path):
+    whole = write_film(tmp_path / "whole.mkv", FRAMES, sound=True)
+    with av.open(str(whole)) as given, av.open(str(tmp_path / "in.mkv"), "w") as film:
+        for stream in given.streams:
+            film.add_stream_from_template(stream, opaque=True)
+        film.mux([p for p in given.demux() if p.size and not (p.stream.type == "audio" and 200 <= p.pts < 300)])
+    transfer(tmp_path / "in.mkv", tmp_path / "out.mov")
+    expected = read_sound(whole)[1]
+    expected[SAMPLE_RATE * 2 // 10 : SAMPLE_RATE * 3 // 10] = 0
+    assert np.array_equal(read_sound(tmp_path / "out.mov")[1], expected)
