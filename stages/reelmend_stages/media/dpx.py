@@ -13,6 +13,7 @@ import numpy as np
 from reelmend import InputError, Picture, PixelFormat
 from reelmend_stages.media.dpx_packing import FILLED_A, FILLED_B, PACKED, Packing
 from reelmend_stages.media.header import Header, Notes
+from reelmend_stages.media.timecode import advance
 
 SIGNATURES = {b"SDPX": ">", b"XPDS": "<"}
 DEPTHS = (8, 10, 12, 16)
@@ -128,8 +129,8 @@ class Dpx:
         _set(data, file_name=name.encode("ascii", "replace")[:99])
         if self._has_industry_header and self["position"] != _UNDEFINED:
             _set(data, position=max(self["position"] + frames, 0))
-        if self._has_industry_header and (digits := f"{self['timecode']:08x}").isdigit():
-            _set(data, timecode=_later_timecode(digits, frames, max(round(rate), 1)))
+        if self._has_industry_header and (later := advance(self["timecode"].to_bytes(4).hex(":"), frames, rate)):
+            _set(data, timecode=int(later.replace(":", ""), 16) & _UNDEFINED)  # two decimal digits to a byte
 
     @property
     def _offset(self) -> int:
@@ -210,9 +211,3 @@ def _set(data: bytearray, **values: Any) -> None:
     for name, value in values.items():
         offset, kind = _FIELDS[name]
         struct.pack_into(SIGNATURES[bytes(data[:4])] + kind, data, offset, value)
-
-
-def _later_timecode(digits: str, frames: int, rate: int) -> int:
-    hours, minutes, seconds, frame = (int(digits[at : at + 2]) for at in range(0, 8, 2))
-    second, frame = divmod(((hours * 60 + minutes) * 60 + seconds) * rate + frame + frames, rate)
-    return int(f"{second // 3600 % 24:02}{second // 60 % 60:02}{second % 60:02}{frame % 100:02}", 16)

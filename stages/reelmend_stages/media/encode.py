@@ -133,7 +133,7 @@ def _one_picture(path: Path, clip: Clip) -> PictureFile:
         )
     series = origin_of(clip).series
     if series and path.name in series.files.values() and path.parent.resolve() == series.folder.resolve():
-        raise InputError(f"The output {path} is one of the input's pictures. Inputs are never written to.")
+        raise InputError(f"The output {path} is the input. Inputs are never written to: choose another place.")
     return _picture_file(path.suffix, clip)
 
 

@@ -182,3 +182,15 @@ def test_a_long_gap_is_not_rebuilt(scan):
     (scan / "r1_110.DPX").rename(scan / "r1_200.DPX")
     with pytest.raises(InputError, match=r"45 pictures in a row, from r1_110\.DPX"):
         prepared(Decode, path=scan, missing="rebuild")
+
+
+def test_sound_that_starts_late_is_preceded_by_silence(tmp_path):
+    with av.open(str(tmp_path / "late.mkv"), "w") as film:
+        video, sound = film.add_stream("ffv1", rate=4, width=16, height=16), film.add_stream("pcm_s16le", rate=8000)
+        frame = av.AudioFrame.from_ndarray(np.full((1, 4000), 7, np.int16), "s16", "stereo")
+        frame.sample_rate, frame.time_base, frame.pts = 8000, Fraction(1, 8000), 2000
+        for _ in range(2):
+            film.mux(video.encode(av.VideoFrame.from_ndarray(np.zeros((16, 16), np.uint8), "gray")))
+        film.mux([*sound.encode(frame), *sound.encode(), *video.encode()])
+    transfer(tmp_path / "late.mkv", tmp_path / "out")
+    assert sound_of(tmp_path / "out/late.wav") == bytes(8000) + b"\7\0" * 4000
