@@ -5,22 +5,20 @@ from __future__ import annotations
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from reelmend.cores import usable_cores
 from reelmend.engine.blame import blame
 from reelmend.engine.files import remove
 from reelmend.engine.plan import Chunk, Plan
-from reelmend.engine.pool import run_in_process, run_on_ray
+from reelmend.engine.pool import Pool
 from reelmend.engine.tracker import Tracker
 from reelmend.engine.workdir import WorkDir
-from reelmend.errors import ReelmendError
+from reelmend.engine.worker import ChunkFailure
+from reelmend.errors import InputError, ReelmendError
 from reelmend.graph.stage import Segment
 from reelmend.results import Status, Summary
-
-RAY_WORTH_PIXELS = 150_000_000  # about 70 frames of HD; a shorter job ends before more workers win back Ray's start
 
 
 def default_work_dir(plan: Plan) -> Path:
@@ -37,6 +35,8 @@ class Driver:
     overwrite: bool
     notice: Callable[[str], None]
     show: Callable[[Status], None]
+    pool: Pool | None = None
+    """Shared with other jobs. Without it, the driver has one of its own with `workers`."""
 
     def run(self) -> Summary:
         began, total = time.monotonic(), len(self.plan.frames)
@@ -101,17 +101,21 @@ class Driver:
         """Write the chunks' segments, and return how many workers did so."""
         if not chunks:
             return 0
-        pixels = self.plan.frame_pixels * sum(len(chunk.frames) for chunk in chunks)
-        asked = self.workers or (min(usable_cores(), len(chunks)) if pixels >= RAY_WORTH_PIXELS else 1)
-        workers = min(asked, len(chunks))
-        if asked == 1:
-            reports = run_in_process(self.plan, self.work.segments, chunks)
-        else:
-            reports = run_on_ray(self.plan, self.work.segments, chunks, workers)
-        with closing(reports):
-            for report in reports:
-                tracker.record(report)
-        return workers
+        failures = []
+        with (
+            nullcontext(self.pool) if self.pool else Pool(self.workers, None, self.notice) as pool,
+            closing(pool.run(self.plan, self.work.segments, chunks)) as events,
+        ):
+            for event in events:
+                if isinstance(event, ChunkFailure):
+                    failures.append(event)
+                else:
+                    tracker.record(event)
+        if failures:
+            error = (InputError if failures[0].bad_input else ReelmendError)(failures[0].message)
+            error.add_note(failures[0].details)
+            raise error
+        return pool.size
 
     def _join(self, name: str, chunks: Sequence[Chunk], fingerprint: str) -> None:
         sink, outputs = self.plan.job.sinks[name], self.work.outputs()
