@@ -28,10 +28,18 @@ def kernel(function: Function) -> Function:
 
     def compile_alone(signature: Any) -> Any:
         with FileLock(lock, is_singleton=True):
-            return compile_signature(signature)
+            code = compile_signature(signature)
+        if compiled.stats.cache_misses:
+            _explain_the_wait()
+        return code
 
     compiled.compile = compile_alone
     return cast(Function, compiled)
+
+
+@cache
+def _explain_the_wait() -> None:
+    print("Compiling kernels for this machine. It can take a minute, and later runs skip it.", file=sys.stderr)
 
 
 def inline(function: Function) -> Function:

@@ -124,12 +124,16 @@ class Dpx:
         """Put rows, columns and channels into the file's bytes, and change no other bit."""
         self._packing.pack_into(self._words(data), samples.reshape(self._lines()[0], -1))
 
+    def timecode(self, frames: int, rate: Fraction) -> str | None:
+        """That of the frame this many later, when the header has one."""
+        return advance(self["timecode"].to_bytes(4).hex(":"), frames, rate) if self._has_industry_header else None
+
     def move(self, data: bytearray, frames: int, rate: Fraction, name: str) -> None:
         """Make the header that of a frame some way on, which has no file of its own."""
         _set(data, file_name=name.encode("ascii", "replace")[:99])
         if self._has_industry_header and self["position"] != _UNDEFINED:
             _set(data, position=max(self["position"] + frames, 0))
-        if self._has_industry_header and (later := advance(self["timecode"].to_bytes(4).hex(":"), frames, rate)):
+        if later := self.timecode(frames, rate):
             _set(data, timecode=int(later.replace(":", ""), 16) & _UNDEFINED)  # two decimal digits to a byte
 
     @property

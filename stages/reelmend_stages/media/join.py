@@ -13,13 +13,16 @@ from pathlib import Path
 import av
 import numpy as np
 
-from reelmend import ReelmendError, Segment
+from reelmend import Clip, ReelmendError, Segment
+from reelmend_stages.media.dpx import Dpx
 from reelmend_stages.media.files import fraction, open_video
 from reelmend_stages.media.index import packets_of
 from reelmend_stages.media.matroska import write_priming
 from reelmend_stages.media.origin import Timeline, origin_of, timeline_of
 from reelmend_stages.media.profiles import Profile
 from reelmend_stages.media.segments import read_segment
+from reelmend_stages.media.series import PictureSeries
+from reelmend_stages.media.stills import read_header
 from reelmend_stages.media.tags import copy_film_tags, copy_stream_tags, move_timecode
 from reelmend_stages.media.tracks import Span, Track, add_tracks
 
@@ -53,6 +56,8 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
             others = add_tracks(source, output, tracks, span)
             if span.shift:
                 move_timecode(source.streams[origin.stream], output, span.shift, profile.clip.rate)
+        if origin.series and (timecode := _scan_timecode(origin.series, profile.clip, frames.start)):
+            output.metadata["timecode"] = timecode
         profile.before_join(video)
         languages = [stream.language for stream in output.streams]
         output.start_encoding()
@@ -64,6 +69,13 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
         if track.priming:
             write_priming(path, place, track.priming)
     _verify(path, len(frames))
+
+
+def _scan_timecode(series: PictureSeries, clip: Clip, frame: int) -> str | None:
+    """The timecode that a DPX scan gives one of the clip's frames."""
+    wanted = int(timeline_of(clip).ticks[frame])
+    nearest, path = series.nearest(wanted)
+    return Dpx.open(path).timecode(wanted - nearest, clip.rate) if read_header(path).decoder == "dpx" else None
 
 
 def _output_ticks(timeline: Timeline, frames: range, shift: Fraction, time_base: Fraction) -> np.ndarray:

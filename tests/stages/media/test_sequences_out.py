@@ -123,6 +123,14 @@ def run(tmp_path, source, output, more=""):
     return reelmend.run(job, workers=1, progress=False)
 
 
+@pytest.mark.parametrize("output", ["out.mkv", "out.mov"])
+def test_a_video_starts_at_the_timecode_of_its_first_dpx(scan, tmp_path, output):
+    run(tmp_path, scan, output, more="  cut: {use: trim, picture: film, frames: '6:'}\n")
+    with av.open(tmp_path / output) as film:
+        tags = {name.lower(): value for name, value in (film.metadata | film.streams.video[0].metadata).items()}
+    assert tags["timecode"] == "01:00:00:06"
+
+
 def test_trimmed_frames_keep_their_own_headers(scan, tmp_path):
     run(tmp_path, scan, "out", more="  cut: {use: trim, picture: film, frames: '6:'}\n")
     written = contents(tmp_path / "out")
