@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from reelmend.graph.params import FrameRange, LocalPath, StageParams
     from reelmend.graph.stage import Reach, Segment, Setup, Sink, Source, Stage
     from reelmend.graph.window import Series, Window
+    from reelmend.reel_results import CollectionOutline, CollectionSummary
     from reelmend.results import Outline, Status, Summary
 
 # Names load on first use, so that `reelmend --help` does not wait for numpy and pydantic.
@@ -20,11 +21,14 @@ _HOMES = {
     "graph.params": ["FrameRange", "LocalPath", "StageParams"],
     "graph.stage": ["Reach", "Segment", "Setup", "Sink", "Source", "Stage"],
     "graph.window": ["Series", "Window"],
+    "reel_results": ["CollectionOutline", "CollectionSummary"],
     "results": ["Outline", "Status", "Summary"],
 }
 
 __all__ = [
     "Clip",
+    "CollectionOutline",
+    "CollectionSummary",
     "FrameRange",
     "InputError",
     "LocalPath",

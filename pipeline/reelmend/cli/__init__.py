@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from reelmend.cli.check import check
+from reelmend.cli.exits import BAD_INPUT, FAILED, INTERRUPTED
 from reelmend.cli.init import init
 from reelmend.cli.plugins import CommandGroup
 from reelmend.cli.restore import restore
@@ -18,8 +19,6 @@ from reelmend.cli.stages import stages
 from reelmend.cli.status import status
 from reelmend.cores import SINGLE_THREADED
 from reelmend.errors import InputError, ReelmendError
-
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
     cls=CommandGroup,

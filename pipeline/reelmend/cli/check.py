@@ -2,7 +2,9 @@
 
 import reelmend
 from reelmend.cli import options
+from reelmend.cli.reels import print_check
 from reelmend.cli.summary import counted
+from reelmend.reel_results import CollectionOutline
 
 
 def check(
@@ -10,9 +12,14 @@ def check(
     frames: options.Frames = None,
     settings: options.Settings = None,
     chunk_frames: options.ChunkFrames = None,
+    work_dir: options.WorkFolder = None,
 ) -> None:
     """Check a job file, and print its graph and its plan."""
-    outline = reelmend.check(job, frames=frames, settings=options.parse_settings(settings), chunk_frames=chunk_frames)
+    changes = options.parse_settings(settings)
+    outline = reelmend.check(job, frames=frames, settings=changes, chunk_frames=chunk_frames, work_dir=work_dir)
+    if isinstance(outline, CollectionOutline):
+        print_check(outline)
+        return
     name_width = max(len(step.name) for step in outline.steps)
     use_width = max(len(step.use) for step in outline.steps)
     print(f"{job} is a valid job.\n")

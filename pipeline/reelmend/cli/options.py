@@ -21,6 +21,9 @@ Settings = Annotated[
 Workers = Annotated[
     int | None, Option(metavar="N", help="Worker processes. Default: one a core, or 1 for a short job.")
 ]
+Cluster = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster. Media and work folder must be shared with it.")
+]
 ChunkFrames = Annotated[int | None, Option(metavar="N", help="Frames in a chunk. Default: by picture size.")]
 WorkFolder = Annotated[
     Path | None, Option(metavar="FOLDER", help="Where unfinished work is kept. Default: OUTPUT.reelmend.")

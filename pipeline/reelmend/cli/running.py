@@ -6,13 +6,16 @@ from functools import wraps
 from typing import Any
 
 from reelmend.cli import options
+from reelmend.cli.reels import print_run
 from reelmend.cli.summary import print_summary
+from reelmend.reel_results import CollectionSummary
 from reelmend.results import Summary
 
 _SHARED = [
     ("frames", options.Frames, None),
     ("settings", options.Settings, None),
     ("workers", options.Workers, None),
+    ("cluster", options.Cluster, None),
     ("chunk_frames", options.ChunkFrames, None),
     ("work_dir", options.WorkFolder, None),
     ("overwrite", options.Overwrite, False),
@@ -24,7 +27,11 @@ def runs_a_job(function: Callable[..., Summary]) -> Callable[..., None]:
 
     @wraps(function)
     def command(settings: list[str] | None, **arguments: Any) -> None:
-        print_summary(function(**arguments, settings=options.parse_settings(settings), progress=True))
+        summary = function(**arguments, settings=options.parse_settings(settings), progress=True)
+        if isinstance(summary, CollectionSummary):
+            print_run(summary)
+        else:
+            print_summary(summary)
 
     *own, _ = inspect.signature(function).parameters.values()
     keyword = inspect.Parameter.KEYWORD_ONLY

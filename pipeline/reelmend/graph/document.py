@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import getitem
@@ -13,6 +14,7 @@ from typing import Any
 import yaml
 
 from reelmend.errors import InputError
+from reelmend.graph.blanks import KNOWN_BLANK
 from reelmend.graph.limits import MAX_BYTES, compose
 from reelmend.graph.spelling import respell, suggest
 from reelmend.graph.text import decode, syntax_mistake
@@ -20,7 +22,7 @@ from reelmend.graph.text import decode, syntax_mistake
 Key = tuple[str | int, ...]
 """The way to a value from the top of the document, such as ("stages", "film", "path")."""
 
-TOP_KEYS = ("version", "frames", "stages")
+TOP_KEYS = ("version", "frames", "reels", "stages")
 
 # YAML 1.1 reads 10:20 as 620, 010 as 8 and `no` as false. Here only these spellings are anything but text.
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -60,6 +62,19 @@ class Document:
         document.respell_keys((), TOP_KEYS)
         return document
 
+    def at(self, key: Key) -> Any:
+        return reduce(getitem, key, self.values)
+
+    def copy_without(self, top_key: str) -> Document:
+        """A copy to change freely, with no mistakes yet."""
+        values = deepcopy({name: value for name, value in self.values.items() if name != top_key})
+        return Document(self.name, self.folder, values, dict(self._lines), dict(self._options))
+
+    def put(self, key: Key, value: Any, written_at: Key) -> None:
+        """Replace a value with one from elsewhere in the file, where any mistake in it is then reported."""
+        self.at(key[:-1])[key[-1]] = deepcopy(value)
+        self._lines |= _moved(self._lines, written_at, key)
+
     def override(self, key: Key, value: Any, option: str) -> None:
         """Replace a value, on behalf of a command-line option."""
         parent = self.values
@@ -82,12 +97,13 @@ class Document:
         else:
             key = ("stages", stage, parameter)
             if isinstance(value, str):
-                value = self._load(value, key, option) if value.startswith(("[", "{", '"')) else _scalar(value)
+                is_yaml = value.startswith(("[", "{", '"')) and not KNOWN_BLANK.match(value)
+                value = self._load(value, key, option) if is_yaml else _scalar(value)
             self.override(key, value, option)
 
     def respell_keys(self, key: Key, known: Collection[str]) -> None:
         """Accept these keys of the mapping at `key` in any letter case."""
-        mapping = reduce(getitem, key, self.values)
+        mapping = self.at(key)
         for written in list(mapping) if isinstance(mapping, dict) else []:
             if (name := respell(written, known)) == written:
                 continue
@@ -111,6 +127,10 @@ class Document:
         else:
             line = next((self._lines[place] for place in above if place in self._lines), 1)
             self._mistakes.append((line, f"{self.name}, line {line}: {message}"))
+
+    def adopt_mistakes(self, copy: Document) -> None:
+        """Note a copy's mistakes too, each once."""
+        self._mistakes = list(dict.fromkeys([*self._mistakes, *copy._mistakes]))
 
     def raise_mistakes(self) -> None:
         """Report all the mistakes noted so far, together and in order of line."""

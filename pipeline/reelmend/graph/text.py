@@ -7,6 +7,7 @@ import codecs
 import yaml
 
 from reelmend.errors import InputError
+from reelmend.graph.blanks import KNOWN_BLANK
 
 _MARKS = {
     **dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32"),
@@ -44,6 +45,9 @@ def syntax_mistake(error: yaml.YAMLError, text: str, name: str) -> InputError:
     remedy = next(
         (remedy for sign, remedy in _REMEDIES.items() if sign in cause), "Check indents, brackets and quotes."
     )
+    line = text.splitlines()[error.problem_mark.line :][:1] if error.problem_mark else []
+    if KNOWN_BLANK.search("".join(line)) or "alias" in cause:
+        remedy += ' Put quotes round a value that holds braces or starts with *, as in "out/{name}.mkv".'
     if "\xa0" in text:
         remedy += " The text holds no-break spaces, as from a web page: make them plain ones."
     return InputError(f"{name}{place}: this is not valid YAML ({cause}). {remedy}")

@@ -1,0 +1,106 @@
+"""The options of a run, and the steps from a job to its outputs that single jobs and collections share."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, TypedDict
+
+from reelmend.engine.driver import Driver, default_work_dir
+from reelmend.engine.guard import check_targets
+from reelmend.engine.outline import outline
+from reelmend.engine.plan import Plan, prepare
+from reelmend.engine.pool import Pool
+from reelmend.engine.workdir import WorkDir
+from reelmend.errors import InputError
+from reelmend.graph.document import Document
+from reelmend.graph.job import Job
+from reelmend.progress import progress_display
+from reelmend.results import Outline, Status, Summary
+
+AnyPath = str | os.PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    """The keywords that `restore`, `run` and `check` share."""
+
+    frames: str | None
+    """Write only these frames, as "A:B"."""
+    settings: Mapping[str, Any]
+    """Changes to the job, as {"STAGE.PARAM": value}."""
+    workers: int | None
+    cluster: str | None
+    """The address of a Ray cluster to run on."""
+    chunk_frames: int | None
+    work_dir: AnyPath | None
+    overwrite: bool
+    progress: bool | Callable[[Status], None]
+    """True shows a progress bar; a function is called after each frame."""
+    notice: Callable[[str], None]
+    """Called with each remark that does not stop the job. By default they go to standard error."""
+
+
+def apply_options(document: Document, options: Options) -> None:
+    """Check the options, and make the changes that they ask of the job."""
+    if unknown := options.keys() - Options.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
+    for option, count in [("--workers", options.get("workers")), ("--chunk-frames", options.get("chunk_frames"))]:
+        if count is not None and count < 1:
+            raise InputError(f"{option} must be 1 or more, not {count}.")
+    if (cluster := options.get("cluster")) is not None and not cluster.strip():
+        raise InputError("--cluster is empty. Give the address that `ray start --head` printed, or leave it out.")
+    if (frames := options.get("frames")) is not None:
+        document.override(("frames",), frames, f"--frames {frames}")
+    for name, value in options.get("settings", {}).items():
+        document.apply_setting(name, value)
+
+
+def make_pool(options: Options) -> Pool:
+    return Pool(options.get("workers"), options.get("cluster"), notice_of(options))
+
+
+def run_job(job: Job, job_file: Path | None, options: Options, pool: Pool) -> Summary:
+    plan, work_dir = _plan(job, job_file, options)
+    progress = options.get("progress")
+    with progress_display() if progress is True else nullcontext(progress or (lambda status: None)) as show:
+        return Driver(
+            plan,
+            WorkDir(work_dir),
+            workers=options.get("workers"),
+            chunk_frames=options.get("chunk_frames") or plan.default_chunk_frames,
+            overwrite=options.get("overwrite", False),
+            notice=notice_of(options),
+            show=show,
+            pool=pool,
+        ).run()
+
+
+def outline_job(job: Job, job_file: Path | None, options: Options) -> Outline:
+    plan, work_dir = _plan(job, job_file, options)
+    return outline(plan, work_dir, options.get("chunk_frames") or plan.default_chunk_frames)
+
+
+def notice_of(options: Options) -> Callable[[str], None]:
+    return options.get("notice", _print_notice)
+
+
+def absolute(path: AnyPath) -> Path:
+    return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises on a name like ~reel.mkv)
+
+
+def _plan(job: Job, job_file: Path | None, options: Options) -> tuple[Plan, Path]:
+    plan = prepare(job, notice_of(options))
+    chosen = options.get("work_dir")
+    work_dir = absolute(chosen) if chosen else default_work_dir(plan)
+    try:
+        check_targets(plan.job, work_dir, job_file)
+    except OSError as error:
+        raise InputError(f"Cannot use {error.filename}: {error.strerror}. Choose another place.") from None
+    return plan, work_dir
+
+
+def _print_notice(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
