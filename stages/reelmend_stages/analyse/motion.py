@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from reelmend import Picture, Reach, Stage, Window
+from reelmend import Clip, Picture, Reach, Setup, Stage, Window
 from reelmend_stages.analyse.flow import Flow, measure_flow, reduce
 from reelmend_stages.analyse.shots import is_cut, is_repeat, measure_change
 
@@ -56,6 +56,15 @@ class EstimateMotion(Stage):
     @property
     def reach(self) -> Reach:
         return Reach(_REACH, _REACH)
+
+    def prepare(self, setup: Setup) -> Clip:
+        clip = super().prepare(setup)
+        if clip.interlaced:
+            setup.notice(
+                "The film is marked as interlaced, so it is repaired field by field. If its frames are whole, "
+                "as in many film transfers, --set film.interlaced=false repairs it better."
+            )
+        return clip
 
     def process(self, window: Window) -> Motion:
         reel, now = _Reel(window), window.frame
