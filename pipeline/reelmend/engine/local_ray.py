@@ -23,10 +23,12 @@ OBJECT_STORE_BYTES = 80 << 20  # just over the least that Ray accepts; it holds 
 MAX_FOLDER_BYTES = 36  # Ray adds about 70 bytes to make a socket's path, which may have 107
 
 _TOKEN = secrets.token_hex(32)  # Ray reads its token once in a process, however often it is started
-_QUIET = {
+QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on any system, this makes Ray listen on the loopback only
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+_PRIVATE = {
     "SPT_NOENV": "1",  # or Ray's process titles overwrite the environment by which the sweeper knows them
     "RAY_AUTH_MODE": "token",
     "RAY_AUTH_TOKEN": _TOKEN,
@@ -39,13 +41,13 @@ def local_ray(workers: int) -> Iterator[Any]:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield sys.modules["ray"]
         return
-    with _swept_folder() as folder, _environment(_QUIET | SINGLE_THREADED):
+    with swept_folder() as folder, environment(QUIET | _PRIVATE | SINGLE_THREADED):
         # Unless it finds this file in the home folder, Ray asks cloud metadata addresses where it is running.
         (folder / "ray_bootstrap_config.yaml").write_text("{}")
         import ray
 
         try:
-            with _environment(_home_at(folder)), _own_sigterm_handler():
+            with environment(home_at(folder)), own_sigterm_handler():
                 _start(ray, folder, workers)
             yield ray
         finally:
@@ -68,14 +70,14 @@ def _start(ray: Any, folder: Path, workers: int) -> None:
         raise ReelmendError(f"Ray could not start: {error}\nWith --workers 1 the job runs without it.") from error
 
 
-def _home_at(folder: Path) -> dict[str, str]:
+def home_at(folder: Path) -> dict[str, str]:
     """Another home folder, with the user's packages and compiled kernels still where they were."""
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (Path's can raise)
     return {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase(), "XDG_CACHE_HOME": cache}
 
 
 @contextmanager
-def _swept_folder() -> Iterator[Path]:
+def swept_folder() -> Iterator[Path]:
     """A private folder. A second process removes it, and what is left of Ray, however this one ends."""
     short = len(os.fsencode(tempfile.gettempdir())) + len("/reelmend-12345678") <= MAX_FOLDER_BYTES
     folder = tempfile.mkdtemp(prefix="reelmend-", dir=None if short else "/tmp")
@@ -91,7 +93,7 @@ def _swept_folder() -> Iterator[Path]:
 
 
 @contextmanager
-def _environment(changes: Mapping[str, str]) -> Iterator[None]:
+def environment(changes: Mapping[str, str]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in changes}
     os.environ.update(changes)
     try:
@@ -105,7 +107,7 @@ def _environment(changes: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _own_sigterm_handler() -> Iterator[None]:
+def own_sigterm_handler() -> Iterator[None]:
     """Take back the handler that Ray replaces as it starts."""
     handler = signal.getsignal(signal.SIGTERM)
     try:

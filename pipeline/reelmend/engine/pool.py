@@ -1,17 +1,19 @@
-"""Run chunks on Ray actors. Only frame ranges and reports travel: pixels never cross the object store."""
+"""The workers of a run: this process, a private Ray on this machine, or a cluster."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
-from typing import Any, Self
+from contextlib import ExitStack, closing
+from typing import Self
 
 from reelmend.cores import usable_cores
-from reelmend.engine.dispatch import Dispatcher
+from reelmend.engine.cluster import HeadLostError, joined_ray
+from reelmend.engine.crew import Crew
 from reelmend.engine.local_ray import local_ray
 from reelmend.engine.plan import Chunk, Plan
 from reelmend.engine.segments import SegmentStore
+from reelmend.engine.shift import Shift
 from reelmend.engine.worker import ChunkFailure, Report, Worker
-from reelmend.errors import ReelmendError
 
 RAY_WORTH_PIXELS = 150_000_000  # about 70 frames of HD; a shorter job ends before more workers win back Ray's start
 
@@ -27,76 +29,57 @@ class Pool:
         self._workers = workers
         self._cluster = cluster
         self._notice = notice
+        self._stack = ExitStack()
+        self._crew: Crew | None = None
+        self._head_lost = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        pass
+        self._crew = None
+        self._stack.close()
 
     def run(self, plan: Plan, segments: SegmentStore, chunks: Sequence[Chunk]) -> Events:
         """Write the chunks' segments. A chunk that fails does not stop the others."""
+        self.size = 0
+        if not chunks:
+            return
+        if self._is_for_ray(plan, chunks):
+            yield from self._run_on_ray(plan, segments, chunks)
+            return
+        self.size = 1
+        with closing(Worker(plan, segments)) as worker:
+            for chunk in chunks:
+                yield from worker.run(chunk)
+
+    def _is_for_ray(self, plan: Plan, chunks: Sequence[Chunk]) -> bool:
+        if self._cluster is not None:
+            return True
+        if self._workers:
+            return self._workers > 1
         pixels = plan.frame_pixels * sum(len(chunk.frames) for chunk in chunks)
-        asked = self._workers or (min(usable_cores(), len(chunks)) if pixels >= RAY_WORTH_PIXELS else 1)
-        self.size = min(asked, len(chunks))
-        if asked == 1:
-            yield from run_in_process(plan, segments, chunks)
-        elif chunks:
-            yield from run_on_ray(plan, segments, chunks, self.size)
+        return min(usable_cores(), len(chunks)) > 1 and (pixels >= RAY_WORTH_PIXELS or self._crew is not None)
 
-
-def run_in_process(plan: Plan, segments: SegmentStore, chunks: Sequence[Chunk]) -> Events:
-    worker = Worker(plan, segments)
-    try:
-        for chunk in chunks:
-            yield from worker.run(chunk)
-    finally:
-        worker.close()
-
-
-def run_on_ray(
-    plan: Plan, segments: SegmentStore, chunks: Sequence[Chunk], workers: int
-) -> Events:
-    with local_ray(workers) as ray:
-        workers = min(workers, max(int(ray.cluster_resources().get("CPU", 1)), 1))  # or an actor would wait for ever
-        shared_plan = ray.put(plan)
-        actors = [ray.remote(num_cpus=1)(Worker).remote(shared_plan, segments) for _ in range(workers)]
+    def _run_on_ray(self, plan: Plan, segments: SegmentStore, chunks: Sequence[Chunk]) -> Events:
+        if self._head_lost:  # spare each later reel the wait
+            raise HeadLostError
+        crew = self._crew = self._crew or self._start()
+        shift = Shift(crew, chunks)
         try:
-            yield from _keep_busy(ray, actors, Dispatcher(chunks, workers))
+            with crew.engaged(plan, segments, min(self._workers or len(chunks), len(chunks))):
+                yield from shift.run()
+        except HeadLostError:
+            self._head_lost = True
+            raise
         finally:
-            for actor in actors:
-                ray.kill(actor)
+            self.size = shift.most_at_once
 
-
-def _keep_busy(ray: Any, actors: Sequence[Any], dispatcher: Dispatcher[Chunk]) -> Events:
-    running: dict[Any, tuple[int, Chunk]] = {}
-
-    def start(worker: int) -> None:
-        if chunk := dispatcher.next_for(worker):
-            running[actors[worker].run.remote(chunk)] = worker, chunk
-
-    for worker in range(len(actors)):
-        start(worker)
-    while running:
-        (stream,), _ = ray.wait(list(running))
-        worker, chunk = running[stream]
-        report = _next_report(ray, stream, chunk)
-        if isinstance(report, ChunkFailure) or report.finished:
-            del running[stream]
-            start(worker)
-        yield report
-
-
-def _next_report(ray: Any, stream: Any, chunk: Chunk) -> Report | ChunkFailure:
-    try:
-        return ray.get(next(stream))
-    except ray.exceptions.RayError as error:
-        cause = getattr(error, "cause", None)
-        if isinstance(cause, ReelmendError | OSError):
-            raise cause from None
-        failure = ReelmendError(
-            f"A worker was lost in frames {chunk.frames.start}:{chunk.frames.stop} ({type(error).__name__}). "
-            "If the machine ran out of memory, use fewer --workers."
-        )
-        failure.add_note(str(error))
-        raise failure from None
+    def _start(self) -> Crew:
+        cluster = self._cluster
+        remote = cluster is not None
+        session = local_ray(self._workers or usable_cores()) if cluster is None else joined_ray(cluster)
+        ray = self._stack.enter_context(session)
+        crew = Crew(ray, self._notice, remote=remote, spare_memory=remote or not self._workers)
+        self._stack.callback(lambda: crew.dismiss(*crew.hands))
+        return crew
