@@ -40,10 +40,15 @@ def _checked(outline: Outline) -> tuple[str, str]:
 
 
 def _print_table(reels: Sequence[ReelResult[Result]], describe: Callable[[Result], tuple[str, str]]) -> None:
-    rows = [(reel.name, *(describe(reel.result) if reel.result else ("FAILED", str(reel.error)))) for reel in reels]
-    name_width, state_width = (max(len(row[column]) for row in rows) for column in (0, 1))
+    from rich.cells import cell_len, set_cell_size
+
+    rows = []
+    for reel in reels:
+        state, details = describe(reel.result) if reel.result else ("FAILED", str(reel.error))
+        rows.append((reel.name, state, details))
+    name_width, state_width = (max(cell_len(row[column]) for row in rows) for column in (0, 1))
     for name, state, details in rows:
-        line = f"  {name:{name_width}}  {state:{state_width}}  {details}"
+        line = f"  {set_cell_size(name, name_width)}  {state:{state_width}}  {details}"
         print(line.encode(errors="backslashreplace").decode())  # a glob may find names that are not UTF-8
 
 

@@ -45,8 +45,8 @@ def syntax_mistake(error: yaml.YAMLError, text: str, name: str) -> InputError:
     remedy = next(
         (remedy for sign, remedy in _REMEDIES.items() if sign in cause), "Check indents, brackets and quotes."
     )
-    line = text.splitlines()[error.problem_mark.line :][:1] if error.problem_mark else []
-    if KNOWN_BLANK.search("".join(line)) or "alias" in cause:
+    faulty = text.splitlines()[error.problem_mark.line :][:1] if error.problem_mark else []
+    if KNOWN_BLANK.search("".join(faulty)) or "alias" in cause:
         remedy += ' Put quotes round a value that holds braces or starts with *, as in "out/{name}.mkv".'
     if "\xa0" in text:
         remedy += " The text holds no-break spaces, as from a web page: make them plain ones."
