@@ -37,6 +37,8 @@ class Options(TypedDict, total=False):
     chunk_frames: int | None
     work_dir: AnyPath | None
     overwrite: bool
+    keep_segments: bool
+    """Keep the segments after success, so that a later change redoes only the chunks that it reaches."""
     progress: bool | Callable[[Status], None]
     """True shows a progress bar; a function is called after each frame."""
     notice: Callable[[str], None]
@@ -69,12 +71,12 @@ def run_job(job: Job, job_file: Path | None, options: Options, pool: Pool) -> Su
         return Driver(
             plan,
             WorkDir(work_dir),
-            workers=options.get("workers"),
             chunk_frames=options.get("chunk_frames") or plan.default_chunk_frames,
             overwrite=options.get("overwrite", False),
             notice=notice_of(options),
             show=show,
             pool=pool,
+            keep_segments=options.get("keep_segments", False),
         ).run()
 
 

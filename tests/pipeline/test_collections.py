@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -140,6 +142,15 @@ def test_a_mistake_that_all_reels_share_is_reported_once():
     assert message.startswith("job.yaml, line 6: there is no blank called {nmae}. Did you mean 'name'?")
 
 
+def test_with_kept_segments_a_change_redoes_only_its_own_chunks(cli):
+    scans("scans/a.txt", "scans/b.txt")
+    assert cli("run", collection(), "--chunk-frames", 2, "--keep-segments").returncode == 0
+    Path("scans/b.txt").write_text("20 21 22 99")
+    again = reelmend.run("job.yaml", chunk_frames=2, overwrite=True)
+    assert [reel.result.frames_reused for reel in again.reels] == [4, 2]
+    assert levels("out/b.txt") == [20, 21, 22, 99]
+
+
 def test_check_looks_at_every_reel_and_writes_nothing(cli):
     scans("scans/a.txt", "scans/b.txt")
     checked = cli("check", collection("[{path: scans/a.txt, frames: '9:'}, scans/b.txt]"))
@@ -164,3 +175,26 @@ def test_the_example_copies_real_films_past_a_spoilt_one():
     assert [(reel.name, type(reel.error)) for reel in summary.failed] == [("reel2", InputError)]
     assert same_frames(read_film("out/reel1.mkv"), make_frames(4, seed=1))
     assert same_frames(read_film("out/reel3.mkv"), make_frames(4, seed=3)[1:])
+
+
+WATCH_RAY = """
+import psutil, reelmend
+raylets = set()
+def look(status):
+    for child in psutil.Process().children():
+        try:
+            raylets.update([child.pid] if child.name() == "raylet" else [])
+        except psutil.Error:
+            pass
+summary = reelmend.run("job.yaml", workers=2, chunk_frames=2, progress=look)
+print(len(raylets), *(reel.name for reel in summary.failed))
+"""
+
+
+def test_reels_share_one_ray_which_outlives_a_failing_reel():
+    scans("scans/a.txt", "scans/b.txt", "scans/c.txt")
+    Path("b.trap").write_text("refuse")
+    collection(middle='trap, frame: 3, armed: "{name}.trap"')
+    watched = subprocess.run([sys.executable, "-c", WATCH_RAY], capture_output=True, text=True, timeout=300, check=True)
+    assert watched.stdout.split() == ["1", "b"]
+    assert (levels("out/a.txt"), levels("out/c.txt")) == ([10, 11, 12, 13], [30, 31, 32, 33])

@@ -28,6 +28,9 @@ ChunkFrames = Annotated[int | None, Option(metavar="N", help="Frames in a chunk.
 WorkFolder = Annotated[
     Path | None, Option(metavar="FOLDER", help="Where unfinished work is kept. Default: OUTPUT.reelmend.")
 ]
+KeepSegments = Annotated[
+    bool, Option("--keep-segments", help="Keep finished chunks after success, so that a later change redoes fewer.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what exists.")]
 
 

@@ -18,6 +18,7 @@ _SHARED = [
     ("cluster", options.Cluster, None),
     ("chunk_frames", options.ChunkFrames, None),
     ("work_dir", options.WorkFolder, None),
+    ("keep_segments", options.KeepSegments, False),
     ("overwrite", options.Overwrite, False),
 ]
 
