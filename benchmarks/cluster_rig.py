@@ -1,0 +1,131 @@
+"""A real Ray cluster on one machine: a network namespace for each node if they are allowed, or else the loopback."""
+
+from __future__ import annotations
+
+import secrets
+import socket
+import subprocess
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from os import environ
+from pathlib import Path
+from shutil import which
+from typing import Self
+
+from reelmend.cores import SINGLE_THREADED
+from reelmend.engine.local_ray import OBJECT_STORE_BYTES, QUIET, home_at, swept_folder
+
+# `ray start --address` needs multi-node mode, Linux's default, in which Ray finds its own address by looking up the
+# route to a public one. So the command is told its address, and the processes that it starts get the quiet setting.
+RAY_START = """
+import os, sys
+os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "1"
+import ray._private.services, ray.scripts.scripts
+os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+address = sys.argv.pop(1)
+ray._private.services.node_ip_address_from_perspective = lambda _=None: address
+ray.scripts.scripts.main()
+"""
+
+
+@dataclass
+class Node:
+    ip: str = "127.0.0.1"
+    enter: list[str] = field(default_factory=list)
+    """The words that run a command in the node's network."""
+    home: Path = Path()
+    processes: ExitStack = field(default_factory=ExitStack)
+
+    def link(self, *words: str) -> None:
+        subprocess.run([*self.enter, "ip", *words], check=True)
+
+    def kill(self) -> None:
+        self.processes.close()
+
+
+class Rig:
+    """A head with no cores, and the worker nodes that are added to it."""
+
+    def __init__(self) -> None:
+        self.sealed = all(map(which, ["ip", "nsenter", "unshare"])) and not (
+            subprocess.run(["unshare", "--net", "true"], capture_output=True, check=False).returncode
+        )
+        self.nodes: dict[str, Node] = {}
+        self._stack = ExitStack()
+        self._token = secrets.token_hex(16)
+
+    def __enter__(self) -> Self:
+        with ExitStack() as self._stack:
+            self._driver_home = self._home(self._stack)
+            head = self._new_node("head")
+            with socket.create_server(("127.0.0.1", 0)) as free:
+                port = free.getsockname()[1]
+            self.address = f"{head.ip}:{port}"
+            options = ["--head", f"--port={port}", "--include-dashboard=false", f"--temp-dir={head.home}"]
+            self._start("head", [*options, "--num-cpus=0"], {})
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def add(self, name: str, **environment: str) -> Node:
+        node = self._new_node(name)
+        self._start(name, [f"--address={self.address}", "--num-cpus=1"], environment)
+        return node
+
+    def drive(self, *arguments: str, **environment: str) -> subprocess.Popen[str]:
+        """Start Python on the head."""
+        command = [*self.nodes["head"].enter, sys.executable, *arguments]
+        env = self._environment(self._driver_home) | environment
+        return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+    def _new_node(self, name: str) -> Node:
+        node = self.nodes[name] = Node()
+        if self.sealed:
+            self._wire(node)
+        node.home = self._home(self._stack.enter_context(node.processes))
+        return node
+
+    def _wire(self, node: Node) -> None:
+        """Give a node a namespace, which lasts no longer than this process, and plug it into the head's bridge."""
+        command = ["unshare", "--net", "sh", "-c", "echo; exec cat"]
+        holder = self._stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+        assert holder.stdout
+        holder.stdout.readline()
+        head, number = self.nodes["head"], len(self.nodes)
+        node.ip, node.enter = f"10.77.0.{number}", ["nsenter", f"--target={holder.pid}", "--net"]
+        if node is head:
+            head.link("link", "add", "eth0", "address", "02:00:00:00:00:01", "type", "bridge")
+        else:
+            head.link("link", "add", f"to{number}", "type", "veth", "peer", "name", "eth0", "netns", str(holder.pid))
+            head.link("link", "set", f"to{number}", "master", "eth0", "up")
+        node.link("address", "add", f"{node.ip}/24", "dev", "eth0")
+        node.link("link", "set", "eth0", "up")
+        node.link("link", "set", "lo", "up")
+
+    def _start(self, name: str, options: list[str], environment: Mapping[str, str]) -> None:
+        node = self.nodes[name]
+        command = [*node.enter, sys.executable, "-c", RAY_START, node.ip, "start", *options]
+        command += [f"--node-ip-address={node.ip}", f"--node-name={name}", "--num-gpus=0"]
+        command += [f"--object-store-memory={OBJECT_STORE_BYTES}", "--min-worker-port=0", "--max-worker-port=0"]
+        command += ["--dashboard-agent-listen-port=0"]
+        with (node.home / "start.log").open("w+") as log:
+            env = self._environment(node.home) | dict(environment)
+            if subprocess.run(command, env=env, stdout=log, stderr=log, timeout=120, check=False).returncode:
+                log.seek(0)
+                raise RuntimeError(log.read())
+
+    def _environment(self, home: Path) -> dict[str, str]:
+        own = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": self._token, "RAY_TMPDIR": str(home), "SPT_NOENV": "1"}
+        own["RES_OPTIONS"] = "attempts:0"  # the head would ask the machine's name server about its own address
+        return dict(environ) | QUIET | SINGLE_THREADED | home_at(home) | own
+
+    @staticmethod
+    def _home(stack: ExitStack) -> Path:
+        """A home folder that keeps Ray from asking cloud metadata addresses. Its processes end with the stack."""
+        home = stack.enter_context(swept_folder())
+        (home / "ray_bootstrap_config.yaml").write_text("{}")
+        return home
