@@ -18,6 +18,8 @@ def describe(status: Status) -> str:
     parts = [f"{status.frames_done}/{status.frames_total} frames"]
     if status.frames_per_second and status.seconds_left is not None:
         parts += [f"{status.frames_per_second:.1f} frames/s", f"{timedelta(seconds=round(status.seconds_left))} left"]
+    if status.failures:
+        parts.append(f"{len(status.failures)} {'chunk' if len(status.failures) == 1 else 'chunks'} failed")
     return ", ".join(parts)
 
 

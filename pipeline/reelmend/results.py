@@ -11,6 +11,15 @@ State = Literal["running", "joining", "done", "failed", "interrupted"]
 
 
 @dataclass(frozen=True)
+class Failure:
+    """A chunk that could not be made."""
+
+    start: int
+    stop: int
+    message: str
+
+
+@dataclass(frozen=True)
 class Status:
     """How far a job has come."""
 
@@ -22,6 +31,9 @@ class Status:
     frames_per_second: float | None = None
     seconds_left: float | None = None
     error: str | None = None
+    failures: Sequence[Failure] = ()
+    nodes: Mapping[str, int] = field(default_factory=dict)
+    """The frames that each machine has finished in the latest run."""
 
 
 @dataclass(frozen=True)

@@ -126,7 +126,7 @@ def test_bad_input_met_by_an_actor_exits_2(trapped_job, cli):
     Path("armed").write_text("refuse")
     result = cli("run", trapped_job, "--workers", 2, "--chunk-frames", 5)
     assert result.returncode == 2
-    assert result.stderr.splitlines()[-1] == "reelmend: This frame is no good."
+    assert result.stderr.splitlines()[-1] == "reelmend: A chunk failed, frames 15:20: This frame is no good."
 
 
 def test_a_stage_that_fails_exits_1_with_its_name_and_frame(trapped_job, cli):

@@ -21,6 +21,11 @@ def status(
         print(json.dumps(asdict(found)))
         return
     print(f"{found.state}: {describe(found)}")
+    for node, frames in found.nodes.items():
+        print(f"  node {node}: {frames} frames ({frames / sum(found.nodes.values()):.0%})")
+    for failure in found.failures:
+        if (line := f"  frames {failure.start}:{failure.stop}: {failure.message}") not in (found.error or ""):
+            print(line)
     if found.error:
         print(found.error)
     if found.state in ("failed", "interrupted"):

@@ -5,14 +5,18 @@ from __future__ import annotations
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from reelmend.engine.blame import blame
+from reelmend.engine.failures import failure_of, is_hopeless
 from reelmend.engine.files import remove
+from reelmend.engine.history import PlanSummary, changes, load_summary, summarise
 from reelmend.engine.plan import Chunk, Plan
 from reelmend.engine.pool import Pool
+from reelmend.engine.space import check_not_full, check_space, writing_to
 from reelmend.engine.tracker import Tracker
 from reelmend.engine.workdir import WorkDir
 from reelmend.engine.worker import ChunkFailure
@@ -30,35 +34,34 @@ def default_work_dir(plan: Plan) -> Path:
 class Driver:
     plan: Plan
     work: WorkDir
-    workers: int | None
+    pool: Pool
     chunk_frames: int
     overwrite: bool
     notice: Callable[[str], None]
     show: Callable[[Status], None]
-    pool: Pool | None = None
-    """Shared with other jobs. Without it, the driver has one of its own with `workers`."""
+    keep_segments: bool = False
 
     def run(self) -> Summary:
         began, total = time.monotonic(), len(self.plan.frames)
-        targets = [sink.target for sink in self.plan.job.sinks.values()]
         self._outputs_to_make()  # refuse before anything is written
-        with self.work.claimed():
+        with writing_to(self.work.path), self.work.claimed():
             wanted = self._outputs_to_make()  # again, now that no other driver can change the answer
-            chunks = self.plan.chunks(self.chunk_frames, list(wanted))
-            missing = self._missing(chunks)
-            reused = total - sum(len(chunk.frames) for chunk in missing)
+            chunks = self.plan.chunks(self.chunk_frames, wanted)
+            missing = self._take_stock(chunks) if wanted else []
+            reused = total - _frames_in(missing)
             tracker = Tracker(self.work, total, reused, self.show if wanted else lambda status: None)
-            with _recording_failure(tracker):
+            with self._recording_failure(tracker), writing_to(self.work.path):
                 tracker.enter("running")
-                workers = self._compute(missing, tracker)
+                check_space(self.plan, self.work.segments, chunks, missing, self.notice)
+                workers = self._compute_and_verify(chunks, missing, tracker)
                 tracker.enter("joining")
-                for sink, fingerprint in wanted.items():
-                    self._join(sink, chunks, fingerprint)
+                for sink in wanted:
+                    self._join(sink, chunks)
                 tally = self._tally(chunks)
-                self.work.segments.remove_all()
+                self._clear_up()
                 tracker.enter("done")
         return Summary(
-            outputs=targets,
+            outputs=[sink.target for sink in self.plan.job.sinks.values()],
             work_dir=self.work.path,
             frames=total,
             frames_reused=reused,
@@ -69,63 +72,105 @@ class Driver:
             cpu_seconds=dict(tracker.cpu_seconds),
         )
 
-    def _outputs_to_make(self) -> dict[str, str]:
-        """The sinks that are still to be written, each with the fingerprint of its whole output."""
-        outputs, wanted = self.work.outputs(), {}
-        for name, sink in self.plan.job.sinks.items():
-            fingerprint = self.plan.piece(name, self.plan.written(name)).fingerprint
-            if not self.overwrite:
-                if outputs.is_done(sink.target, fingerprint):
-                    continue
-                outputs.check_free(sink.target, fingerprint)
-            wanted[name] = fingerprint
+    @cached_property
+    def _fingerprints(self) -> dict[str, str]:
+        """Of each sink's whole output."""
+        return {name: self.plan.piece(name, self.plan.written(name)).fingerprint for name in self.plan.job.sinks}
+
+    @cached_property
+    def _summary(self) -> PlanSummary:
+        return summarise(self.plan, self.chunk_frames, self._fingerprints)
+
+    def _changes(self) -> str:
+        earlier = load_summary(self.work.plan_file)
+        return "; ".join(changes(earlier, self._summary)) if earlier else ""
+
+    def _outputs_to_make(self) -> list[str]:
+        """The sinks that are still to be written."""
+        sinks, outputs = self.plan.job.sinks, self.work.outputs()
+        if self.overwrite:
+            return list(sinks)
+        wanted = [name for name, sink in sinks.items() if not outputs.is_done(sink.target, self._fingerprints[name])]
+        try:
+            for name in wanted:
+                outputs.check_free(sinks[name].target, self._fingerprints[name])
+        except InputError as error:
+            if changed := self._changes():
+                raise InputError(f"{error} Since the last run, {changed}.") from None
+            raise
         return wanted
+
+    def _take_stock(self, chunks: Sequence[Chunk]) -> list[Chunk]:
+        """Clear away what a dead driver left, find the work that is still to do, and tell the user why."""
+        self.work.segments.remove_drafts()
+        for sink in self.plan.job.sinks.values():
+            remove(self.work.outputs().draft_of(sink.target))
+        missing, kept, changed = self._missing(chunks), self.work.segments.fingerprints(), self._changes()
+        if missing and changed and kept - _segments_of(chunks):
+            self.notice(f"Some earlier work cannot be used: {changed}.")
+        elif missing and kept and kept.isdisjoint(_segments_of(chunks)):
+            self.notice("The earlier work cannot be used: it was made from another input or with other settings.")
+        elif spoilt := kept & _segments_of(missing):
+            self.notice(f"{len(spoilt)} of the kept segments failed verification and will be made again.")
+        elif not changed and self.work.frames_promised() > len(self.plan.frames) - _frames_in(missing):
+            self.notice("Some finished segments are missing from the work folder and will be made again.")
+        if len(missing) < len(chunks):
+            self.notice(f"Resuming: {len(chunks) - len(missing)} of {len(chunks)} chunks are already done.")
+        self._summary.save(self.work.plan_file, chunks)
+        return missing
 
     def _missing(self, chunks: Sequence[Chunk]) -> list[Chunk]:
         """The chunks cut down to their pieces that have no sound segment."""
-        segments, missing = self.work.segments, []
-        segments.remove_drafts()
-        for frames, pieces in chunks:
-            if lacking := {sink: piece for sink, piece in pieces.items() if not segments.is_sound(piece)}:
-                missing.append(Chunk(frames, lacking))
-        kept = segments.fingerprints()
-        if missing and kept - _fingerprints(chunks):
-            self.notice("Some earlier work cannot be used: the input, the settings or the chunk length have changed.")
-        if spoilt := kept & _fingerprints(missing):
-            self.notice(f"{len(spoilt)} of the kept segments failed verification and will be made again.")
-        if len(missing) < len(chunks):
-            self.notice(f"Resuming: {len(chunks) - len(missing)} of {len(chunks)} chunks are already done.")
-        return missing
+        is_sound = self.work.segments.is_sound
+        return [
+            Chunk(frames, lacking)
+            for frames, pieces in chunks
+            if (lacking := {sink: piece for sink, piece in pieces.items() if not is_sound(piece)})
+        ]
 
-    def _compute(self, chunks: Sequence[Chunk], tracker: Tracker) -> int:
-        """Write the chunks' segments, and return how many workers did so."""
-        if not chunks:
+    def _compute_and_verify(self, chunks: Sequence[Chunk], missing: Sequence[Chunk], tracker: Tracker) -> int:
+        """Leave every segment sound, and return how many workers it took."""
+        if not missing:
             return 0
-        failures = []
-        with (
-            nullcontext(self.pool) if self.pool else Pool(self.workers, None, self.notice) as pool,
-            closing(pool.run(self.plan, self.work.segments, chunks)) as events,
-        ):
-            for event in events:
-                if isinstance(event, ChunkFailure):
-                    failures.append(event)
-                else:
-                    tracker.record(event)
-        if failures:
-            error = (InputError if failures[0].bad_input else ReelmendError)(failures[0].message)
-            error.add_note(failures[0].details)
-            raise error
-        return pool.size
+        self._compute(missing, tracker, resumed=len(missing) < len(chunks))
+        workers = self.pool.size
+        if spoilt := self._missing(chunks):  # days may have passed, and a lost node's last writes may be lost with it
+            self.notice(f"{len(spoilt)} of the finished chunks failed verification and will be made again.")
+            tracker.take_back(_frames_in(spoilt))
+            self._compute(spoilt, tracker, resumed=True)
+            if self._missing(spoilt):
+                raise ReelmendError(f"What is written to {self.work.path} does not read back the same. Check the disk.")
+        return workers
 
-    def _join(self, name: str, chunks: Sequence[Chunk], fingerprint: str) -> None:
-        sink, outputs = self.plan.job.sinks[name], self.work.outputs()
+    def _compute(self, chunks: Sequence[Chunk], tracker: Tracker, *, resumed: bool) -> None:
+        failures, finished = list[ChunkFailure](), 0
+        with closing(self.pool.run(self.plan, self.work.segments, chunks)) as events:
+            for event in events:
+                if not isinstance(event, ChunkFailure):
+                    finished += event.finished
+                    tracker.record(event)
+                    continue
+                check_not_full(event.message, self.work.path)
+                failures.append(event)
+                tracker.record_failure(event)
+                if not finished and is_hopeless(failures, resumed=resumed):
+                    break
+        if failures:
+            raise failure_of(failures, untried=len(chunks) - finished - len(failures))
+
+    def _join(self, name: str, chunks: Sequence[Chunk]) -> None:
+        sink, outputs, fingerprint = self.plan.job.sinks[name], self.work.outputs(), self._fingerprints[name]
         pieces = [chunk.pieces[name] for chunk in chunks if name in chunk.pieces]
         draft = outputs.draft_of(sink.target)
-        draft.parent.mkdir(parents=True, exist_ok=True)
-        remove(draft)
         try:
-            with blame(self.plan.job.nodes[name], "while joining its segments"):
-                sink.join([Segment(piece.frames, self.work.segments.contents(piece)) for piece in pieces], draft)
+            with writing_to(sink.target):
+                draft.parent.mkdir(parents=True, exist_ok=True)
+                with blame(self.plan.job.nodes[name], "while joining its segments"):
+                    sink.join([Segment(piece.frames, self.work.segments.contents(piece)) for piece in pieces], draft)
+        except ReelmendError as error:
+            check_not_full(str(error), sink.target)
+            raise
+        else:
             if not self.overwrite:
                 outputs.check_free(sink.target, fingerprint)  # hours may have passed
             outputs.publish(draft, sink.target, fingerprint)
@@ -142,21 +187,30 @@ class Driver:
                 total.update(counts)
         return dict(total)
 
+    def _clear_up(self) -> None:
+        if self.keep_segments:
+            chunks = self.plan.chunks(self.chunk_frames, list(self.plan.job.sinks))
+            self.work.segments.remove_superseded(_segments_of(chunks), self.plan.frames)
+        else:
+            self.work.segments.remove_all()
 
-def _fingerprints(chunks: Sequence[Chunk]) -> set[str]:
+    @contextmanager
+    def _recording_failure(self, tracker: Tracker) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            with suppress(OSError):  # the disk may be what failed
+                self.work.segments.remove_drafts()  # which may make room for the state
+                if isinstance(error, Exception):
+                    tracker.enter("failed", str(error))
+                else:
+                    tracker.enter("interrupted")
+            raise
+
+
+def _frames_in(chunks: Sequence[Chunk]) -> int:
+    return sum(len(chunk.frames) for chunk in chunks)
+
+
+def _segments_of(chunks: Sequence[Chunk]) -> set[str]:
     return {piece.fingerprint for chunk in chunks for piece in chunk.pieces.values()}
-
-
-@contextmanager
-def _recording_failure(tracker: Tracker) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:
-        with suppress(OSError):  # the disk may be what failed
-            if isinstance(error, Exception):
-                tracker.enter("failed", str(error))
-            else:
-                tracker.enter("interrupted")
-        if isinstance(error, OSError):
-            raise ReelmendError(f"Cannot write {error.filename or 'the output'}: {error.strerror or error}.") from error
-        raise

@@ -44,10 +44,13 @@ def remove(path: Path) -> None:
 def write_record(path: Path, record: dict[str, Any], *, durable: bool = True) -> None:
     """Replace a JSON file in one step, adding the format's version."""
     draft = path.with_name(path.name + ".partial")
-    draft.write_text(json.dumps({"version": FORMAT_VERSION, **record}, indent=1))
-    if durable:
-        sync(draft)
-    draft.replace(path)
+    try:
+        draft.write_text(json.dumps({"version": FORMAT_VERSION, **record}))
+        if durable:
+            sync(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def read_record(path: Path) -> dict[str, Any]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import xxhash
+from pydantic import TypeAdapter, ValidationError
 
 from reelmend.engine.files import files_in, read_record, remove, sync, sync_tree, write_record
 from reelmend.engine.guard import real
@@ -16,12 +17,24 @@ Stamps = dict[str, list[int]]
 """The size and time of change of each file of an output, by its name within it."""
 
 
+@dataclass(frozen=True)
+class _Made:
+    fingerprint: str
+    files: Stamps
+
+
+_RECORD = TypeAdapter(dict[str, _Made])
+
+
 class Outputs:
     """The record of what one work folder's jobs have made."""
 
     def __init__(self, record: Path) -> None:
         self._path = record
-        self._made: dict[str, Any] = read_record(record).get("outputs", {})
+        try:
+            self._made = _RECORD.validate_python(read_record(record).get("outputs"))
+        except ValidationError:  # then no file counts as ours, so none is replaced unasked
+            self._made = {}
 
     def is_done(self, target: Path, fingerprint: str) -> bool:
         """Whether the same job made this output, and it has not changed since."""
@@ -31,8 +44,9 @@ class Outputs:
     def check_free(self, target: Path, fingerprint: str) -> None:
         """Refuse a target that holds anything but part of this same job's output."""
         if not _stamps(target).items() <= self._written(target, fingerprint).items():
-            made = self._made.get(str(real(target)), {"fingerprint": fingerprint})
-            why = "" if made["fingerprint"] == fingerprint else ", made from another input or with other settings"
+            made = self._made.get(str(real(target)))
+            other = made and made.fingerprint != fingerprint
+            why = ", made from another input or with other settings" if other else ""
             raise InputError(f"{target} already exists{why}. Choose another name, or replace it with --overwrite.")
 
     def draft_of(self, target: Path) -> Path:
@@ -50,8 +64,8 @@ class Outputs:
         stamps = _stamps(draft)
         self._remove_outdated(target, keep=stamps)
         # Recorded first: stamps survive a rename, so a run killed just after it still knows the output as its own.
-        self._made[str(target)] = {"fingerprint": fingerprint, "files": stamps}
-        write_record(self._path, {"outputs": self._made})
+        self._made[str(target)] = _Made(fingerprint, stamps)
+        write_record(self._path, {"outputs": _RECORD.dump_python(self._made)})
         if target.is_dir():
             for name in stamps:
                 (target / name).parent.mkdir(parents=True, exist_ok=True)
@@ -63,11 +77,11 @@ class Outputs:
         sync(target.parent)
 
     def _written(self, target: Path, fingerprint: str) -> Stamps:
-        made = self._made.get(str(real(target)), {})
-        return made["files"] if made.get("fingerprint") == fingerprint else {}
+        made = self._made.get(str(real(target)))
+        return made.files if made and made.fingerprint == fingerprint else {}
 
     def _remove_outdated(self, target: Path, keep: Stamps) -> None:
-        earlier = self._made.get(str(target), {}).get("files", {})
+        earlier = self._made[str(target)].files if str(target) in self._made else {}
         for name, stamp in _stamps(target).items():
             if name not in keep and earlier.get(name) == stamp:
                 (target / name).unlink()

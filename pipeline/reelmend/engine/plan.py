@@ -22,7 +22,7 @@ CHUNK_PIXELS = 24_000_000
 MIN_CHUNK_FRAMES = 12
 MAX_CHUNK_FRAMES = 48
 
-_VERSION = version("reelmend")
+VERSION = version("reelmend")
 
 
 class Piece(NamedTuple):
@@ -68,9 +68,7 @@ class Plan:
 
     def chunk_ranges(self, length: int) -> list[range]:
         """The frames of each chunk, on a grid counted from frame 0."""
-        frames = self.frames
-        starts = range(frames.start // length * length, frames.stop, length)
-        return [_overlap(range(start, start + length), frames) for start in starts]
+        return on_grid(self.frames, length)
 
     def chunks(self, length: int, sinks: Sequence[str]) -> list[Chunk]:
         chunks = []
@@ -81,7 +79,7 @@ class Plan:
         return chunks
 
     def piece(self, sink: str, frames: range) -> Piece:
-        facts = [_VERSION, *(self._facts(name, needed) for name, needed in self.needed(sink, frames).items())]
+        facts = [VERSION, *(self._facts(name, needed) for name, needed in self.needed(sink, frames).items())]
         return Piece(frames, xxhash.xxh3_128_hexdigest(json.dumps(facts, default=str).encode()))
 
     def needed(self, sink: str, frames: range) -> dict[str, range]:
@@ -94,14 +92,22 @@ class Plan:
                     needed[wire.node] = _hull([asked, needed.get(wire.node, range(0))])
         return needed
 
+    def used(self, name: str) -> range:
+        """The frames of a node that any output may depend on."""
+        return _hull([self.needed(sink, self.written(sink)).get(name, range(0)) for sink in self.job.sinks])
+
+    def files(self, name: str, frames: range) -> str:
+        """Stands for the files behind these frames of a node."""
+        node = self.job.nodes[name]
+        with blame(node, "while looking at its files"):
+            return node.stage.fingerprint(frames) if frames else ""
+
     def reachable(self, node: Node, port: str, feeder: str, frames: range) -> range:
         """The frames of `feeder` that `frames` of `node` may read through `port`."""
         return _overlap(node.stage.needs(port, frames), range(self.clips[feeder].frames))
 
     def _facts(self, name: str, frames: range) -> list[object]:
-        node = self.job.nodes[name]
-        with blame(node, "while looking at its files"):
-            files = node.stage.fingerprint(frames) if frames else ""
+        node, files = self.job.nodes[name], self.files(name, frames)
         clip = replace(self.clips[name], origin=None)
         return [name, node.use, node.package, node.stage.params.model_dump(), node.inputs, clip, frames, files]
 
@@ -130,6 +136,12 @@ def prepare(job: Job, notice: Callable[[str], None]) -> Plan:
     if (job.frames.stop or 0) > plan.frames.stop:
         notice(f"The range {job.frames} runs past the end of the film, which has {plan.frames.stop} frames.")
     return plan
+
+
+def on_grid(frames: range, length: int) -> list[range]:
+    """Cut frames at each multiple of `length`."""
+    starts = range(frames.start // length * length, frames.stop, length)
+    return [_overlap(range(start, start + length), frames) for start in starts]
 
 
 def _is_film(node: Node) -> bool:

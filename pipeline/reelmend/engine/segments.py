@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import re
 import secrets
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,20 +40,29 @@ class SegmentStore:
     def finish(self, piece: Piece, contents: Path, tallies: Tallies) -> None:
         """Give a filled folder from `begin` its final name."""
         draft, final = contents.parent, self.folder / piece.fingerprint
-        record = {"frames": [piece.frames.start, piece.frames.stop], "hash": _hash(contents), "tallies": tallies}
-        write_record(draft / _RECORD, record, durable=False)
+        record = {"frames": [piece.frames.start, piece.frames.stop], "tallies": tallies}
+        write_record(draft / _RECORD, {**record, "hash": _hash(contents, record)}, durable=False)
         sync_tree(draft)
-        if self.is_sound(piece):  # another attempt got there first, with the same frames
-            remove(draft)
-            return
-        remove(final)
-        draft.rename(final)
+        try:
+            draft.rename(final)  # fails if the name is taken, so that two attempts cannot undo each other
+        except OSError:
+            if self.is_sound(piece):  # another attempt got there first, with the same frames
+                remove(draft)
+                return
+            remove(final)
+            draft.rename(final)
         sync(self.folder)
 
     def is_sound(self, piece: Piece) -> bool:
         """Whether the piece is there, and holds just what was written."""
         record = read_record(self.folder / piece.fingerprint / _RECORD)
-        return bool(record) and record.get("hash") == _hash(self.contents(piece))
+        try:
+            return "hash" in record and record.pop("hash") == _hash(self.contents(piece), record)
+        except OSError:
+            return False
+
+    def size(self, piece: Piece) -> int:
+        return sum(file.stat().st_size for file in files_in(self.contents(piece)))
 
     def tallies(self, piece: Piece) -> Tallies:
         return read_record(self.folder / piece.fingerprint / _RECORD).get("tallies", {})
@@ -66,6 +76,14 @@ class SegmentStore:
             if entry.suffix:
                 remove(entry)
 
+    def remove_superseded(self, current: Collection[str], frames: range) -> None:
+        """Remove the segments within `frames` that are not among the current ones."""
+        for name in self.fingerprints().difference(current):
+            match read_record(self.folder / name / _RECORD).get("frames"):
+                case [int(start), int(stop)] if start < frames.start or stop > frames.stop:
+                    continue
+            remove(self.folder / name)
+
     def remove_all(self) -> None:
         for entry in self._entries():
             remove(entry)
@@ -76,8 +94,8 @@ class SegmentStore:
         return [entry for entry in self.folder.glob("*") if _OURS.fullmatch(entry.name)]
 
 
-def _hash(folder: Path) -> str:
-    digest = xxhash.xxh3_128()
+def _hash(folder: Path, record: Mapping[str, object]) -> str:
+    digest = xxhash.xxh3_128(json.dumps(record, sort_keys=True).encode())
     for path in files_in(folder):
         digest.update(ascii((path.relative_to(folder).as_posix(), path.stat().st_size)).encode())
         with path.open("rb") as file:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+from pydantic import TypeAdapter, ValidationError
 
 from reelmend.engine.files import read_record, write_record
+from reelmend.engine.history import load_summary
 from reelmend.engine.outputs import Outputs
 from reelmend.engine.segments import SegmentStore
 from reelmend.errors import InputError
@@ -17,11 +19,14 @@ from reelmend.results import Status
 
 LOCK_PATIENCE = 1.0  # seconds; `status` holds the lock for a moment to see whether it is free
 
+_STATUS = TypeAdapter(Status)
+
 
 class WorkDir:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.segments = SegmentStore(path / "segments")
+        self.plan_file = path / "reelmend-plan.json"
         self._state = path / "reelmend-state.json"
         self._outputs = path / "reelmend-outputs.json"
         self._lock = path / "reelmend.lock"
@@ -54,15 +59,33 @@ class WorkDir:
 
     def status(self) -> Status:
         alive = self._has_driver()  # asked first: a driver saves its last state before it lets go
-        record = read_record(self._state)
-        if not record.keys() >= {"state", "frames_done", "frames_total"}:
-            raise InputError(f"{self.path} holds no job. A job's work folder is OUTPUT.reelmend, or its --work-dir.")
-        status = Status(**{field.name: record[field.name] for field in fields(Status) if field.name in record})
+        try:
+            status = _STATUS.validate_python(read_record(self._state))
+        except ValidationError:
+            status = self._recovered_status()
         if status.state in ("running", "joining") and not alive and not self._has_driver():
             return replace(
                 status, state="interrupted", frames_done=status.frames_kept, frames_per_second=None, seconds_left=None
             )
         return status
+
+    def frames_promised(self) -> int:
+        """The frames that an unfinished earlier run reported as kept."""
+        match read_record(self._state):
+            case {"state": state, "frames_kept": int(frames)} if state != "done":
+                return frames
+        return 0
+
+    def _recovered_status(self) -> Status:
+        """What the other files show, when the state is missing or torn."""
+        plan = load_summary(self.plan_file)
+        if not plan:
+            raise InputError(f"{self.path} holds no job. A job's work folder is OUTPUT.reelmend, or its --work-dir.")
+        total, outputs, present = len(range(*plan.frames)), self.outputs(), self.segments.fingerprints()
+        if all(outputs.is_done(Path(target), fingerprint) for target, fingerprint in plan.outputs.items()):
+            return Status("done", total, total, total)
+        kept = sum(length for length, segments in plan.chunks if present.issuperset(segments))
+        return Status("running", kept, total, kept)
 
     def _has_driver(self) -> bool:
         if not self._lock.exists():
@@ -75,8 +98,8 @@ class WorkDir:
 
     def _discard(self, created: list[Path]) -> None:
         self.segments.remove_all()
-        self._state.unlink(missing_ok=True)
-        self._lock.unlink(missing_ok=True)
+        for file in (self._state, self.plan_file, self._lock):
+            file.unlink(missing_ok=True)
         for folder in created:
             with suppress(OSError):
                 folder.rmdir()

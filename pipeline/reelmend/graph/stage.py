@@ -127,6 +127,15 @@ class Sink(Stage):
         """The file or folder that the user gets."""
         raise NotImplementedError
 
+    def frame_bytes(self) -> tuple[float, float] | None:
+        """The least and the likely bytes that a frame takes, if known, for the check of disk space."""
+        return None
+
+    @property
+    def links_segments(self) -> bool:
+        """Whether `join` links to the segments' files, so that on their disk the output takes no more room."""
+        return False
+
     def write(self, frames: range, folder: Path) -> AbstractContextManager[Callable[[Window], None]]:
         """Start a segment in an empty folder. The callable is given each frame's window in turn."""
         raise NotImplementedError

@@ -30,6 +30,9 @@ from reelmend_stages.media.wav import plan_wavs
 
 _PROFILES: dict[str, type[Profile]] = {".mkv": Ffv1, ".mov": ProRes, ".mp4": H264}
 _PICTURE = "picture"
+# The least and the likely size of a frame as a share of its samples. Only DPX is never compressed.
+_SIZES = {".dpx": (1, 1.07), ".tif": (0, 1), ".tiff": (0, 1), ".mov": (0, 0.3), ".mp4": (0, 0.05), ".jpg": (0, 0.2)}
+_LOSSLESS_SIZE = (0, 0.6)  # grain leaves little to compress
 
 
 class Encode(Sink):
@@ -82,6 +85,16 @@ class Encode(Sink):
         if self._still:
             return f"{origin_of(self._still.clip).look}{self._folder and self._folder.name(frames.start)!a}"
         return f"{av.library_versions['libavcodec']}:{self._profile.options}:{self._profile.look}"
+
+    def frame_bytes(self) -> tuple[float, float]:
+        clip = (self._still or self._profile).clip
+        samples = sum(rows * columns for rows, columns in clip.format.plane_shapes(*clip.shape))
+        least, likely = _SIZES.get((self._folder or self.target).suffix.lower(), _LOSSLESS_SIZE)
+        return least * samples * min(clip.format.depth, 16) / 8, likely * samples * clip.format.depth / 8
+
+    @property
+    def links_segments(self) -> bool:
+        return self._folder is not None
 
     @contextmanager
     def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
