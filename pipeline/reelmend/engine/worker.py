@@ -96,6 +96,9 @@ class Worker:
             write = segment.__enter__()
         try:
             yield write
-        finally:
-            with self._evaluator.running(sink, when):
+        except BaseException:
+            with suppress(Exception):  # an abandoned segment's own trouble must not hide why it was abandoned
                 segment.__exit__(*sys.exc_info())
+            raise
+        with self._evaluator.running(sink, when):
+            segment.__exit__(None, None, None)
