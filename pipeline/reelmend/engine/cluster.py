@@ -10,7 +10,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -67,9 +67,10 @@ def joined_ray(address: str) -> Iterator[Any]:
                 _connect(ray, address)
             yield ray
         finally:
-            atexit.unregister(ray.shutdown)  # it too would wait for a lost head
-            with suppress(HeadLostError):
+            try:
                 ask_head(ray.shutdown, PARTING_SECONDS)
+            except HeadLostError:
+                atexit.unregister(ray.shutdown)  # it too would wait for the head
 
 
 def _check_address(address: str) -> None:
