@@ -23,14 +23,14 @@ MAX_EXTRA_FILES = 2  # a sample may or may not catch a record being written
 
 def print_serial_parts(job: Path, samples: Sequence[Sample], frames: int) -> None:
     began = time.process_time()
-    chunks = reelmend.check(job).chunks
+    reelmend.check(job)
     index = time.process_time() - began
     running = next(sample for sample in samples if sample.state != "starting")
     joining = next(sample for sample in samples if sample.state in ("joining", "done"))
     for part, seconds in {
         "load stages and index": index,
         "start, index and plan": running.cpu_seconds,
-        f"{chunks} chunks": joining.cpu_seconds - running.cpu_seconds,
+        "the chunks": joining.cpu_seconds - running.cpu_seconds,
         "join and verify": samples[-1].cpu_seconds - joining.cpu_seconds,
     }.items():
         print(f"{part:24}{seconds:8.1f} CPU s{1000 * seconds / frames:8.3f} ms a frame")

@@ -78,6 +78,7 @@ def check_output(path: Path, frames: int) -> str:
     with av.open(f"file:{path}") as film:
         film.streams.video[0].codec_context.thread_count = 1
         for packet in filter(lambda packet: packet.size, film.demux()):
+            assert packet.pts is not None
             seconds = float(packet.pts * packet.time_base)
             if packet.stream.type == "video":
                 if (key := (shown % LOOP, bytes(packet))) not in verified:

@@ -11,6 +11,7 @@ import yaml
 from looped_film import write_film
 
 import reelmend
+from reelmend.results import Outline
 
 FRAMES = 10_000  # of the small film that is made when none is given
 
@@ -22,6 +23,7 @@ def measure(film: Path, folder: Path) -> None:
     }
     (job := folder / "job.yaml").write_text(yaml.safe_dump({"version": 1, "stages": stages}))
     outline = reelmend.check(job)  # once unmeasured, to load the stages
+    assert isinstance(outline, Outline)
     marks = {"index": time.process_time()}
     reelmend.check(job)
     marks["run"] = time.process_time()

@@ -49,8 +49,8 @@ def watch(job: Path, *options: str, interval: float = 0.1) -> list[Sample]:
         driver = psutil.Process(run.pid)
         while run.poll() is None:
             with suppress(psutil.Error):  # it has just ended
-                used = sum(driver.cpu_times()[:2]), driver.memory_info().rss / 1e6, driver.num_fds()
-                samples.append(Sample(*progress(job), time.monotonic() - began, *used))
+                cpu, megabytes = sum(driver.cpu_times()[:2]), driver.memory_info().rss / 1e6
+                samples.append(Sample(*progress(job), time.monotonic() - began, cpu, megabytes, driver.num_fds()))
             time.sleep(interval)
     if run.returncode:
         raise SystemExit(f"FAILED with status {run.returncode}:\n{job.with_suffix('.log').read_text()}")

@@ -1,0 +1,145 @@
+"""Kill the driver or a worker at random moments, and check that each job still ends with an undisturbed run's frames.
+
+A job is resumed and killed again until it is done; then the next begins. Only this script's own processes are killed.
+"""
+
+from __future__ import annotations
+
+import argparse
+import random
+import secrets
+import shutil
+import subprocess
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
+from looped_film import check_output, require, write_job
+from watch import progress, start, watch
+
+MARK = "REELMEND_SOAK"  # in the environment of all that a run starts, so that orphans can be told from other processes
+MOMENTS = ["driver in the join", "worker", "driver among the chunks", "worker", "driver at the start"]
+START_SECONDS = 6.0  # about what the index, the plan and Ray's start take
+JOIN_SECONDS = 20e-6  # a frame; under half of the join, so that most such kills land within it
+SWEEP_SECONDS = 15.0  # allowed for a killed driver's processes to go
+RUN_SECONDS = 600.0  # a run that lasts longer has hung
+POLL_SECONDS = 0.01
+
+
+class Soak:
+    def __init__(self, job: Path, frames: int, seed: int) -> None:
+        self.job, self.frames, self.output = job, frames, job.with_name("out.mkv")
+        self.kills: Counter[str] = Counter()
+        self.jobs = 0
+        self._random = random.Random(seed)
+        self._mark = secrets.token_hex(8)
+        watch(job, "--workers", "1")
+        self._digest = check_output(self.output, frames)
+        self._clear()
+
+    def run(self, moment: str | None) -> None:
+        """Run or resume the job, with one kill at `moment` unless the job ends first."""
+        with start(self.job, "--workers", "2", **{MARK: self._mark}) as driver:
+            try:
+                killed = self._kill(driver, moment) if moment else None
+                driver.wait(RUN_SECONDS)
+            finally:
+                driver.kill()
+                strays = self._sweep()
+        require(not strays, f"processes were left behind: {strays}")
+        if killed:
+            self.kills[killed] += 1
+            print(f"{self.kills.total():3} {killed:24} then {progress(self.job)}", flush=True)
+        if not killed or moment == "worker":
+            require(driver.returncode == 0, f"the run failed:\n{self.job.with_suffix('.log').read_text()}")
+        if self.output.exists() or driver.returncode == 0:
+            require(check_output(self.output, self.frames) == self._digest, "the frames are not the undisturbed run's")
+        if driver.returncode == 0:
+            require(not (drafts := list(self.job.parent.rglob("*partial*"))), f"drafts were left behind: {drafts}")
+            self.jobs += 1
+            self._clear()
+
+    def _kill(self, driver: subprocess.Popen[bytes], moment: str) -> str | None:
+        """Wait for a random instant of this kind, and say what was killed in which state."""
+        share = self._random.random()
+        done = progress(self.job)[1]
+        frame, deadline = done + share * (self.frames - done), time.monotonic() + RUN_SECONDS
+        if moment == "driver at the start":
+            time.sleep(share * START_SECONDS)
+        while driver.poll() is None:
+            require(time.monotonic() < deadline, "the run has hung")
+            state, done = progress(self.job)
+            if moment == "worker":
+                if state == "running" and done > frame and (workers := self._workers()):
+                    with suppress(psutil.NoSuchProcess):
+                        workers[int(share * 1000) % len(workers)].kill()
+                        return "worker"
+            elif moment == "driver in the join" and state == "joining":
+                time.sleep(share * JOIN_SECONDS * self.frames)
+                return self._kill_driver(driver)
+            elif moment == "driver at the start" or (moment == "driver among the chunks" and done > frame):
+                return self._kill_driver(driver)
+            time.sleep(POLL_SECONDS)
+        return None
+
+    def _kill_driver(self, driver: subprocess.Popen[bytes]) -> str | None:
+        state = progress(self.job)[0]
+        driver.kill()
+        return f"driver, {'starting' if state == 'interrupted' else state}" if driver.wait() else None
+
+    def _own(self) -> list[psutil.Process]:
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error, OSError):
+                if process.environ().get(MARK) == self._mark:
+                    found.append(process)
+        return found
+
+    def _workers(self) -> list[psutil.Process]:
+        """The processes that are reading the film for Ray."""
+        found, film = [], self.job.with_name("film.mkv").resolve()
+        for process in self._own():
+            with suppress(psutil.Error):
+                if process.name().startswith("ray::") and any(Path(file.path) == film for file in process.open_files()):
+                    found.append(process)
+        return found
+
+    def _sweep(self) -> list[psutil.Process]:
+        """Kill and return whatever outlives its driver for too long."""
+        deadline = time.monotonic() + SWEEP_SECONDS
+        while (strays := self._own()) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        for process in strays:
+            with suppress(psutil.Error):
+                process.kill()
+        return strays
+
+    def _clear(self) -> None:
+        self.output.unlink()
+        shutil.rmtree(self.job.with_name("work"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--frames", type=int, default=2000)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    with TemporaryDirectory() as scratch:
+        soak = Soak(write_job(Path(scratch), options.frames), options.frames, options.seed)
+        runs = 0
+        while soak.kills.total() < options.kills:
+            require(runs < 3 * options.kills + len(MOMENTS), "most runs end before their kill; ask for more frames")
+            soak.run(MOMENTS[runs % len(MOMENTS)])
+            runs += 1
+        if soak.job.with_name("work").exists():
+            soak.run(None)
+    print(f"{soak.kills.total()} kills in {soak.jobs} jobs, all with the same frames: {dict(soak.kills)}")
+    require(soak.kills["driver, joining"], "no kill fell within a join; ask for more frames or kills")
+
+
+if __name__ == "__main__":
+    main()
