@@ -1,6 +1,6 @@
 """Break a real cluster in the middle of a restoration, and compare the frames with those of one local worker.
 
-Usage: python benchmarks/cluster_faults.py [SCENARIO...]. Cutting a node off needs network namespaces, and so root.
+Usage: python benchmarks/cluster_faults.py [SCENARIO...]. It needs network namespaces, and so root.
 """
 
 from __future__ import annotations
@@ -141,9 +141,6 @@ def main(names: list[str]) -> int:
         rig.add("one")
         rig.add("two")
         faults = [fault for fault in FAULTS if fault.__name__ in names or not names]
-        if not rig.sealed:
-            print("Without network namespaces, no node is cut off.")
-            faults = [fault for fault in faults if fault not in (node_cut_off, node_cut_off_for_good)]
         return [survives(rig, fault) for fault in faults].count(False)
 
 

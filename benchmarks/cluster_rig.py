@@ -1,4 +1,4 @@
-"""A real Ray cluster on one machine: a network namespace for each node if they are allowed, or else the loopback."""
+"""A real Ray cluster on one machine: each node in a network namespace of its own."""
 
 from __future__ import annotations
 
@@ -45,13 +45,19 @@ class Node:
         self.processes.close()
 
 
+def has_namespaces() -> bool:
+    """Whether this user may make network namespaces, which as a rule means root."""
+    return all(map(which, ["ip", "nsenter", "unshare"])) and not (
+        subprocess.run(["unshare", "--net", "true"], capture_output=True, check=False).returncode
+    )
+
+
 class Rig:
     """A head with no cores, and the worker nodes that are added to it."""
 
     def __init__(self) -> None:
-        self.sealed = all(map(which, ["ip", "nsenter", "unshare"])) and not (
-            subprocess.run(["unshare", "--net", "true"], capture_output=True, check=False).returncode
-        )
+        if not has_namespaces():
+            raise PermissionError("The test cluster needs network namespaces: run it as root, with iproute2.")
         self.nodes: dict[str, Node] = {}
         self._stack = ExitStack()
         self._token = secrets.token_hex(16)
@@ -84,8 +90,7 @@ class Rig:
 
     def _new_node(self, name: str) -> Node:
         node = self.nodes[name] = Node()
-        if self.sealed:
-            self._wire(node)
+        self._wire(node)
         node.home = self._home(self._stack.enter_context(node.processes))
         return node
 

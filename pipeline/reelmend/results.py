@@ -31,7 +31,7 @@ class Status:
     frames_per_second: float | None = None
     seconds_left: float | None = None
     error: str | None = None
-    failures: Sequence[Failure] = ()
+    failures: tuple[Failure, ...] = ()
     nodes: Mapping[str, int] = field(default_factory=dict)
     """The frames that each machine has finished in the latest run."""
 

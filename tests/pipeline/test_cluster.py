@@ -23,7 +23,10 @@ SUMS = [1, *range(3, 57, 3), 37]
 
 @pytest.fixture(scope="module")
 def rig():
-    with runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "cluster_rig.py")["Rig"]() as rig:
+    rigging = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "cluster_rig.py")
+    if not rigging["has_namespaces"]():
+        pytest.skip("the test cluster needs network namespaces, and so root and iproute2")
+    with rigging["Rig"]() as rig:
         rig.add("first")
         yield rig
 

@@ -1,3 +1,4 @@
+import socket
 from pathlib import Path
 
 import pytest
@@ -94,7 +95,8 @@ def test_progress_is_reported_for_each_frame(toy_job):
     seen = []
     reelmend.run(toy_job("out: {use: listing, picture: film, path: out.txt}"), progress=seen.append)
     assert list(dict.fromkeys(status.frames_done for status in seen)) == list(range(21))
-    assert seen[-1] == reelmend.status("out.txt.reelmend") == reelmend.Status("done", 20, 20, 20)
+    done = reelmend.Status("done", 20, 20, 20, nodes={socket.gethostname(): 20})
+    assert seen[-1] == reelmend.status("out.txt.reelmend") == done
 
 
 def test_an_idle_worker_takes_the_far_half_of_the_longest_run():
