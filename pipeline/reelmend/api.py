@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Unpack
 
 from reelmend.collection import check_collection, run_collection
-from reelmend.engine.workdir import WorkDir
+from reelmend.engine.workdir import WorkDir, work_dir_beside
 from reelmend.errors import InputError
 from reelmend.graph.document import Document
 from reelmend.graph.presets import fill_preset
@@ -55,7 +55,7 @@ def check(job: AnyPath, **options: Unpack[Options]) -> Outline | CollectionOutli
 def status(work_dir: AnyPath) -> Status:
     """How far the job in a work folder has come, during its run or after it. The job's output may stand for it."""
     folder = absolute(work_dir)
-    beside = Path(f"{folder}.reelmend")
+    beside = work_dir_beside(folder)
     return WorkDir(beside if beside.is_dir() else folder).status()
 
 

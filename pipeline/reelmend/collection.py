@@ -16,6 +16,7 @@ import xxhash
 
 from reelmend.engine.clashes import check_apart, reads_of, targets_of
 from reelmend.engine.guard import real
+from reelmend.engine.workdir import WORK_SUFFIX, default_work_dir
 from reelmend.errors import InputError, ReelmendError
 from reelmend.graph.document import Document
 from reelmend.graph.job import Job
@@ -115,11 +116,11 @@ def _tasks(collection: Document, options: Options) -> deque[tuple[str, _Task]]:
 
 def _work_dir(reel: Reel, job: Job, options: Options) -> Path:
     """Named after the reel's own output, so that it stays the same when other reels come and go."""
-    first = next(iter(job.sinks.values())).target
     if not (chosen := options.get("work_dir")):
-        return first.parent / f"{first.name}.reelmend"
+        return default_work_dir(job)
+    first = next(iter(job.sinks.values())).target
     name = re.sub(r"\W+", "-", reel.name)[:WORK_NAME_LETTERS]
-    return absolute(chosen) / f"{name}-{xxhash.xxh32_hexdigest(os.fsencode(real(first)))}.reelmend"
+    return absolute(chosen) / f"{name}-{xxhash.xxh32_hexdigest(os.fsencode(real(first)))}{WORK_SUFFIX}"
 
 
 def _without_own_work(tasks: Sequence[_Task]) -> list[_Task]:

@@ -9,12 +9,12 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypedDict
 
-from reelmend.engine.driver import Driver, default_work_dir
+from reelmend.engine.driver import Driver
 from reelmend.engine.guard import check_targets
 from reelmend.engine.outline import outline
 from reelmend.engine.plan import Plan, prepare
 from reelmend.engine.pool import Pool
-from reelmend.engine.workdir import WorkDir
+from reelmend.engine.workdir import WorkDir, default_work_dir
 from reelmend.errors import InputError
 from reelmend.graph.document import Document
 from reelmend.graph.job import Job
@@ -96,7 +96,7 @@ def absolute(path: AnyPath) -> Path:
 def _plan(job: Job, job_file: Path | None, options: Options) -> tuple[Plan, Path]:
     plan = prepare(job, notice_of(options))
     chosen = options.get("work_dir")
-    work_dir = absolute(chosen) if chosen else default_work_dir(plan)
+    work_dir = absolute(chosen) if chosen else default_work_dir(job)
     try:
         check_targets(plan.job, work_dir, job_file)
     except OSError as error:

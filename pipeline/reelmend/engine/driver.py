@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 from reelmend.engine.blame import blame
 from reelmend.engine.failures import failure_of, is_hopeless
@@ -23,11 +22,6 @@ from reelmend.engine.worker import ChunkFailure
 from reelmend.errors import InputError, ReelmendError
 from reelmend.graph.stage import Segment
 from reelmend.results import Status, Summary
-
-
-def default_work_dir(plan: Plan) -> Path:
-    first = next(iter(plan.job.sinks.values())).target
-    return first.with_name(first.name + ".reelmend")
 
 
 @dataclass

@@ -15,11 +15,22 @@ from reelmend.engine.history import load_summary
 from reelmend.engine.outputs import Outputs
 from reelmend.engine.segments import SegmentStore
 from reelmend.errors import InputError
+from reelmend.graph.job import Job
 from reelmend.results import Status
 
+WORK_SUFFIX = ".reelmend"
 LOCK_PATIENCE = 1.0  # seconds; `status` holds the lock for a moment to see whether it is free
 
 _STATUS = TypeAdapter(Status)
+
+
+def default_work_dir(job: Job) -> Path:
+    """Beside the job's first output, and named after it."""
+    return work_dir_beside(next(iter(job.sinks.values())).target)
+
+
+def work_dir_beside(output: Path) -> Path:
+    return Path(f"{output}{WORK_SUFFIX}")
 
 
 class WorkDir:
