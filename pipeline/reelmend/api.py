@@ -12,6 +12,7 @@ from reelmend.errors import InputError
 from reelmend.graph.document import Document
 from reelmend.graph.presets import fill_preset
 from reelmend.graph.reels import is_collection
+from reelmend.graph.schema import SCHEMA_COMMENT, SCHEMA_FILE, schema_text
 from reelmend.graph.validate import build_job
 from reelmend.launch import AnyPath, Options, absolute, apply_options, make_pool, outline_job, run_job
 from reelmend.reel_results import CollectionOutline
@@ -70,7 +71,10 @@ def init(
     save_mask: AnyPath | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a preset out as a job file to edit. Relative paths are rewritten to start from the file's folder."""
+    """Write a preset out as a job file to edit, with a hidden JSON Schema beside it for editors.
+
+    Relative paths are rewritten to start from the file's folder.
+    """
     file = absolute(job)
     paths = {"input": source, "output": output, "mask": mask, "protect": protect, "save_mask": save_mask}
     given = {blank: Path(path) for blank, path in paths.items() if path is not None}
@@ -81,7 +85,8 @@ def init(
     text = fill_preset(preset, {blank: _seen_from(file.parent, path) for blank, path in given.items()})
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(text, encoding="utf-8")
+        file.write_text(SCHEMA_COMMENT + text, encoding="utf-8")
+        (file.parent / SCHEMA_FILE).write_text(schema_text(), encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {job}: {error.strerror}. Choose another place.") from None
 

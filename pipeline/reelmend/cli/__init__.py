@@ -15,6 +15,7 @@ from reelmend.cli.init import init
 from reelmend.cli.plugins import CommandGroup
 from reelmend.cli.restore import restore
 from reelmend.cli.run import run
+from reelmend.cli.schema import schema
 from reelmend.cli.stages import stages
 from reelmend.cli.status import status
 from reelmend.cores import SINGLE_THREADED
@@ -23,12 +24,13 @@ from reelmend.errors import InputError, ReelmendError
 app = typer.Typer(
     cls=CommandGroup,
     no_args_is_help=True,
+    epilog="To begin: reelmend demo, or reelmend restore FILM -o restored.mkv",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for command in (restore, run, check, status, stages, init):
+for command in (restore, run, check, status, stages, init, schema):
     app.command()(command)
 
 

@@ -20,7 +20,7 @@ def init(
     save_mask: options.SaveMask = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write a preset out as a job file to edit."""
+    """Write a preset out as a job file to edit. A hidden schema beside it gives editors completion."""
     reelmend.init(
         job, source, output, preset=preset, mask=mask, protect=protect, save_mask=save_mask, overwrite=overwrite
     )

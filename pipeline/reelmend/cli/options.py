@@ -8,7 +8,7 @@ from typer import Argument, Option
 from reelmend.errors import InputError
 
 JobFile = Annotated[Path, Argument(metavar="JOB.yaml", help="The job file.")]
-Preset = Annotated[str, Option(metavar="NAME", help="What to repair. `reelmend stages` lists the presets.")]
+Preset = Annotated[str, Option(metavar="NAME", help="What to repair: archive (all), dirt, scratches or fill (--mask).")]
 MaskPath = Annotated[
     Path | None, Option("--mask", metavar="PATH", help="A picture, a folder or a video in which white means repair.")
 ]

@@ -1,15 +1,14 @@
 """`reelmend stages`."""
 
 import inspect
-from typing import Annotated, Any
+import shutil
+import textwrap
+from typing import Annotated
 
 from typer import Argument
 
 from reelmend.errors import InputError
-from reelmend.graph.ports import Port
 from reelmend.graph.registry import PRESETS, STAGES
-
-_BOUNDS = {"ge": "at least", "gt": "over", "le": "at most", "lt": "under"}
 
 
 def stages(
@@ -17,32 +16,35 @@ def stages(
 ) -> None:
     """List the stages and presets, or describe one stage."""
     if name:
-        _describe(name, STAGES.load(name))
-        return
+        _print_stage(name)
+    else:
+        _print_list()
+
+
+def _print_list() -> None:
+    from reelmend.graph.schema import summary_of
+
     width = max(map(len, STAGES.names()), default=0)
-    for each in STAGES.names():
+    for name in STAGES.names():
         try:
-            summary = (inspect.getdoc(STAGES.load(each)) or "").partition("\n")[0]
+            summary = summary_of(STAGES.load(name))
         except InputError as error:
             summary = f"({error})"
-        print(f"{each:{width}}  {summary}")
+        print(f"{name:{width}}  {summary}")
     print(f"\nPresets: {', '.join(PRESETS.names())}\n`reelmend stages STAGE` shows a stage's ports and parameters.")
 
 
-def _describe(name: str, stage: Any) -> None:
+def _print_stage(name: str) -> None:
+    from reelmend.graph.describe import describe_inputs, describe_outputs, describe_parameters
+
+    stage = STAGES.load(name)
     print(f"{name}: {inspect.getdoc(stage)}")
-    sections = {
-        "Inputs": [f"{port} ({Port.declared_as(kind)})" for port, kind in stage.inputs.items()],
-        "Outputs": [f"{port} ({kind.__name__})" for port, kind in stage.outputs.items()],
-        "Parameters": [_parameter(key, field) for key, field in stage.Params.model_fields.items()],
-    }
-    for title, lines in sections.items():
-        if lines:
-            print(f"\n{title}:", *lines, sep="\n  ")
-
-
-def _parameter(key: str, field: Any) -> str:
-    facts = ["required" if field.is_required() else f"default {field.get_default(call_default_factory=True)}"]
-    for rule in field.metadata:
-        facts += [f"{words} {getattr(rule, bound)}" for bound, words in _BOUNDS.items() if hasattr(rule, bound)]
-    return f"{key} ({', '.join(facts)})  {field.description or ''}".rstrip()
+    for title, ports in [("Inputs", describe_inputs(stage)), ("Outputs", describe_outputs(stage))]:
+        if ports:
+            print(f"\n{title}:", *(f"{port} ({kind})" for port, kind in ports.items()), sep="\n  ")
+    if parameters := describe_parameters(name, stage):
+        print("\nParameters:")
+    for key, values, default, description in parameters:
+        print(f"  {key} ({values}; {default if default == 'required' else f'default {default}'})")
+        for line in textwrap.wrap(description, max(shutil.get_terminal_size().columns - 6, 40)):
+            print(f"      {line}")

@@ -13,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     ValidationInfo,
+    WithJsonSchema,
     field_validator,
     model_serializer,
     model_validator,
@@ -53,7 +54,12 @@ def _beside_job_file(path: Path, info: ValidationInfo) -> Path:
     return (folder / os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises on a name like ~reel.mkv)
 
 
-LocalPath = Annotated[Path, BeforeValidator(_number_as_name), AfterValidator(_beside_job_file)]
+LocalPath = Annotated[
+    Path,
+    BeforeValidator(_number_as_name),
+    AfterValidator(_beside_job_file),
+    WithJsonSchema({"type": ["string", "integer"], "format": "path"}),
+]
 """A path in a job, made absolute against the `folder` of the validation context."""
 
 
@@ -76,6 +82,10 @@ class FrameRange(StageParams):
         if stop is not None and stop <= start:
             raise ValueError(f"the range {value} holds no frames; B is left out, so it must be greater than A")
         return {"start": start, "stop": stop}
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, *_: Any) -> dict[str, Any]:
+        return {"type": ["string", "integer"], "format": "frames", "pattern": r"^ *(\d+|\d* *: *\d*) *$"}
 
     @model_serializer
     def __str__(self) -> str:

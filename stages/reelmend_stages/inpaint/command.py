@@ -21,14 +21,17 @@ def inpaint(
     extend: Annotated[
         str | None, Option(metavar="PIXELS", help="Grow the picture past its edge: N, or LEFT,TOP,RIGHT,BOTTOM.")
     ] = None,
-    method: Annotated[Method | None, Option(case_sensitive=False, help="Default: chosen for each hole.")] = None,
+    method: Annotated[
+        Method | None,
+        Option(metavar="NAME", case_sensitive=False, help=f"{', '.join(Method)}. Default: chosen for each hole."),
+    ] = None,
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="PARAM=VALUE", help="Change a parameter of the method, or mask.PARAM or key.PARAM."),
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace what exists.")] = False,
 ) -> None:
-    """Fill holes in a picture from the rest of it, or in a clip frame by frame."""
+    """Fill holes in a picture from the rest of it. A clip is filled frame by frame."""
     from reelmend_stages.inpaint.job import Request, run_request  # here, so that `reelmend --help` loads no pixel code
 
     request = Request(source, output, mask, key_colour, extend, method.value if method else "inpaint")
