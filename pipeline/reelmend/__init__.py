@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from reelmend.api import check, init, restore, run, status
     from reelmend.errors import InputError, ReelmendError
-    from reelmend.frames import Clip, Mask, Picture, PixelFormat
+    from reelmend.frames import Clip, Label, Mask, Picture, PixelFormat
     from reelmend.graph.params import FrameRange, LocalPath, StageParams
     from reelmend.graph.stage import Reach, Segment, Setup, Sink, Source, Stage
     from reelmend.graph.window import Series, Window
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "api": ["check", "init", "restore", "run", "status"],
     "errors": ["InputError", "ReelmendError"],
-    "frames": ["Clip", "Mask", "Picture", "PixelFormat"],
+    "frames": ["Clip", "Label", "Mask", "Picture", "PixelFormat"],
     "graph.params": ["FrameRange", "LocalPath", "StageParams"],
     "graph.stage": ["Reach", "Segment", "Setup", "Sink", "Source", "Stage"],
     "graph.window": ["Series", "Window"],
@@ -31,6 +31,7 @@ __all__ = [
     "CollectionSummary",
     "FrameRange",
     "InputError",
+    "Label",
     "LocalPath",
     "Mask",
     "Outline",

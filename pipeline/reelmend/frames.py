@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -65,17 +66,35 @@ class PixelFormat:
         return [(height, width), *[(-(-height // rows), -(-width // columns))] * 2]
 
 
+class Label(NamedTuple):
+    """What a stage says of some pixels, for the ledger: a detector what it found there, or a fill how it mended it."""
+
+    pixels: np.ndarray
+    """Boolean, of any size that fits the picture."""
+    top: int = 0
+    left: int = 0
+    kind: str = ""
+    """The damage, such as "dirt". Each label that has a kind becomes one repair."""
+    confidence: float = math.nan
+    """The probability that it is damage."""
+    method: str = ""
+    row_step: int = 1
+    """2 when the rows are those of one field. The engine sets it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """One frame in its native planes: (Y,), (Y, U, V) or (R, G, B).
 
     Stages share pictures, so the arrays are read-only. `dataclasses.replace(picture, planes=...)` makes a changed
-    one and carries the alpha plane over.
+    one and carries the alpha plane and the labels over.
     """
 
     planes: tuple[np.ndarray, ...]
     format: PixelFormat
     alpha: np.ndarray | None = None
+    labels: tuple[Label, ...] = ()
+    """What has been repaired in it so far, and how, earliest first."""
 
     def __post_init__(self) -> None:
         for plane in self.planes:
@@ -86,6 +105,10 @@ class Picture:
         """Rows and columns."""
         height, width = self.planes[0].shape
         return height, width
+
+    def repaired(self, result: Picture, mask: Mask, method: str) -> Picture:
+        """`result`, labelled as this picture with `mask` mended by `method`."""
+        return replace(result, labels=(*self.labels, *mask.labels, Label(mask.pixels, method=method)))
 
     def graded(self) -> Picture:
         """A log or float picture's levels as 16-bit integers, without its alpha. Any other picture is itself."""
@@ -128,6 +151,8 @@ class Mask:
     """The pixels of one frame to repair: a read-only boolean array of the picture's shape."""
 
     pixels: np.ndarray
+    labels: tuple[Label, ...] = ()
+    """The marks that a detector found."""
 
     def __post_init__(self) -> None:
         self.pixels.flags.writeable = False

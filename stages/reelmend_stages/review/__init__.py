@@ -1,0 +1,1 @@
+"""Seeing, rejecting and undoing repairs."""

@@ -1,0 +1,156 @@
+"""Find a frame's repairs: the samples that differ from the original, shared out by what the stages said of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from reelmend import Label, Picture
+from reelmend_stages.compiled import kernel
+from reelmend_stages.review.ledger.cells import Grid, layers
+from reelmend_stages.review.ledger.repairs import ROW, FrameRepairs
+
+PAINTED, UNKNOWN = "painted", "other"
+_TILE = 8  # pixels; changes that no detector claims are one repair while their tiles touch
+
+
+def find_repairs(original: Picture, restored: Picture, frame: int, *, interlaced: bool = False) -> FrameRepairs:
+    """The differences decide what is recorded. The labels of `restored` only group and name them."""
+    grid, alpha = Grid(original.shape, original.format, interlaced), _alpha_differs(original, restored)
+    before, after = layers(original, alpha=alpha), layers(restored, alpha=alpha)
+    cells = _changed_cells(grid, before, after)
+    if not len(cells):
+        return FrameRepairs(grid, np.zeros(0, ROW), [], [], cells, cells, [])
+    marks, claims = _claims(grid, cells, [label for label in restored.labels if label.kind])
+    if (unclaimed := claims < 0).any():
+        claims[unclaimed] = len(marks) + _clusters(grid, cells[unclaimed])
+
+    claimed, firsts, owners = np.unique(claims, return_index=True, return_inverse=True)
+    ranking = np.argsort(firsts)
+    claimed, owners = claimed[ranking].tolist(), np.argsort(ranking)[owners]
+    methods, used = _methods(grid, cells, owners, [label for label in restored.labels if label.method])
+    order = np.argsort(owners.astype(np.min_scalar_type(len(claimed))), kind="stable")  # short keys sort by radix
+    cells, owners = cells[order], owners[order]
+
+    places = [grid.places(cells, layer) for layer in range(len(before))]
+    samples = [plane.take(where) for plane, where in zip(before, places, strict=True)]
+    rows = _geometry(grid, cells, owners)
+    rows["frame"], rows["method"] = frame, used
+    rows["change"] = _change(grid, owners, samples[: len(original.planes)], after, places)
+    found = [
+        marks[claim] if claim < len(marks) else (PAINTED if method else UNKNOWN, np.nan)
+        for claim, method in zip(claimed, used.tolist(), strict=True)
+    ]
+    kinds = list(dict.fromkeys(kind for kind, _ in found))
+    rows["kind"], rows["confidence"] = [kinds.index(kind) for kind, _ in found], [sure for _, sure in found]
+    return FrameRepairs(grid, rows, kinds, methods, cells, owners, samples)
+
+
+def _alpha_differs(original: Picture, restored: Picture) -> bool:
+    if original.alpha is restored.alpha:
+        return False
+    return not np.array_equal(layers(original, alpha=True)[-1], layers(restored, alpha=True)[-1])
+
+
+def _changed_cells(grid: Grid, before: Sequence[np.ndarray], after: Sequence[np.ndarray]) -> np.ndarray:
+    changed = np.zeros(grid.size, bool).ravel()
+    for layer, (one, other) in enumerate(zip(before, after, strict=True)):
+        changed[grid.cells_at(np.flatnonzero(one != other), layer)] = True
+    return np.flatnonzero(changed)
+
+
+def _claims(grid: Grid, cells: np.ndarray, labels: Sequence[Label]) -> tuple[list[tuple[str, float]], np.ndarray]:
+    """Each mark's kind and confidence, and each cell's mark, or -1. A later label takes cells from an earlier."""
+    marks: list[tuple[str, float]] = []
+    claims = np.full(len(cells), -1, np.int64)
+    for label in labels:
+        under = _under(grid, cells, label)
+        mark = len(marks)
+        if label.row_step > 1:  # what both fields found in one place is one mark
+            alike = [other for other in np.unique(claims[under]) if other >= 0 and marks[other][0] == label.kind]
+            mark = alike[0] if alike else mark
+        if mark < len(marks):
+            marks[mark] = label.kind, max(label.confidence, marks[mark][1])
+        else:
+            marks.append((label.kind, label.confidence))
+        claims[under] = mark
+    return marks, claims
+
+
+def _methods(
+    grid: Grid, cells: np.ndarray, owners: np.ndarray, labels: Sequence[Label]
+) -> tuple[list[str], np.ndarray]:
+    """The methods' names, and for each repair the one that had the last word on most of its cells."""
+    names = list(dict.fromkeys([UNKNOWN, *(label.method for label in labels)]))
+    last = np.zeros(len(cells), np.int64)
+    for label in labels:
+        last[_under(grid, cells, label)] = names.index(label.method)
+    votes = np.bincount(owners * len(names) + last, minlength=(owners.max() + 1) * len(names))
+    return names, votes.reshape(-1, len(names)).argmax(axis=1)
+
+
+def _clusters(grid: Grid, cells: np.ndarray) -> np.ndarray:
+    ys, xs = (axis * side // _TILE for axis, side in zip(np.divmod(cells, grid.size[1]), grid.cell, strict=True))
+    tiles = np.zeros((ys.max() + 1, xs.max() + 1), np.uint8)
+    tiles[ys, xs] = 1
+    return cv2.connectedComponents(tiles)[1][ys, xs]
+
+
+def _geometry(grid: Grid, cells: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    (down, across), (height, width) = grid.cell, grid.shape
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    ys, xs = np.divmod(cells, grid.size[1])
+    tops, lefts = ys * down, xs * across
+    bottoms, rights = np.minimum(tops + down, height), np.minimum(lefts + across, width)
+    rows = np.zeros(len(starts), ROW)
+    rows["top"], rows["left"] = tops[starts], np.minimum.reduceat(lefts, starts)
+    rows["height"] = np.maximum.reduceat(bottoms, starts) - rows["top"]
+    rows["width"] = np.maximum.reduceat(rights, starts) - rows["left"]
+    rows["inset"] = lefts[starts] - rows["left"]
+    rows["area"] = np.add.reduceat((bottoms - tops) * (rights - lefts), starts)
+    return rows
+
+
+def _change(
+    grid: Grid,
+    owners: np.ndarray,
+    samples: Sequence[np.ndarray],
+    after: Sequence[np.ndarray],
+    places: Sequence[np.ndarray],
+) -> np.ndarray:
+    """Each repair's mean difference in levels, in the plane where that is largest."""
+    counts, means = np.bincount(owners), []
+    starts = np.cumsum(counts) - counts
+    for old, plane, where in zip(samples, after, places, strict=False):
+        one, other = (grid.format.to_levels(bits.view(grid.format.dtype)) for bits in (old, plane.take(where)))
+        means.append(np.add.reduceat(np.abs(one - other).ravel(), starts * old.shape[1]) / (counts * old.shape[1]))
+    return np.rint(np.max(means, axis=0)).clip(0, 255)
+
+
+def _under(grid: Grid, cells: np.ndarray, label: Label) -> np.ndarray:
+    """The indices of the cells that hold any of the label's pixels."""
+    pixels = np.ascontiguousarray(label.pixels, bool).view()
+    pixels.flags.writeable = False  # one compiled version serves all
+    return _cells_under(cells, grid.size[1], *grid.cell, pixels, label.top, label.left, label.row_step)
+
+
+@kernel
+def _cells_under(
+    cells: np.ndarray, pitch: int, down: int, across: int, pixels: np.ndarray, top: int, left: int, step: int
+) -> np.ndarray:
+    height, width = pixels.shape
+    first = np.searchsorted(cells, top // down * pitch)
+    stop = np.searchsorted(cells, ((top + (height - 1) * step) // down + 1) * pitch)
+    found, count = np.empty(max(stop - first, 0), np.int64), 0
+    for index in range(first, stop):
+        row, column = divmod(cells[index], pitch)
+        hit = False
+        for y in range(max(-((top - row * down) // step), 0), min(-((top - (row + 1) * down) // step), height)):
+            for x in range(max(column * across - left, 0), min((column + 1) * across - left, width)):
+                hit |= pixels[y, x]
+        if hit:
+            found[count] = index
+            count += 1
+    return found[:count]
