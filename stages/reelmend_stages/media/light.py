@@ -28,7 +28,7 @@ def integer_picture(picture: Picture) -> Picture:
     """A frame of `integer_clip`. Log samples stay as they are."""
     if not picture.format.is_float:
         return replace(picture, format=replace(picture.format, log=False))
-    planes = tuple(_sixteen_bits(_srgb(_share(plane))) for plane in picture.planes)
+    planes = tuple(_sixteen_bits(linear_to_srgb(_share(plane))) for plane in picture.planes)
     alpha = None if picture.alpha is None else _sixteen_bits(_share(picture.alpha))
     return Picture(planes, PixelFormat(picture.format.family, 16), alpha)
 
@@ -37,8 +37,7 @@ def to_linear(samples: np.ndarray, *, log: bool) -> np.ndarray:
     """Rows, columns and channels of 8 or 16 bits as floats that are wide enough to tell all their values apart."""
     shares = np.linspace(0, 1, np.iinfo(samples.dtype).max + 1)
     if log:
-        black = 10 ** ((_BLACK - _WHITE) / _DECADE)
-        light = (10 ** ((shares * 1023 - _WHITE) / _DECADE) - black) / (1 - black)
+        light = cineon_to_linear(shares)
     else:
         light = np.where(shares <= 0.04045, shares / 12.92, ((shares + 0.055) / 1.055) ** 2.4)
     floats = light.astype(np.float16 if samples.dtype == np.uint8 else np.float32)[samples]
@@ -47,12 +46,18 @@ def to_linear(samples: np.ndarray, *, log: bool) -> np.ndarray:
     return floats
 
 
+def cineon_to_linear(shares: np.ndarray) -> np.ndarray:
+    """The light of log samples, given as shares of their range."""
+    black = 10 ** ((_BLACK - _WHITE) / _DECADE)
+    return (10 ** ((shares * 1023 - _WHITE) / _DECADE) - black) / (1 - black)
+
+
 def _share(plane: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         return np.nan_to_num(plane.astype(np.float32)).clip(0, 1)
 
 
-def _srgb(light: np.ndarray) -> np.ndarray:
+def linear_to_srgb(light: np.ndarray) -> np.ndarray:
     return np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
 
 

@@ -1,0 +1,85 @@
+"""Pictures of any format as the 8-bit RGB that a screen shows."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import cv2
+import numpy as np
+
+from reelmend import Picture, PixelFormat
+from reelmend_stages.boxes import Box
+from reelmend_stages.levels import level_size
+from reelmend_stages.media.light import cineon_to_linear, linear_to_srgb
+from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, Look
+
+# The shares of red and blue in luma, by H.273's code for the matrix.
+_BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
+_MATRICES = {1: _BT709, 4: (0.30, 0.11), 5: _BT601, 6: _BT601, 7: (0.212, 0.087), 9: _BT2020, 10: _BT2020}
+_HD_ROWS, _HD_COLUMNS = 577, 1280  # from either, players take untagged YUV for BT.709
+_VIDEO_BLACK, _VIDEO_LUMA_SPAN, _VIDEO_CHROMA_SPAN = 16, 219, 224  # levels
+_SHOULDER = 0.6  # linear light; brighter light is squeezed and not clipped, so that damage in highlights still shows
+
+
+def to_screen(picture: Picture, look: Look, box: Box | None = None) -> np.ndarray:
+    """The picture, or a box of it, as (rows, columns, 3) bytes of red, green and blue. It is not turned upright."""
+    box = box or Box.whole(picture.shape)
+    if picture.format.family == "yuv":
+        return _from_yuv(picture, look, box)
+    table = _tone_table(picture.format, picture.format.family == "grey" and look.range == VIDEO_RANGE)
+    planes = [table.take(_table_index(plane[box.slices]), mode="clip") for plane in picture.planes]
+    return cv2.merge(planes * (3 // len(planes)))
+
+
+def _from_yuv(picture: Picture, look: Look, box: Box) -> np.ndarray:
+    rows, columns = picture.format.subsampling
+    down, across = np.arange(box.top, box.bottom), np.arange(box.left, box.right) // columns
+    # Rows of interlaced 4:2:0 chroma alternate between the fields.
+    down = down // 4 * 2 + down % 2 if look.interlaced and rows == 2 else down // rows
+    chroma = [plane.take(down, axis=0, mode="clip").take(across, axis=1) for plane in picture.planes[1:]]
+    samples = cv2.merge([picture.planes[0][box.slices], *chroma]).astype(np.float32)
+    colours = cv2.transform(samples, _yuv_matrix(picture, look))
+    return cv2.convertScaleAbs(np.maximum(colours, 0, out=colours))
+
+
+def _yuv_matrix(picture: Picture, look: Look) -> np.ndarray:
+    """From Y, U, V and 1 to red, green and blue of 0 to 255."""
+    height, width = picture.shape
+    red, blue = _MATRICES.get(look.matrix, _BT709 if height >= _HD_ROWS or width >= _HD_COLUMNS else _BT601)
+    green, level = 1 - red - blue, level_size(picture.format)
+    if look.range == FULL_RANGE:
+        black, spans = 0, np.full(3, picture.format.peak)
+    else:
+        black, spans = _VIDEO_BLACK, level * np.array([_VIDEO_LUMA_SPAN, _VIDEO_CHROMA_SPAN, _VIDEO_CHROMA_SPAN])
+    u, v = 2 * (1 - blue), 2 * (1 - red)
+    gains = np.array([[1, 0, v], [1, -u * blue / green, -v * red / green], [1, u, 0]]) * 255 / spans
+    return np.column_stack([gains, -gains @ (level * np.array([black, 128, 128]))])
+
+
+@cache
+def _tone_table(pixel_format: PixelFormat, video_range: bool) -> np.ndarray:
+    """The byte for each sample of grey or RGB; for floats, for each half float by its bits."""
+    if pixel_format.is_float:
+        shades = _tone(np.arange(1 << 16, dtype=np.uint16).view(np.float16))
+    else:
+        samples = np.arange(pixel_format.peak + 1)
+        shades = samples / pixel_format.peak
+        if pixel_format.log:
+            shades = _tone(cineon_to_linear(shades))
+        elif video_range:
+            shades = (samples / level_size(pixel_format) - _VIDEO_BLACK) / _VIDEO_LUMA_SPAN
+    return np.rint(shades.clip(0, 1) * 255).astype(np.uint8)
+
+
+def _tone(light: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        light = np.nan_to_num(light).astype(np.float64).clip(0)
+    over = np.maximum(light - _SHOULDER, 0)
+    return linear_to_srgb(np.minimum(light, _SHOULDER) + over / (1 + over / (1 - _SHOULDER)))
+
+
+def _table_index(samples: np.ndarray) -> np.ndarray:
+    if samples.dtype.kind != "f":
+        return samples
+    with np.errstate(over="ignore", invalid="ignore"):
+        return samples.astype(np.float16).view(np.uint16)
