@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -115,14 +117,32 @@ class Dpx:
         return Header("dpx", self["width"], self["height"], mode, False, orientation, Notes())
 
     def picture(self, data: bytes) -> Picture:
-        samples = self._packing.unpack(self._words(data), self._lines()[1])
-        channels = np.moveaxis(samples.reshape(self["height"], self["width"], self.channels), 2, 0)
-        planes = [np.ascontiguousarray(plane, self.format.dtype) for plane in channels]
+        words, shape = self._words(data), (self["height"], self["width"])
+        if self._is_word_a_pixel(words):
+            from reelmend_stages.media.dpx_words import split_words  # numba is slow to import
+
+            planes = split_words(words.reshape(shape), min(self._packing.starts))
+        else:
+            samples = self._packing.unpack(words, self._lines()[1]).reshape(*shape, self.channels)
+            planes = [np.ascontiguousarray(plane, self.format.dtype) for plane in np.moveaxis(samples, 2, 0)]
         return Picture(tuple(planes[:3]), self.format, planes[3] if self.channels == 4 else None)
 
     def fill(self, data: bytearray, samples: np.ndarray) -> None:
         """Put rows, columns and channels into the file's bytes, and change no other bit."""
         self._packing.pack_into(self._words(data), samples.reshape(self._lines()[0], -1))
+
+    def fill_planes(self, data: bytearray, planes: Sequence[np.ndarray]) -> None:
+        """`fill` from a plane for each channel, which the usual layouts take without a copy in between."""
+        words = self._words(data)
+        if self._is_word_a_pixel(words):
+            from reelmend_stages.media.dpx_words import merge_words  # numba is slow to import
+
+            merge_words(words, min(self._packing.starts), planes)
+        elif self["depth"] in (8, 16):
+            for channel, plane in enumerate(planes):
+                words[:, channel :: len(planes)] = plane.reshape(len(words), -1)
+        else:
+            self.fill(data, np.dstack(planes))
 
     def timecode(self, frames: int, rate: Fraction) -> str | None:
         """That of the frame this many later, when the header has one."""
@@ -144,9 +164,13 @@ class Dpx:
     def _has_industry_header(self) -> bool:
         return self._offset >= _HEADER_BYTES
 
-    @property
+    @cached_property
     def _packing(self) -> Packing:
         return Packing.of(self["depth"], self["packing"], self.channels, SIGNATURES[self.head[:4]])
+
+    def _is_word_a_pixel(self, words: np.ndarray) -> bool:
+        filled = (self["depth"], self.channels) == (10, 3) and self["packing"] != PACKED
+        return filled and words.flags.c_contiguous and words.flags.aligned
 
     def _unsupported(self) -> str:
         if self["descriptor"] not in _CHANNELS:

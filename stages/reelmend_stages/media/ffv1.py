@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import io
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -62,6 +63,24 @@ class Ffv1(Profile):
             return all(map(np.array_equal, unpack(decoder.decode(packet)[0]).planes, planes))
         except av.FFmpegError:
             return False
+
+    def segment_encoder(self, stream: av.VideoStream) -> Callable[[av.VideoFrame | None], list[av.Packet]]:
+        """One encoder serves every segment, as frames stand alone. A new one clears 20 times a frame's memory."""
+
+        def encode(frame: av.VideoFrame | None) -> list[av.Packet]:
+            packets = [] if frame is None else self._lasting_stream.encode(frame)
+            for packet in packets:
+                packet.stream = stream
+            return packets
+
+        return encode
+
+    @cached_property
+    def _lasting_stream(self) -> av.VideoStream:
+        return self.add_stream(av.open(io.BytesIO(), "w", format=self.segment_container))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_lasting_stream"}
 
     def losses(self) -> list[str]:
         return []

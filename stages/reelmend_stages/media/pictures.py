@@ -55,13 +55,13 @@ class PictureFile:
 
     def _samples(self, picture: Picture) -> np.ndarray:
         """Rows, columns and channels, in grey or RGB of 8 or 16 bits, or floats."""
-        return self._stacked(unpack(self._frame(picture)) if PictureFile.losses(self) else picture)
+        return np.dstack(self._planes(unpack(self._frame(picture)) if PictureFile.losses(self) else picture))
 
-    def _stacked(self, picture: Picture) -> np.ndarray:
+    def _planes(self, picture: Picture) -> list[np.ndarray]:
         planes = list(picture.planes)
         if origin_of(self.clip).alpha:
             planes.append(np.full_like(planes[0], picture.format.peak) if picture.alpha is None else picture.alpha)
-        return np.dstack(planes)
+        return planes
 
     def _source(self, frame: int, decoder: str) -> tuple[Path | None, int]:
         """The source's file of this kind for the frame, or else its nearest, and how many frames back that lies."""
@@ -148,28 +148,28 @@ class DpxFile(PictureFile):
         return ["YUV is converted to RGB"] * (family == "yuv") + [f"{depth} bits become 16"] * (depth not in DEPTHS)
 
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
-        samples, (like, distance) = self._dpx_samples(picture), self._source(number, "dpx")
-        pixel_format = replace(picture.format, depth=self._depth)
+        planes, (like, distance) = self._dpx_planes(picture), self._source(number, "dpx")
+        shape, pixel_format = (*picture.shape, len(planes)), replace(picture.format, depth=self._depth)
         dpx = Dpx.open(like) if like else None
-        if like and dpx and (dpx["height"], dpx["width"], dpx.channels, dpx.format) == (*samples.shape, pixel_format):
-            data = bytearray(like.read_bytes())
+        if like and dpx and (dpx["height"], dpx["width"], dpx.channels, dpx.format) == (*shape, pixel_format):
+            data = _editable(like)
         else:
             aspect, turn, distance = origin_of(self.clip).look.aspect, Turn.of(self.clip).exif_code, number
-            dpx, data = blank_dpx(samples.shape, pixel_format, rate=self.clip.rate, aspect=aspect, orientation=turn)
+            dpx, data = blank_dpx(shape, pixel_format, rate=self.clip.rate, aspect=aspect, orientation=turn)
         if distance:
             dpx.move(data, distance, self.clip.rate, path.name)
-        dpx.fill(data, samples)
+        dpx.fill_planes(data, planes)
         path.write_bytes(data)
 
     @property
     def _depth(self) -> int:
         return self.clip.format.depth if self.clip.format.depth in DEPTHS else 16
 
-    def _dpx_samples(self, picture: Picture) -> np.ndarray:
-        samples = self._samples(picture) if self.losses() else self._stacked(picture)
+    def _dpx_planes(self, picture: Picture) -> list[np.ndarray]:
+        planes = self._planes(unpack(self._frame(picture)) if self.losses() else picture)
         if self.losses() and self._depth in (10, 12):
-            samples = np.rint(samples * np.float32(picture.format.peak / 65535)).astype(np.uint16)
-        return samples[..., [0, 0, 0, 1]] if samples.shape[2] == 2 else samples  # DPX has no grey with alpha
+            planes = [np.rint(plane * np.float32(picture.format.peak / 65535)).astype(np.uint16) for plane in planes]
+        return planes[:1] * 3 + planes[1:] if len(planes) == 2 else planes  # DPX has no grey with alpha
 
 
 class Jpeg(PictureFile):
@@ -200,6 +200,14 @@ PICTURE_FILES: dict[str, type[PictureFile]] = {
     ".jpg": Jpeg,
     ".jpeg": Jpeg,
 }
+
+
+def _editable(path: Path) -> bytearray:
+    """The file's bytes, read straight into their place."""
+    data = bytearray(path.stat().st_size)
+    with path.open("rb") as file:
+        del data[file.readinto(data) :]
+    return data
 
 
 def _png_chunk(name: bytes, data: bytes) -> bytes:

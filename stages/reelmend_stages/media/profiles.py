@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -101,6 +101,10 @@ class Profile:
             encoder.sample_aspect_ratio = look.aspect
         stream.set_display_matrix(look.display_matrix)
         return stream
+
+    def segment_encoder(self, stream: av.VideoStream) -> Callable[[av.VideoFrame | None], list[av.Packet]]:
+        """What codes a segment's frames for its stream. It is given None after the last."""
+        return stream.encode
 
     def before_join(self, stream: av.VideoStream) -> None:
         """Adjust the whole film's stream, before its header is written."""

@@ -22,15 +22,15 @@ def _file(profile: Profile, folder: Path) -> Path:
 @contextmanager
 def write_segment(profile: Profile, folder: Path) -> Iterator[Callable[[Picture], None]]:
     with av.open(f"file:{_file(profile, folder)}", "w", format=profile.segment_container) as output:
-        stream, numbers = profile.add_stream(output), count()
+        encode, numbers = profile.segment_encoder(profile.add_stream(output)), count()
 
         def write(picture: Picture) -> None:
             frame = profile.frame(picture)
             frame.pts, frame.time_base = next(numbers), 1 / profile.clip.rate
-            output.mux([profile.tagged(packet) for packet in stream.encode(frame)])
+            output.mux([profile.tagged(packet) for packet in encode(frame)])
 
         yield write
-        output.mux([profile.tagged(packet) for packet in stream.encode()])
+        output.mux([profile.tagged(packet) for packet in encode(None)])
 
 
 def read_segment(profile: Profile, segment: Segment) -> Iterator[tuple[int, av.Packet]]:

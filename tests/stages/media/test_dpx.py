@@ -11,6 +11,7 @@ import pytest
 from reelmend import InputError, PixelFormat
 from reelmend_stages.media.dpx import Dpx, blank_dpx
 from reelmend_stages.media.dpx_packing import Packing
+from reelmend_stages.media.dpx_words import merge_words, split_words
 from reelmend_stages.media.exr import write_exr
 from reelmend_stages.media.planes import unpack
 from reelmend_stages.media.stills import read_still
@@ -65,12 +66,26 @@ def test_packing_puts_each_sample_at_its_bits_and_spares_the_padding(depth, meth
         assert np.array_equal(packing.unpack(words, count), lines)
 
 
+@pytest.mark.parametrize("method", [1, 2])
+@pytest.mark.parametrize("order", "<>")
+def test_the_kernels_for_a_word_a_pixel_agree_with_plain_packing(method, order):
+    packing, rng = Packing.of(10, method, 3, order), np.random.default_rng(method)
+    for shape in [(1, 1), (3, 7), (5, 67)]:
+        words = rng.integers(0, 1 << 32, shape).astype(packing.word)  # with garbage in the spare bits
+        planes = split_words(words, min(packing.starts))
+        assert np.array_equal(np.dstack(planes).reshape(shape[0], -1), packing.unpack(words, 3 * shape[1]))
+        samples, plain = noise((*shape, 3), 10), words.copy()
+        merge_words(words, min(packing.starts), np.moveaxis(samples, 2, 0))
+        packing.pack_into(plain, samples.reshape(shape[0], -1))
+        assert np.array_equal(words, plain)
+
+
 @pytest.mark.parametrize("depth", [8, 10, 12, 16])
 @pytest.mark.parametrize("channels", [1, 3, 4])
 def test_ffmpeg_reads_a_new_file(tmp_path, depth, channels):
     samples = noise((5, 7, channels), depth)
     dpx, data = blank_dpx(samples.shape, PixelFormat("rgb", depth), rate=Fraction(18), aspect=0, orientation=1)
-    dpx.fill(data, samples)
+    dpx.fill_planes(data, np.moveaxis(samples, 2, 0))
     (path := tmp_path / "new.dpx").write_bytes(data)
     assert np.array_equal(ffmpeg_reads(path), samples)
     assert np.array_equal(samples_of(read_still(path)), samples)
