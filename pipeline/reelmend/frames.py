@@ -12,6 +12,8 @@ import numpy as np
 
 from reelmend import curves
 
+_BAND = 32  # rows; what is worked out from so few stays in the cache
+
 
 @dataclass(frozen=True)
 class PixelFormat:
@@ -81,6 +83,11 @@ class Label(NamedTuple):
     row_step: int = 1
     """2 when the rows are those of one field. The engine sets it."""
 
+    @classmethod
+    def found(cls, kind: str, pixels: np.ndarray, top: int, left: int, log_odds: float) -> Label:
+        """A detector's mark."""
+        return cls(pixels, top, left, kind, (1 + math.tanh(log_odds / 2)) / 2)
+
 
 @dataclass(frozen=True, eq=False)
 class Picture:
@@ -108,29 +115,46 @@ class Picture:
 
     def repaired(self, result: Picture, mask: Mask, method: str) -> Picture:
         """`result`, labelled as this picture with `mask` mended by `method`."""
+        if result is self:
+            return self
         return replace(result, labels=(*self.labels, *mask.labels, Label(mask.pixels, method=method)))
 
     def graded(self) -> Picture:
         """A log or float picture's levels as 16-bit integers, without its alpha. Any other picture is itself."""
         if not self.format.is_curved:
             return self
-        table = _grading_table(self.format)
-        planes = tuple(table.take(_table_index(plane), mode="clip") for plane in self.planes)
-        return Picture(planes, PixelFormat(self.format.family, 16))
+        return Picture(tuple(_graded(plane, self.format) for plane in self.planes), PixelFormat(self.format.family, 16))
 
     @cached_property
     def luma(self) -> np.ndarray:
         """Brightness as contiguous, read-only bytes, for analysis at any depth."""
-        if self.format.is_curved:
-            return self.graded().luma
         if self.format.family == "rgb":
-            red, green, blue = (plane.astype(np.uint32) for plane in self.planes)
-            luma = (2 * red + 5 * green + blue) >> (self.format.depth - 5)
+            luma = np.empty(self.shape, np.uint8)
+            for top in range(0, len(luma), _BAND):
+                luma[top : top + _BAND] = _rgb_luma([plane[top : top + _BAND] for plane in self.planes], self.format)
+        elif self.format.is_curved:
+            luma = self.graded().luma
         else:
             luma = self.planes[0] >> (self.format.depth - 8) if self.format.depth > 8 else self.planes[0]
         luma = np.ascontiguousarray(luma, np.uint8)
         luma.flags.writeable = False
         return luma
+
+
+def _rgb_luma(planes: list[np.ndarray], pixel_format: PixelFormat) -> np.ndarray:
+    """The top 8 bits of (2 R + 5 G + B) / 8."""
+    depth = 16 if pixel_format.is_curved else pixel_format.depth
+    red, green, blue = [_graded(plane, pixel_format) for plane in planes] if pixel_format.is_curved else planes
+    total = np.multiply(green, 5, dtype=np.uint16 if depth <= 13 else np.uint32)
+    for plane in (red, red, blue):
+        total += plane
+    return total >> (depth - 5)
+
+
+def _graded(plane: np.ndarray, pixel_format: PixelFormat) -> np.ndarray:
+    import cv2  # slow to import, and three times as fast at this as numpy
+
+    return cv2.LUT(_table_index(plane), _grading_table(pixel_format))
 
 
 @cache
@@ -141,7 +165,7 @@ def _grading_table(pixel_format: PixelFormat) -> np.ndarray:
 
 def _table_index(plane: np.ndarray) -> np.ndarray:
     if plane.dtype.kind != "f":
-        return plane
+        return plane.astype(np.uint16, copy=False)
     with np.errstate(over="ignore", invalid="ignore"):
         return plane.astype(np.float16, copy=False).view(np.uint16)
 
