@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from reelmend.engine.plan import Plan
-from reelmend.frames import Clip, Mask, Picture
+from reelmend.frames import Clip, Label, Mask, Picture
 from reelmend.graph.job import Node, Wire
 from reelmend.graph.params import StageParams
 from reelmend.graph.stage import Stage
@@ -28,7 +28,8 @@ def field_of(frame: Picture, field: int) -> Picture:
         plane[field::2].take(range(rows), axis=0, mode="clip")
         for plane, (rows, _) in zip(frame.planes, shapes, strict=True)
     )
-    return Picture(tuple(planes), frame.format, None if frame.alpha is None else frame.alpha[field::2].copy())
+    alpha = None if frame.alpha is None else frame.alpha[field::2].copy()
+    return Picture(tuple(planes), frame.format, alpha, _field_labels(frame, field))
 
 
 def weave(top: Picture, bottom: Picture) -> Picture:
@@ -36,7 +37,26 @@ def weave(top: Picture, bottom: Picture) -> Picture:
     shapes = top.format.plane_shapes(top.shape[0] + bottom.shape[0], top.shape[1])
     alpha = None if top.alpha is None or bottom.alpha is None else _interleaved(top.alpha, bottom.alpha)
     pairs = zip(top.planes, bottom.planes, shapes, strict=True)
-    return Picture(tuple(_interleaved(even, odd[: rows // 2]) for even, odd, (rows, _) in pairs), top.format, alpha)
+    planes = tuple(_interleaved(even, odd[: rows // 2]) for even, odd, (rows, _) in pairs)
+    return Picture(planes, top.format, alpha, _woven_labels(top, bottom))
+
+
+def _field_labels(frame: Picture | Mask, field: int) -> tuple[Label, ...]:
+    labels = []
+    for label in frame.labels:
+        skip = (field - label.top) % 2
+        if label.row_step == 1 or not skip:
+            pixels = label.pixels[skip::2] if label.row_step == 1 else label.pixels
+            labels.append(label._replace(pixels=pixels, top=(label.top + skip) // 2, row_step=1))
+    return tuple(labels)
+
+
+def _woven_labels(*fields: Picture | Mask) -> tuple[Label, ...]:
+    return tuple(
+        label._replace(top=2 * label.top + field, row_step=2)
+        for field, half in enumerate(fields)
+        for label in half.labels
+    )
 
 
 def _interleaved(even: np.ndarray, odd: np.ndarray) -> np.ndarray:
@@ -52,7 +72,7 @@ class _Split(Stage):
         assert window.field is not None
         frame = window.series("frame", object)[window.frame]
         if isinstance(frame, Mask):
-            return Mask(frame.pixels[window.field :: 2].copy())
+            return Mask(frame.pixels[window.field :: 2].copy(), _field_labels(frame, window.field))
         assert isinstance(frame, Picture)
         return field_of(frame, window.field)
 
@@ -63,7 +83,7 @@ class _Weave(Stage):
     def process(self, window: Window) -> Picture | Mask:
         top, bottom = (series[window.frame] for series in window.each("fields", object))
         if isinstance(top, Mask) and isinstance(bottom, Mask):
-            return Mask(_interleaved(top.pixels, bottom.pixels))
+            return Mask(_interleaved(top.pixels, bottom.pixels), _woven_labels(top, bottom))
         assert isinstance(top, Picture) and isinstance(bottom, Picture)
         return weave(top, bottom)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 from pydantic import Field
@@ -32,6 +34,8 @@ class RemoveScratches(Stage):
     def process(self, window: Window) -> tuple[Picture, Mask]:
         scratches = window.series("lines", Scratches)[window.frame]
         picture, unsure = remove_scratches(window.picture, scratches, opaque=self.params.opaque)
+        if labels := [scratch.label()._replace(method="subtract") for scratch in scratches.lines]:
+            picture = replace(picture, labels=(*window.picture.labels, *labels))
         return picture, Mask(unsure)
 
 

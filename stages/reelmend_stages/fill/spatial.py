@@ -35,7 +35,8 @@ class SpatialFill(Stage):
     def process(self, window: Window) -> Picture:
         if window.mask.pixels.all():
             window.tally["frames left unfilled, being all hole"] += 1
-        return fill_picture(window.picture, window.mask.pixels, self.fill, window.frame)
+        filled = fill_picture(window.picture, window.mask.pixels, self.fill, window.frame)
+        return window.picture.repaired(filled, window.mask, type(self).__name__.removesuffix("Fill").lower())
 
 
 def fill_picture(picture: Picture, mask: np.ndarray, fill: Fill, seed: int = 0) -> Picture:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from reelmend import Mask, Picture, Reach, Stage, Window
@@ -40,4 +42,4 @@ def copy_repairs(restored: Picture, mask: np.ndarray, onto: Picture) -> Picture:
     canvas = Canvas(onto)
     for box in hole_boxes(mask):
         canvas.paint(box, read_levels(restored, box), mask[box.slices])
-    return canvas.finish()
+    return replace(canvas.finish(), labels=onto.labels + restored.labels)

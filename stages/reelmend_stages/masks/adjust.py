@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from pydantic import Field
 
-from reelmend import Mask, StageParams
+from reelmend import Label, Mask, StageParams
 
 _ROUNDING = 0.5  # pixels; so that growing by 1 takes in the diagonal neighbours
 
@@ -19,7 +19,13 @@ class Adjustments(StageParams):
         """Inverted, then grown."""
         if not (self.invert or self.grow):
             return mask
-        return Mask(grow(~mask.pixels if self.invert else mask.pixels, self.grow))
+        labels = () if self.invert else tuple(_widened(label, max(self.grow, 0)) for label in mask.labels)
+        return Mask(grow(~mask.pixels if self.invert else mask.pixels, self.grow), labels)
+
+
+def _widened(label: Label, radius: int) -> Label:
+    pixels = grow(np.pad(label.pixels, radius), radius)
+    return label._replace(pixels=pixels, top=label.top - radius * label.row_step, left=label.left - radius)
 
 
 def grow(pixels: np.ndarray, radius: int) -> np.ndarray:

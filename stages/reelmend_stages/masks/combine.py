@@ -32,10 +32,11 @@ class CombineMasks(Stage):
 
 
 def combine(masks: Sequence[Mask], operation: Operation = "union") -> Mask:
+    labels = tuple(label for mask in masks for label in mask.labels)
     if operation == "intersect":
-        return Mask(reduce(np.logical_and, (mask.pixels for mask in masks)))
+        return Mask(reduce(np.logical_and, (mask.pixels for mask in masks)), labels)
     first, others = masks[0], [mask.pixels for mask in masks[1:] if not mask.is_empty]
     if not others:
         return first
     rest = reduce(np.logical_or, others)
-    return Mask(first.pixels | rest if operation == "union" else first.pixels & ~rest)
+    return Mask(first.pixels | rest, labels) if operation == "union" else Mask(first.pixels & ~rest, first.labels)

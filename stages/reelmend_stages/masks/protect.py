@@ -17,4 +17,6 @@ class Protect(Stage):
         protect = window.series("protect", Mask)[window.frame]
         if protect.is_empty or window.mask.is_empty:
             return window.mask
-        return Mask(window.mask.pixels & ~whole_cells(protect.pixels, window.picture.format.subsampling))
+        return Mask(
+            window.mask.pixels & ~whole_cells(protect.pixels, window.picture.format.subsampling), window.mask.labels
+        )

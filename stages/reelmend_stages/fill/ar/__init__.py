@@ -41,7 +41,8 @@ class AutoregressiveFill(Stage):
     def process(self, window: Window) -> Picture:
         if window.mask.is_empty:
             return window.picture
-        return fill_autoregressive(window.picture, window.mask.pixels, Sampling(**dict(self.params)), window.rng)
+        filled = fill_autoregressive(window.picture, window.mask.pixels, Sampling(**dict(self.params)), window.rng)
+        return window.picture.repaired(filled, window.mask, "ar")
 
 
 def inpaint(image: np.ndarray, mask: np.ndarray, *, seed: int = 0, **options: Any) -> np.ndarray:

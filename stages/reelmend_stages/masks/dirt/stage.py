@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reelmend import Mask, Picture, Reach, Stage, Window
+from reelmend import Label, Mask, Picture, Reach, Stage, Window
 from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion, Neighbour
 from reelmend_stages.masks.controls import DetectorParams, protected_pixels
 from reelmend_stages.masks.dirt.detect import find_dirt, working_luma
@@ -41,12 +41,14 @@ class DetectDirt(Stage):
         pixels, protected = np.zeros(picture.shape, bool), protected_pixels(window, controls)
         least_odds = controls.least_odds(_LEAST_ODDS)
         others = [pictures[near.frame] for near in neighbours.values()]
+        labels = []
         for mark in find_dirt(picture, luma(window.frame), references, others):
             if mark.odds > least_odds and controls.allows(max(mark.box.shape), mark.contrast):
                 free = mark.pixels if protected is None else mark.pixels & ~protected[mark.box.slices]
                 pixels[mark.box.slices] |= free
                 window.tally["marks of dirt"] += bool(free.any())
-        return Mask(pixels)
+                labels.append(Label.found("dirt", free, mark.box.top, mark.box.left, mark.odds))
+        return Mask(pixels, tuple(labels))
 
 
 def _two_nearest(motion: Motion) -> dict[int, Neighbour]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reelmend import Label
 from reelmend_stages.boxes import Box
 
 
@@ -19,6 +20,11 @@ class Scratch:
     """float32, of the box's shape. It is negative in a side lobe, and 0 wherever nothing may change."""
     tone: float
     """The brightness, in levels, that the line would have if it were opaque."""
+    odds: float = np.nan
+    """The log odds that it is a scratch."""
+
+    def label(self) -> Label:
+        return Label.found("scratch", self.opacity != 0, self.box.top, self.box.left, self.odds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from reelmend import Mask, Picture, Reach, Stage, Window
@@ -12,7 +14,7 @@ from reelmend_stages.masks.scratches.draw import draw_scratch
 from reelmend_stages.masks.scratches.lines import Scratch, Scratches
 from reelmend_stages.masks.scratches.measure import measure_lines
 from reelmend_stages.masks.scratches.odds import Sighting, is_outline, sighting_odds, track_odds
-from reelmend_stages.masks.scratches.search import BANDS, Candidate, band_pyramid, find_candidates
+from reelmend_stages.masks.scratches.search import BANDS, band_pyramid, find_candidates
 from reelmend_stages.masks.scratches.traits import Strip
 
 _LEAST_ODDS = 0.5  # log odds; when in doubt, the picture is left alone
@@ -53,20 +55,23 @@ class DetectScratches(Stage):
                 scratch.opacity[protected[scratch.box.slices]] = 0
             pixels[scratch.box.slices] |= whole_cells(scratch.opacity != 0, picture.format.subsampling)
             window.tally["scratches"] += 1
-        return Mask(pixels), Scratches(tuple(scratches))
+        return Mask(pixels, tuple(scratch.label() for scratch in scratches)), Scratches(tuple(scratches))
 
 
 def _scratches(window: Window, controls: Controls) -> list[Scratch]:
     """The scratches of the frame's first showing, so that its repeats get the same."""
     first = window.series("motion", Motion)[window.frame].first_showing
-    lines = _Reel(window).tracked(first, controls.least_odds(_LEAST_ODDS))
-    if not lines:
+    found = _Reel(window).tracked(first, controls.least_odds(_LEAST_ODDS))
+    if not found:
         return []
     picture = window.series("picture", Picture)[first]
     black, white = (16, 235) if picture.format.family == "yuv" or picture.format.is_curved else (0, 255)
-    traces = zip(lines, measure_lines(picture.luma, lines, black, white), strict=True)
-    allowed = [trace for line, trace in traces if trace.peaks.any() and controls.allows(trace.width, line.sign)]
-    return [draw_scratch(trace, picture.shape, picture.format.subsampling) for trace in allowed]
+    traces = measure_lines(picture.luma, [own.line for own in found], black, white)
+    return [
+        replace(draw_scratch(trace, picture.shape, picture.format.subsampling), odds=own.odds)
+        for own, trace in zip(found, traces, strict=True)
+        if trace.peaks.any() and controls.allows(trace.width, own.line.sign)
+    ]
 
 
 class _Reel:
@@ -76,14 +81,14 @@ class _Reel:
         self._window = window
         self._pictures, self._motions = window.series("picture", Picture), window.series("motion", Motion)
 
-    def tracked(self, frame: int, least_odds: float) -> list[Candidate]:
+    def tracked(self, frame: int, least_odds: float) -> list[Sighting]:
         hopeful = [own for own in self._sightings(frame) if own.odds > least_odds - _MOST_HELP]
         if not hopeful:
             return []
         # A scratch takes no notice of cuts, so neither does its track.
         others = [n for n in range(frame - _TRACK, frame + _TRACK + 1) if n != frame and n in self._motions.frames]
         nearby = [(abs(n - frame), self._sightings(n)) for n in others]
-        return [own.line for own in hopeful if track_odds(own, nearby) > least_odds]
+        return [Sighting(own.line, odds) for own in hopeful if (odds := track_odds(own, nearby)) > least_odds]
 
     def _pyramid(self, frame: int) -> dict[int, np.ndarray]:
         widest = max(_WIDEST * self._window.picture.shape[1], _WIDEST_PIXELS)
