@@ -77,12 +77,11 @@ def changed(old, new):
     return document(JOB.replace(old, new, 1))
 
 
-def test_every_example_job_fits_the_committed_schema():
-    committed = Draft7Validator(json.loads((REPO / "docs/job.schema.json").read_text()))
+def test_every_example_job_fits(validator):
     jobs = list((REPO / "configs").rglob("*.yaml"))
     assert jobs
     for job in jobs:
-        committed.validate(Document.read(job).values)
+        validator.validate(Document.read(job).values)
 
 
 def test_every_preset_fits(validator):

@@ -15,7 +15,7 @@ from reelmend_stages.fill.scratches import RemoveScratches
 from reelmend_stages.fill.spacetime import SpacetimeFill
 from reelmend_stages.finish.deflicker import Deflicker
 from reelmend_stages.finish.regrain import Regrain
-from reelmend_stages.finish.stabilise import move_picture
+from reelmend_stages.finish.stabilise.move import move_picture
 from reelmend_stages.masks.dirt.stage import DetectDirt
 from reelmend_stages.masks.paintings import painting_of
 from reelmend_stages.masks.scratches.stage import DetectScratches

@@ -20,7 +20,7 @@ from reelmend.graph.document import Document
 from reelmend.graph.job import Inputs, Wire
 from reelmend.graph.registry import PRESETS
 from reelmend.graph.stage import Stage
-from reelmend.graph.validate import read_wiring
+from reelmend.graph.wiring import read_wiring
 
 _BLANK = re.compile(r"\$(\w+)")
 _GONE = "\0"  # stands on the line of a stage that is left out, until its comment has gone too

@@ -12,8 +12,8 @@ import numpy as np
 
 from reelmend_stages.boxes import Box
 from reelmend_stages.fill import multiscale
+from reelmend_stages.fill.membrane import depth_in, grown, spread
 from reelmend_stages.fill.patches.blocks import Donor, block_costs, find_blocks, read_block, shifted
-from reelmend_stages.fill.spacetime.membrane import depth_in, grown, spread
 
 _SIDES = (1.3, 0.6)  # of the blocks in each pass, in thicknesses of the hole
 _LEAST_THICKNESS = 24  # pixels; smaller blocks would hold too little to match

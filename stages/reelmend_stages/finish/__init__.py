@@ -1,1 +1,1 @@
-"""What follows the fill."""
+"""Matching repairs to the film around them, and changing whole frames or whole clips."""

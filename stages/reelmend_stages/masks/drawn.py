@@ -12,6 +12,8 @@ from reelmend_stages.masks.adjust import Adjustments
 from reelmend_stages.masks.fit import film_for
 from reelmend_stages.masks.shapes import Corners, Shape, fill_outlines
 
+_PAGE = 256  # frames; shapes are filed by page, so that a frame's cost does not grow with the whole film's shapes
+
 
 class DrawMask(Source):
     """Draw a mask of rectangles, polygons and whole frames, which may move between keyframes."""
@@ -27,13 +29,14 @@ class DrawMask(Source):
     inputs = {"picture": Picture | None}
     outputs = {"mask": Mask}
     _film: Clip
-    _spans: list[range]
+    _pages: dict[int, list[tuple[Shape, range]]]
+    """The shapes that show on each page of frames, with their frames."""
 
     def prepare(self, setup: Setup) -> Clip:
         self._film = film = film_for(setup, "A drawn mask")
-        self._spans = [shape.span.within(film.frames) for shape in self.params.shapes]
-        for place, (shape, frames) in enumerate(zip(self.params.shapes, self._spans, strict=True), 1):
-            name = f"Shape {place} of draw_mask"
+        self._pages = {}
+        for place, shape in enumerate(self.params.shapes, 1):
+            name, frames = f"Shape {place} of draw_mask", shape.span.within(film.frames)
             if not frames:
                 raise InputError(
                     f"{name} starts at frame {shape.span.start}, but the film has {film.frames} frames, counted "
@@ -47,6 +50,8 @@ class DrawMask(Source):
                 )
             if (shape.span.stop or 0) > film.frames:
                 setup.notice(f"{name} is for frames {shape.span}, past the end of the film's {film.frames}.")
+            for page in range(frames[0] // _PAGE, frames[-1] // _PAGE + 1):
+                self._pages.setdefault(page, []).append((shape, frames))
         return film
 
     def fingerprint(self, frames: range) -> str:
@@ -60,5 +65,5 @@ class DrawMask(Source):
             yield number, mask
 
     def _outlines(self, frame: int) -> list[Corners]:
-        shapes = zip(self.params.shapes, self._spans, strict=True)
+        shapes = self._pages.get(frame // _PAGE, [])
         return [shape.corners(frame, self._film.shape) for shape, frames in shapes if frame in frames]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from reelmend import InputError, Mask, Stage, Window
+from reelmend_stages.masks.combine import combine
 
 
 class Fillable(Stage):
@@ -14,11 +15,11 @@ class Fillable(Stage):
     outputs = {"mask": Mask}
 
     def process(self, window: Window) -> Mask:
-        pixels = np.logical_or.reduce([masks[window.frame].pixels for masks in window.each("masks", Mask)])
-        if pixels.all():
+        mask = combine([masks[window.frame] for masks in window.each("masks", Mask)])
+        if mask.pixels.all():
             raise InputError(
                 f"The mask covers the whole picture (frame {window.frame}), so there is nothing to fill from. White "
                 "means fill: paint what is to stay black. `reelmend restore --preset fill` rebuilds a film's frames."
             )
-        window.tally["pixels filled"] += int(np.count_nonzero(pixels))
-        return Mask(pixels)
+        window.tally["pixels filled"] += int(np.count_nonzero(mask.pixels))
+        return mask

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Annotated, Self
 
 import cv2
@@ -74,19 +75,22 @@ class Shape(Outline):
 
     def corners(self, frame: int, size: tuple[int, int]) -> Corners:
         """Where the outline is on a frame of `size` rows and columns."""
-        points = _between_keys(self.keys, frame) if self.keys else self.points
+        points = self._between_keys(self.keys, frame) if self.keys else self.points
         if not len(points):
             points = Outline(box=(0, 0, size[1], size[0])).points
         return tuple((x, y) for x, y in np.floor(points + 0.5).astype(int).tolist())
 
+    @cached_property
+    def _key_frames(self) -> list[int]:
+        return sorted(self.keys or [])
 
-def _between_keys(keys: dict[int, Outline], frame: int) -> np.ndarray:
-    """Each corner moves in a straight line at a steady pace, and rests before the first key and after the last."""
-    frames = sorted(keys)
-    place = bisect_right(frames, frame)
-    before, after = frames[max(place - 1, 0)], frames[min(place, len(frames) - 1)]
-    share = (frame - before) / (after - before) if after > before else 0.0
-    return keys[before].points + share * (keys[after].points - keys[before].points)
+    def _between_keys(self, keys: dict[int, Outline], frame: int) -> np.ndarray:
+        """Each corner moves in a straight line at a steady pace, and rests before the first key and after the last."""
+        frames = self._key_frames
+        place = bisect_right(frames, frame)
+        before, after = frames[max(place - 1, 0)], frames[min(place, len(frames) - 1)]
+        share = (frame - before) / (after - before) if after > before else 0.0
+        return keys[before].points + share * (keys[after].points - keys[before].points)
 
 
 def fill_outlines(outlines: Iterable[Corners], size: tuple[int, int]) -> np.ndarray:

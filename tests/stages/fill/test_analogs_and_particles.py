@@ -3,9 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from reelmend import InputError
 from reelmend_stages.fill import analogs, particles
-from reelmend_stages.fill.analogs.framing import MAGENTA, extend, key_mask
 from reelmend_stages.fill.analogs.history import best_analogs, file_history
 from reelmend_stages.fill.analogs.patterns import NAMES, patterns
 from reelmend_stages.fill.particles.clusters import cluster_donors
@@ -56,8 +54,8 @@ def test_particles_rebuild_a_wide_hole_from_coarse_to_fine():
 @METHODS
 def test_a_periodic_texture_is_carried_past_the_edge(method):
     truth = np.tile(noise(6, 7, 3), (8, 8, 1))
-    image, mask = extend(truth[2:-4, 5:-3], np.zeros((42, 48), bool), (2, 3, 4, 5))
-    assert np.array_equal(method.inpaint(image, mask), truth)
+    mask = ~box(truth.shape[:2], slice(2, -4), slice(5, -3))
+    assert np.array_equal(method.inpaint(hidden(truth, mask), mask), truth)
 
 
 @METHODS
@@ -87,14 +85,6 @@ def test_the_seed_decides_the_fill(method):
     first, again, other = (method.inpaint(image, mask, seed=seed) for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
-
-
-def test_a_key_colour_marks_the_mask():
-    image, mask = noise(9, 9, 4), box((9, 9), slice(2, 4), slice(3, 8))
-    image[mask, :3] = MAGENTA
-    assert np.array_equal(key_mask(image), mask)
-    with pytest.raises(InputError, match="key colour"):
-        key_mask(image[..., :1])
 
 
 def test_each_pattern_looks_away_from_its_direction():

@@ -4,7 +4,8 @@ import pytest
 
 from harness import FORMATS, picture_of, run_stage
 from reelmend_stages.analyse.motion import EstimateMotion
-from reelmend_stages.finish.deflicker import Deflicker, apply_gain
+from reelmend_stages.finish.deflicker import Deflicker
+from reelmend_stages.finish.deflicker.gain import apply_gain
 
 GATE = np.s_[:, :6]
 

@@ -39,6 +39,14 @@ def test_a_box_moves_and_swells_between_its_keys():
     assert np.array_equal(drawn({"keys": keys, "frames": "0:"}), masks[[1, 1, 2, 3, 4, 5, 5, 5]])
 
 
+def test_shapes_far_apart_in_a_long_film_show_on_just_their_own_frames():
+    spans = [(0, 1), (255, 257), (500, 1100), (1024, 1025), (1999, 2000)]
+    shapes = [{"frames": f"{start}:{stop}", "box": [row, 0, 1, 1]} for row, (start, stop) in enumerate(spans)]
+    stage, _ = prepared(DrawMask, film=Clip(8, 2, 2000, Fraction(24), FILM.format), shapes=shapes)
+    marked = np.array([mask.pixels[0, : len(spans)] for mask in read_range(stage, range(2000))])
+    assert [np.flatnonzero(shown).tolist() for shown in marked.T] == [list(range(*span)) for span in spans]
+
+
 def test_a_drawing_is_inverted_and_then_grown():
     assert np.array_equal(drawn({"box": [10, 10, 8, 8]}, invert=True, grow=2)[0], ~box(12, 12, 4, 4))
 

@@ -28,7 +28,7 @@ class AnalogsParams(StageParams):
     colours: int = Field(256, ge=2, le=4096, description="The palette's size, rounded down to a power of two.")
     diagonal_rounds: int = Field(3, ge=1, description="Rounds of diagonal passes for each round of straight ones.")
     threshold: float = Field(500.0, gt=0, description="The threshold variant's first limit, in levels squared.")
-    reach: int = Field(
+    search: int = Field(
         48, ge=0, description="How many pixels past the hole's rim to look for analogs; 0 is the whole picture."
     )
 
@@ -63,7 +63,7 @@ class _Forecast:
         self.holes = np.pad(mask, MARGIN).ravel()
         self.pixels = np.flatnonzero(self.holes)
         depths = cv2.distanceTransform(mask.astype(np.uint8), cv2.DIST_C, 3)[mask].astype(np.int64)
-        self.reaches = depths + (params.reach or max(known.shape))
+        self.reaches = depths + (params.search or max(known.shape))
         # Filled pixels never change, so the distance of a whole pattern's best analog is worth keeping.
         self.refused = np.zeros((len(NAMES), len(self.pixels)), np.float32)
 

@@ -14,7 +14,7 @@ from reelmend_stages.fill.lost import LOST_REACH, rebuild_lost
 from reelmend_stages.fill.spacetime.align import Exposure
 from reelmend_stages.fill.spacetime.blocks import Blocks
 from reelmend_stages.fill.spacetime.complete import Search, Side, complete
-from reelmend_stages.fill.spacetime.reel import Reel, Spans, frame_bytes
+from reelmend_stages.fill.spacetime.stretch import Spans, Stretch, frame_bytes
 from reelmend_stages.fill.spacetime.wexler import Method, Vote
 
 _REFERENCE_FRAMES, _REFERENCE_BYTES = 120, 250e6  # the most of a reference that is held in memory
@@ -89,10 +89,10 @@ class SpacetimeFill(Stage):
             return window.picture, window.mask
         picture, rest = (window.picture, window.mask.pixels) if self._is_adjacent else self._fill_wide(window)
         if not rest.any():
-            return picture, Mask(rest)
+            return window.picture.repaired(picture, window.mask, "spacetime"), Mask(rest)
         search = Search(self.params.patch_width, self.params.patch_depth, self.params.rounds)
         picture, unsure = complete(picture, rest, _sides(window), search, window.frame)
-        return picture, Mask(unsure)
+        return window.picture.repaired(picture, window.mask, "spacetime"), Mask(unsure)
 
     @property
     def _is_adjacent(self) -> bool:
@@ -100,15 +100,15 @@ class SpacetimeFill(Stage):
 
     def _fill_wide(self, window: Window) -> tuple[Picture, np.ndarray]:
         """The picture with its large and lasting holes filled, and the masked pixels that are left."""
-        params, mask, reel = self.params, window.mask.pixels, Reel(window, self._spans)
+        params, mask, stretch = self.params, window.mask.pixels, Stretch(window, self._spans)
         if params.method == "auto" and (rebuilt := rebuild_lost(window)):
             return rebuilt, np.zeros_like(mask)
-        tracked = params.method == "auto" and not reel.is_blank(window.frame)
-        wide = reel.wide_holes(window.frame) if tracked else mask
+        tracked = params.method == "auto" and not stretch.is_blank(window.frame)
+        wide = stretch.wide_holes(window.frame) if tracked else mask
         if not wide.any():
             return window.picture, mask
         method = Method(params.patch_width, params.patch_depth, params.rounds, params.vote)
-        return Blocks(reel, method, tracked).completed(window.frame), mask & ~wide
+        return Blocks(stretch, method, tracked).completed(window.frame), mask & ~wide
 
 
 def _sides(window: Window) -> list[Side]:

@@ -11,12 +11,12 @@ import numpy as np
 
 from reelmend import InputError, Picture
 from reelmend_stages.boxes import Box, hole_boxes
+from reelmend_stages.fill.membrane import spread
 from reelmend_stages.fill.spacetime.carry import View, blend, consensus, follow, hedged, inlay, look, revealing
 from reelmend_stages.fill.spacetime.crops import cores, inside
 from reelmend_stages.fill.spacetime.drafts import UNKNOWN, Draft, settle
-from reelmend_stages.fill.spacetime.membrane import spread
-from reelmend_stages.fill.spacetime.reel import SLAB, Reel
 from reelmend_stages.fill.spacetime.steady import steady
+from reelmend_stages.fill.spacetime.stretch import SLAB, Stretch
 from reelmend_stages.fill.spacetime.wexler import Method
 from reelmend_stages.levels import read_levels, whole_cells
 
@@ -31,41 +31,45 @@ _SLAB_DOUBT = 0.5  # their say midway between two slabs, where the slabs' two in
 class Blocks:
     """Completes frames a block at a time."""
 
-    reel: Reel
+    stretch: Stretch
     method: Method
     tracked: bool
     """Whether pixels are first carried along the flow."""
 
     def completed(self, frame: int) -> Picture:
         """The frame with its wide holes filled."""
-        block = self.reel.spans.block
+        block = self.stretch.spans.block
         start = frame - frame % block
-        shot = self.reel.shot(frame, range(start, start + block + 1), tracked=self.tracked)
+        shot = self.stretch.shot(frame, range(start, start + block + 1), tracked=self.tracked)
         solve = self._between_keys if self.tracked else self._between_slabs
-        return self.reel.window.memo((self.tracked, shot), min(shot[-1], start + block - 1), lambda: solve(shot))[frame]
+        return self.stretch.window.memo((self.tracked, shot), min(shot[-1], start + block - 1), lambda: solve(shot))[
+            frame
+        ]
 
     def _between_keys(self, frames: range) -> dict[int, Picture]:
         """With flow to carry it, a slab need only be one frame thick."""
-        holed = [n for n in frames if self.reel.wide_holes(n).any()]
+        holed = [n for n in frames if self.stretch.wide_holes(n).any()]
         keys = {n: self._key(n) for n in (holed[0], holed[-1])}
         drafts = {n: self._settled(n, keys[n]) if n in keys else self._carried(n, keys) for n in frames}
-        steady(self.reel, drafts, holed[1:-1] + holed[-2:0:-1])
+        steady(self.stretch, drafts, holed[1:-1] + holed[-2:0:-1])
         method = self.method._replace(patch_depth=min(self.method.patch_depth, _CARRIED_DEPTH))
         settle(list(drafts.values()), self._reference(), method)
         return {n: draft.picture for n, draft in drafts.items()}
 
     def _key(self, frame: int) -> Picture:
         def solve() -> Picture:
-            drafts = {n: self._carried(n, {}) for n in self.reel.shot(frame, range(frame - 1, frame + 2), tracked=True)}
-            steady(self.reel, drafts, [frame])
+            drafts = {
+                n: self._carried(n, {}) for n in self.stretch.shot(frame, range(frame - 1, frame + 2), tracked=True)
+            }
+            steady(self.stretch, drafts, [frame])
             settle([drafts[frame]], self._reference(), self.method._replace(patch_depth=1))
             return drafts[frame].picture
 
-        return self.reel.window.memo("key", frame, solve)
+        return self.stretch.window.memo("key", frame, solve)
 
     def _carried(self, frame: int, keys: Mapping[int, Picture]) -> Draft:
         """The frame with all that other frames show of its wide holes, and otherwise what the `keys` invented."""
-        picture, mask, wide = self.reel.pictures[frame], self.reel.mask(frame), self.reel.wide_holes(frame)
+        picture, mask, wide = self.stretch.pictures[frame], self.stretch.mask(frame), self.stretch.wide_holes(frame)
         cell, doubt = picture.format.subsampling, np.zeros(mask.shape, np.uint8)
         draft = Draft(picture, mask, doubt)
         for speck in hole_boxes(mask & ~wide):  # the adjacent frames fill these later; here they must only not mislead
@@ -85,11 +89,11 @@ class Blocks:
 
     def _seen(self, frame: int, levels: np.ndarray, hole: np.ndarray, box: Box) -> View:
         """What the frames before and after show of a box, by the flow and by the camera."""
-        reel, shot = self.reel, self._surroundings(frame, frame)
+        stretch, shot = self.stretch, self._surroundings(frame, frame)
         views = [
-            look(levels, hole, box, track, reel.pictures[track.frame], reel.mask(track.frame))
+            look(levels, hole, box, track, stretch.pictures[track.frame], stretch.mask(track.frame))
             for last, rigid in product((shot[0], shot[-1]), (False, True))
-            for track in revealing(box, hole, follow(box, frame, last, reel.link, rigid=rigid), reel.mask)
+            for track in revealing(box, hole, follow(box, frame, last, stretch.link, rigid=rigid), stretch.mask)
         ]
         return consensus(views) if views else View(levels, *np.zeros((2, *box.shape), np.float32))
 
@@ -97,9 +101,9 @@ class Blocks:
         self, frame: int, keys: Mapping[int, Picture], levels: np.ndarray, hole: np.ndarray, box: Box, view: View
     ) -> tuple[View, float]:
         """`view`, with what it does not show dissolved from one key to the other, and the doubt in that."""
-        views, clear = [], np.zeros(self.reel.mask(frame).shape, bool)
+        views, clear = [], np.zeros(self.stretch.mask(frame).shape, bool)
         for key, picture in keys.items():
-            track = deque(follow(box, frame, key, self.reel.link, rigid=False), 1)[0]
+            track = deque(follow(box, frame, key, self.stretch.link, rigid=False), 1)[0]
             seen = look(levels, hole, box, track, picture, clear)
             views.append(seen._replace(error=np.full_like(seen.error, track.steps**0.5)))
         invented, real = blend(views), view.shown
@@ -107,12 +111,12 @@ class Blocks:
         mixed = invented.levels + share * (view.levels - invented.levels)
         shown = np.where(invented.shown > 0, np.maximum(real, 1e-3), real)
         nearest = min(abs(frame - key) for key in keys)
-        return View(mixed, shown, view.error), _SLAB_DOUBT * min(2 * nearest / self.reel.spans.block, 1)
+        return View(mixed, shown, view.error), _SLAB_DOUBT * min(2 * nearest / self.stretch.spans.block, 1)
 
     def _between_slabs(self, frames: range) -> dict[int, Picture]:
         fixed: dict[int, Picture] = {}
         for border in (frames[0], frames[-1]):
-            if border % self.reel.spans.block == 0:
+            if border % self.stretch.spans.block == 0:
                 fixed |= self._slab(border)
         return self._by_patches(frames, fixed)
 
@@ -120,42 +124,44 @@ class Blocks:
         """Where the hole ends within a block's length, it is solved up to that end, so that the action joins it."""
 
         def solve() -> dict[int, Picture]:
-            block = self.reel.spans.block
-            shot = self.reel.shot(border, range(border - block, border + block + 1), tracked=False)
+            block = self.stretch.spans.block
+            shot = self.stretch.shot(border, range(border - block, border + block + 1), tracked=False)
             slab = [n for n in shot if -SLAB <= n - border < SLAB]
-            size = np.count_nonzero(self.reel.mask(border))
-            ends = [n for n in shot if 2 * np.count_nonzero(self.reel.mask(n)) <= size]
+            size = np.count_nonzero(self.stretch.mask(border))
+            ends = [n for n in shot if 2 * np.count_nonzero(self.stretch.mask(n)) <= size]
             first = min(max((n for n in ends if n <= border), default=border), slab[0])
             last = max(min((n for n in ends if n >= border), default=border), slab[-1])
             solved = self._by_patches(range(first, last + 1), {}, border)
             return {n: solved[n] for n in slab}
 
-        return self.reel.window.memo("slab", border + self.reel.spans.block - 1, solve)
+        return self.stretch.window.memo("slab", border + self.stretch.spans.block - 1, solve)
 
     def _by_patches(self, frames: range, fixed: Mapping[int, Picture], border: int | None = None) -> dict[int, Picture]:
-        reel, anchors = self.reel, (frames[0], frames[-1]) if border is None else (border, border)
+        stretch, anchors = self.stretch, (frames[0], frames[-1]) if border is None else (border, border)
         around, reference = self._surroundings(*anchors), self._reference()
         shot = range(min(around.start, frames.start), max(around.stop, frames.stop))
-        if not reference and all(reel.mask(n).all() for n in shot):
+        if not reference and all(stretch.mask(n).all() for n in shot):
             raise InputError(
                 f"The mask covers the whole of frames {shot.start} to {shot[-1]}, which leaves nothing to copy from. "
                 "White means repair: check that the mask is not inverted, or give the stage a `reference` clip."
             )
-        drafts = {n: self._settled(n, fixed[n]) if n in fixed else Draft(reel.pictures[n], reel.mask(n)) for n in shot}
+        drafts = {
+            n: self._settled(n, fixed[n]) if n in fixed else Draft(stretch.pictures[n], stretch.mask(n)) for n in shot
+        }
         for number in set(frames) - set(fixed):
-            drafts[number].doubt = reel.mask(number) * np.uint8(UNKNOWN)
+            drafts[number].doubt = stretch.mask(number) * np.uint8(UNKNOWN)
         settle(list(drafts.values()), reference, self.method)
         return {n: drafts[n].picture for n in frames}
 
     def _settled(self, frame: int, picture: Picture) -> Draft:
-        return Draft(picture, self.reel.mask(frame), np.zeros(picture.shape, np.uint8))
+        return Draft(picture, self.stretch.mask(frame), np.zeros(picture.shape, np.uint8))
 
     def _surroundings(self, first: int, last: int) -> range:
-        donors = self.reel.spans.donors
-        return self.reel.shot(first, range(first - donors, last + donors + 1), tracked=self.tracked)
+        donors = self.stretch.spans.donors
+        return self.stretch.shot(first, range(first - donors, last + donors + 1), tracked=self.tracked)
 
     def _reference(self) -> Sequence[Picture]:
-        if not self.reel.window.has("reference"):
+        if not self.stretch.window.has("reference"):
             return []
-        pictures = self.reel.window.series("reference", Picture)
+        pictures = self.stretch.window.series("reference", Picture)
         return [pictures[n] for n in pictures.frames]

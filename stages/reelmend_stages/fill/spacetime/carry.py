@@ -11,7 +11,7 @@ import numpy as np
 from reelmend import Picture
 from reelmend_stages.analyse.flow import Flow
 from reelmend_stages.boxes import Box
-from reelmend_stages.fill.spacetime.membrane import depth_in, grown, spread
+from reelmend_stages.fill.membrane import depth_in, grown, spread
 from reelmend_stages.fill.spacetime.tracks import Link, lands_on, pixel_grid, residual_flow, residual_shift, sample
 from reelmend_stages.levels import read_levels, whole_cells
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from reelmend import Picture
 from reelmend_stages.boxes import Box
+from reelmend_stages.fill.membrane import depth_in, spread
 from reelmend_stages.fill.spacetime.crops import cores, inside
-from reelmend_stages.fill.spacetime.membrane import depth_in, spread
 from reelmend_stages.fill.spacetime.pyramid import Volume
 from reelmend_stages.fill.spacetime.wexler import Method, complete_volume
 from reelmend_stages.levels import Canvas, read_levels, whole_cells

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from reelmend_stages.fill.spacetime.membrane import depth_in
+from reelmend_stages.fill.membrane import depth_in
 
 FEATURES = 3
 """Channels after the colours: texture, and motion across and down."""

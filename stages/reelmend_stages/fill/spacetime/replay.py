@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reelmend_stages.fill.spacetime.membrane import grown
+from reelmend_stages.fill.membrane import grown
 from reelmend_stages.fill.spacetime.pyramid import Volume
 
 _SHELL = 2  # pixels and frames round the hole on which a delay is judged

@@ -6,28 +6,28 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from reelmend_stages.fill.membrane import spread
 from reelmend_stages.fill.spacetime.carry import broad, fetch
 from reelmend_stages.fill.spacetime.crops import cores
 from reelmend_stages.fill.spacetime.drafts import UNKNOWN, Draft
-from reelmend_stages.fill.spacetime.membrane import spread
-from reelmend_stages.fill.spacetime.reel import Reel
+from reelmend_stages.fill.spacetime.stretch import Stretch
 from reelmend_stages.levels import read_levels, whole_cells
 
 _PULL = 0.3  # the say of each neighbour in one visit
 _RING = 12  # pixels round a hole on which flicker is told from error
 
 
-def steady(reel: Reel, drafts: Mapping[int, Draft], visits: Sequence[int]) -> None:
+def steady(stretch: Stretch, drafts: Mapping[int, Draft], visits: Sequence[int]) -> None:
     """Draw each visited frame's fill towards its two neighbours', in place. Fine detail is left as it is."""
     for frame in visits:
-        draft, wide = drafts[frame], reel.wide_holes(frame)
+        draft, wide = drafts[frame], stretch.wide_holes(frame)
         cell, neighbours = draft.picture.format.subsampling, [n for n in (frame - 1, frame + 1) if n in drafts]
         for core in cores(wide, _RING, max(wide.shape), cell):
             box = core.grown(_RING, wide.shape).aligned(cell, wide.shape)
             levels, hole = read_levels(draft.picture, box), whole_cells(draft.mask[box.slices], cell)
             pull = np.zeros_like(levels)
             for other in neighbours:
-                positions = reel.link(frame, other - frame).flow.positions(box)
+                positions = stretch.link(frame, other - frame).flow.positions(box)
                 view, missing = fetch(drafts[other].picture, np.asarray(drafts[other].doubt == UNKNOWN), positions)
                 step = view - levels
                 pull += np.where(missing[..., None], 0, step - spread(step, ~(hole | missing)))

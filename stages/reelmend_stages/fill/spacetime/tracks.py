@@ -9,7 +9,7 @@ import numpy as np
 
 from reelmend_stages.analyse.flow import Flow, reduce
 from reelmend_stages.analyse.shots import is_cut
-from reelmend_stages.fill.spacetime.membrane import grown, spread
+from reelmend_stages.fill.membrane import grown, spread
 
 _SMALLEST_SIDE = 32  # pixels; DIS refuses, or misreads, smaller pictures
 _RIM = 3  # pixels round a hole where DIS's patches lie mostly on the fill

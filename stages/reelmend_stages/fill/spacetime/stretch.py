@@ -53,7 +53,7 @@ class Spans(NamedTuple):
         return range(first * self.block - self.margin, (last + 1) * self.block + self.margin + 1)
 
 
-class Reel:
+class Stretch:
     """The pictures and masks round the window's frame, with their cuts and completed flow."""
 
     def __init__(self, window: Window, spans: Spans) -> None:

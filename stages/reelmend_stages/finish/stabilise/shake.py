@@ -99,8 +99,7 @@ def _fit_move(places: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     move = np.append(np.median(shifts, axis=0), 0)
     for _ in range(_FIT_ROUNDS):
         errors = np.linalg.norm(shifts - design @ move, axis=1)
-        roots = np.maximum(1 - (errors / (_TUKEY * max(np.quantile(errors, _SURE_SHARE), _TRACKING_NOISE))) ** 2, 0)[
-            :, None
-        ]
+        limit = _TUKEY * max(np.quantile(errors, _SURE_SHARE), _TRACKING_NOISE)
+        roots = np.maximum(1 - (errors / limit) ** 2, 0)[:, None]
         move = np.linalg.lstsq((design * roots[..., None]).reshape(-1, 3), (shifts * roots).ravel())[0]
     return move

@@ -13,9 +13,9 @@ from pydantic import Field
 from reelmend import Clip, InputError, LocalPath, Mask, Picture, Setup, Source
 from reelmend_stages.masks.adjust import Adjustments, grow
 from reelmend_stages.masks.fit import Layout, film_for, fits
-from reelmend_stages.masks.painted import Channel, Polarity, Reading, plain_reading
+from reelmend_stages.masks.imported.files import MaskPictures, MaskVideo, is_film
+from reelmend_stages.masks.imported.reading import Channel, Polarity, Reading, plain_reading
 from reelmend_stages.masks.paintings import Painting, is_mask_picture
-from reelmend_stages.masks.reels import MaskPictures, MaskVideo, is_film
 from reelmend_stages.media.orientation import Turn
 from reelmend_stages.media.origin import origin_of
 
@@ -50,14 +50,14 @@ class ImportMask(Source):
     inputs = {"picture": Picture | None}
     outputs = {"mask": Mask}
     _film: Clip
-    _reel: MaskPictures | MaskVideo
+    _files: MaskPictures | MaskVideo
     _reading: Reading
 
     def prepare(self, setup: Setup) -> Clip:
         self._film = film_for(setup, f"The mask {self.params.path}")
-        self._reel = self._open(setup.notice)
+        self._files = self._open(setup.notice)
         self._check_layouts(setup.notice)
-        samples = self._reel.samples()
+        samples = self._files.samples()
         self._reading = self._choose_reading(samples, setup.notice)
         self._question_cover(samples, setup.notice)
         return self._film
@@ -67,11 +67,11 @@ class ImportMask(Source):
 
     def fingerprint(self, frames: range) -> str:
         film = self._film.shape, Turn.of(self._film), origin_of(self._film).look.aspect
-        return xxhash.xxh3_64_hexdigest(ascii([film, self._reading, self._reel.fingerprint(frames)]).encode())
+        return xxhash.xxh3_64_hexdigest(ascii([film, self._reading, self._files.fingerprint(frames)]).encode())
 
     def read(self, frame: int) -> Generator[tuple[int, Mask], None, None]:
         shown, mask = None, Mask.empty(self._film.shape)
-        with closing(self._reel.read(frame)) as paintings:
+        with closing(self._files.read(frame)) as paintings:
             for number, painting, layout in paintings:
                 if painting is not shown:
                     shown, mask = painting, self._mask(painting, layout)
@@ -93,7 +93,7 @@ class ImportMask(Source):
         return MaskPictures.in_order(path, frames)
 
     def _check_layouts(self, notice: Callable[[str], None]) -> None:
-        path, film, layouts = self.params.path, self._film, self._reel.layouts()
+        path, film, layouts = self.params.path, self._film, self._files.layouts()
         for layout, file in layouts.items():
             if not fits(layout.shape_over(film), film):
                 raise InputError(
@@ -110,7 +110,7 @@ class ImportMask(Source):
         params, path = self.params, self.params.path
         if params.channel == "alpha" and all(sample.alpha is None for sample in samples):
             raise InputError(f"{path} has no alpha channel. Export it with one, or leave out `channel: alpha`.")
-        video, film_itself = isinstance(self._reel, MaskVideo), is_film(path, self._film)
+        video, film_itself = isinstance(self._files, MaskVideo), is_film(path, self._film)
         if film_itself and params.channel == "auto" and samples[0].alpha is not None and params.polarity:
             return Reading("alpha", params.polarity, params.threshold)
         if params.channel != "auto" or params.polarity or params.threshold is not None:

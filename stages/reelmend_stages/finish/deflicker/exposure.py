@@ -36,9 +36,8 @@ def measure_step(own: np.ndarray, earlier: np.ndarray, flow: Flow) -> float | No
     """How many times brighter the same things are in one thumbnail than in the one before; None when too dark."""
     rows, columns = own.shape
     scale = np.array([columns / flow.shape[1], rows / flow.shape[0]], np.float32)
-    positions = cv2.resize(flow.vectors, (columns, rows)) * scale + np.indices(own.shape, np.float32)[::-1].transpose(
-        1, 2, 0
-    )
+    places = np.indices(own.shape, np.float32)[::-1].transpose(1, 2, 0)
+    positions = places + cv2.resize(flow.vectors, (columns, rows)) * scale
     aligned = cv2.remap(earlier, positions, None, cv2.INTER_LINEAR, borderValue=(-1e6,))
     black = min(black_level(own), black_level(earlier))
     usable = (np.minimum(own, aligned) > black + _DARKEST) & (np.maximum(own, aligned) < _BRIGHTEST)
