@@ -98,6 +98,25 @@ def test_a_wrong_setting_is_blamed_on_the_option(toy_job):
 
 
 @pytest.mark.parametrize(
+    ("setting", "hint"),
+    [
+        ("width", "Did you mean film.width?"),
+        ("out", "Did you mean out.enabled?"),
+        ("numbers.width", "Give its name in the job: film."),
+    ],
+)
+def test_a_setting_that_is_nearly_right_is_told_how_to_be_written(toy_job, setting, hint):
+    assert mistakes(toy_job(OUT), settings={setting: "3"}).endswith(hint)
+
+
+def test_init_never_replaces_a_film_that_is_named_in_place_of_the_job(folder):
+    Path("reel1.mov").write_text("the only copy")
+    with pytest.raises(InputError, match="give the film as -i"):
+        reelmend.init("reel1.mov", "in.mkv", "out.mkv", overwrite=True)
+    assert Path("reel1.mov").read_text() == "the only copy"
+
+
+@pytest.mark.parametrize(
     ("other", "message"),
     [
         ("path: film.txt, width: 6", "'film' is 4x2 and 'other' is 6x2"),

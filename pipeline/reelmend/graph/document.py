@@ -16,7 +16,8 @@ import yaml
 from reelmend.errors import InputError
 from reelmend.graph.blanks import KNOWN_BLANK
 from reelmend.graph.limits import MAX_BYTES, compose
-from reelmend.graph.spelling import respell, suggest
+from reelmend.graph.settings import half_a_setting, unknown_stage
+from reelmend.graph.spelling import respell
 from reelmend.graph.text import decode, syntax_mistake
 
 Key = tuple[str | int, ...]
@@ -89,11 +90,13 @@ class Document:
         option = f"--set {name}={value}"
         stage, _, parameter = name.partition(".")
         stages = self.values.get("stages") if isinstance(self.values, dict) else None
-        stage = respell(stage, stages) if isinstance(stages, dict) else stage
+        if not isinstance(stages, dict):
+            return  # reported when the job is checked
+        stage = respell(stage, stages)
         if not parameter:
-            self._mistakes.append((0, f"{option}: write it as STAGE.PARAM=VALUE."))
-        elif isinstance(stages, dict) and stage not in stages:
-            self._mistakes.append((0, f"{option}: the job has no stage called '{stage}'. {suggest(stage, stages)}"))
+            self._mistakes.append((0, f"{option}: {half_a_setting(stage, stages)}"))
+        elif stage not in stages:
+            self._mistakes.append((0, f"{option}: {unknown_stage(stage, stages)}"))
         else:
             key = ("stages", stage, parameter)
             if isinstance(value, str):

@@ -74,6 +74,8 @@ class FrameRange(StageParams):
     def _parse(cls, value: Any) -> Any:
         if isinstance(value, dict):
             return value
+        if isinstance(value, range) and value.step == 1:
+            value = f"{value.start}:{value.stop}"
         match = re.fullmatch(r"\s*(\d*)\s*(?:(:)\s*(\d*)\s*)?", str(value))
         if not match or not (match[1] or match[2]):
             raise ValueError(f"{value!r} is not a range of frames; write it as A:B, such as 100:200")

@@ -13,6 +13,7 @@ from typing import Any
 
 from reelmend.graph.blanks import fill_blanks
 from reelmend.graph.document import Document, Key
+from reelmend.graph.settings import unknown_stage
 from reelmend.graph.spelling import respell, suggest
 
 ENTRY_KEYS = ("path", "name", "frames", "set")
@@ -152,7 +153,7 @@ def _changes(document: Document, key: Key, written: Any) -> Iterator[tuple[str, 
     for name, value in (written or {}).items():
         stage, _, parameter = name.partition(".")
         if (stage := respell(stage, stages)) not in stages:
-            document.complain((*key, name), f"the job has no stage called '{stage}'. {suggest(stage, stages)}")
+            document.complain((*key, name), unknown_stage(stage, stages))
         elif parameter:
             yield stage, respell(parameter, stages[stage]), value, (*key, name)
         elif isinstance(value, dict):

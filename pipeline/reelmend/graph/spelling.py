@@ -8,7 +8,8 @@ from unicodedata import normalize
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else all of them."""
     choices = sorted(known)
-    if near := get_close_matches(name.lower(), choices, n=1):
+    longer = [choice for choice in choices if name.lower() in choice.split("_")]
+    if near := longer if len(longer) == 1 else get_close_matches(name.lower(), choices, n=1):
         return f"Did you mean '{near[0]}'?"
     return f"Choose from: {', '.join(choices)}." if choices else "There are none."
 

@@ -10,11 +10,14 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from reelmend.frames import Clip
 from reelmend.graph.params import StageParams
 from reelmend.graph.window import Window
+
+if TYPE_CHECKING:
+    from reelmend.graph.job import Job
 
 
 class Reach(NamedTuple):
@@ -34,6 +37,10 @@ class Setup:
     """The job's first source of pictures, for a stage with no input to take its size from."""
     notice: Callable[[str], None]
     """Tells the user something that does not stop the job."""
+    job: Job | None = None
+    """The whole job, for a stage that keeps a record of it. Only the stages upstream are sure to be prepared."""
+    name: str = ""
+    """The stage's name in the job."""
 
 
 class Stage:
@@ -90,6 +97,13 @@ class Stage:
     def fingerprint(self, frames: range) -> str:
         """Stands for whatever these output frames depend on besides parameters and inputs, such as files."""
         return ""
+
+    def is_idle(self, frames: range) -> bool:
+        """Whether, on all these frames, it hands on its inputs as it would if it were left out of the job.
+
+        Segments that were made without the stage are then still good.
+        """
+        return False
 
     def process(self, window: Window) -> Any:
         """Return the output for `window.frame`; with several outputs, a tuple in the order of `outputs`."""

@@ -25,7 +25,7 @@ def decode(data: bytes, name: str) -> str:
     """Read UTF-8, or what a byte-order mark declares. A code page is never guessed: a wrong guess changes paths."""
     encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data:
-        raise InputError(f"{name} is not a text file. A job file is YAML, saved as UTF-8.")
+        raise InputError(f"{name} is not a text file. A job is YAML, saved as UTF-8; a film needs `reelmend restore`.")
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
