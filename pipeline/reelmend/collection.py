@@ -52,6 +52,7 @@ def run_collection(document: Document, job_file: Path, options: Options) -> Coll
         already_done=all(reel.result and reel.result.already_done for reel in reels),
         tally=_added(summary.tally for summary in done),
         cpu_seconds=_added(summary.cpu_seconds for summary in done),
+        phase_seconds=_added(summary.phase_seconds for summary in done),
     )
 
 

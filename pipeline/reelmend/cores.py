@@ -1,4 +1,4 @@
-"""One worker to a core, and one thread to a worker."""
+"""What this machine offers: one worker to a core, and one thread to a worker."""
 
 import math
 import os
@@ -18,3 +18,14 @@ def usable_cores() -> int:
         return min(cores, math.ceil(int(quota) / int(period)))
     except (OSError, ValueError):  # no cgroup, or a quota of "max"
         return cores
+
+
+def usable_memory() -> int:
+    """The bytes that are free, within any container's limit."""
+    import psutil  # not at the top, which `reelmend --help` waits for
+
+    free = psutil.virtual_memory().available
+    try:
+        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):  # no cgroup, or a limit of "max"
+        return free

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -27,8 +28,8 @@ AnyPath = str | os.PathLike[str]
 class Options(TypedDict, total=False):
     """The keywords that `restore`, `run` and `check` share."""
 
-    frames: str | None
-    """Write only these frames, as "A:B"."""
+    frames: str | range | None
+    """Write only these frames, as "A:B" or `range(A, B)`."""
     settings: Mapping[str, Any]
     """Changes to the job, as {"STAGE.PARAM": value}."""
     workers: int | None
@@ -40,7 +41,7 @@ class Options(TypedDict, total=False):
     keep_segments: bool
     """Keep the segments after success, so that a later change redoes only the chunks that it reaches."""
     progress: bool | Callable[[Status], None]
-    """True shows a progress bar; a function is called after each frame."""
+    """True shows a progress bar; a function is called several times a second, and with one worker after each frame."""
     notice: Callable[[str], None]
     """Called with each remark that does not stop the job. By default they go to standard error."""
 
@@ -55,6 +56,7 @@ def apply_options(document: Document, options: Options) -> None:
     if (cluster := options.get("cluster")) is not None and not cluster.strip():
         raise InputError("--cluster is empty. Give the address that `ray start --head` printed, or leave it out.")
     if (frames := options.get("frames")) is not None:
+        frames = f"{frames.start}:{frames.stop}" if isinstance(frames, range) and frames.step == 1 else frames
         document.override(("frames",), frames, f"--frames {frames}")
     for name, value in options.get("settings", {}).items():
         document.apply_setting(name, value)
@@ -65,6 +67,7 @@ def make_pool(options: Options) -> Pool:
 
 
 def run_job(job: Job, job_file: Path | None, options: Options, pool: Pool) -> Summary:
+    began = time.monotonic()
     plan, work_dir = _plan(job, job_file, options)
     progress = options.get("progress")
     with progress_display() if progress is True else nullcontext(progress or (lambda status: None)) as show:
@@ -77,7 +80,7 @@ def run_job(job: Job, job_file: Path | None, options: Options, pool: Pool) -> Su
             show=show,
             pool=pool,
             keep_segments=options.get("keep_segments", False),
-        ).run()
+        ).run(began)
 
 
 def outline_job(job: Job, job_file: Path | None, options: Options) -> Outline:

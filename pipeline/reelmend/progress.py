@@ -10,6 +10,7 @@ from datetime import timedelta
 
 from reelmend.results import Status
 
+BAR_INTERVAL = 0.2  # seconds
 LINE_INTERVAL = 5.0  # seconds between plain lines at first; it grows, so that a day's log stays short
 MAX_LINE_INTERVAL = 60.0
 
@@ -29,18 +30,21 @@ def progress_display() -> Iterator[Callable[[Status], None]]:
         yield _Lines()
         return
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, SpinnerColumn
+    from rich.progress import BarColumn, Progress
 
-    columns = SpinnerColumn(), "{task.description}", BarColumn(), "{task.fields[figures]}"
-    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
-        task = bar.add_task("starting", total=None, figures="")
-        yield lambda status: bar.update(
-            task,
-            description=status.state,
-            completed=status.frames_done,
-            total=status.frames_total,
-            figures=describe(status),
-        )
+    columns = "{task.description}", BarColumn(), "{task.fields[figures]}"
+    # No thread redraws the bar, since a process with a second thread cannot fork its workers.
+    with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
+        task, state, due = bar.add_task("starting", total=None, figures=""), "", 0.0
+
+        def show(status: Status) -> None:
+            nonlocal state, due
+            if status.state != state or time.monotonic() >= due:
+                state, due = status.state, time.monotonic() + BAR_INTERVAL
+                done, total = status.frames_done, status.frames_total
+                bar.update(task, description=state, completed=done, total=total, figures=describe(status), refresh=True)
+
+        yield show
 
 
 class _Lines:

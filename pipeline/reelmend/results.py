@@ -52,7 +52,9 @@ class Summary:
     tally: Mapping[str, int] = field(default_factory=dict)
     """What the stages counted, such as specks found."""
     cpu_seconds: Mapping[str, float] = field(default_factory=dict)
-    """This run's processor time, by stage."""
+    """This run's processor time, by stage, summed over the workers."""
+    phase_seconds: Mapping[str, float] = field(default_factory=dict)
+    """How `seconds` divides into "start-up" (index, plan and workers, up to the first frame), "frames" and "join"."""
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,12 @@ from PIL import Image
 import reelmend
 from films import make_frames, read_film, same_frames, write_film
 from reelmend import InputError
+from reelmend.cores import usable_cores
+from reelmend.engine.pool import FORKS_WORTH_PIXELS
 
 PATIENCE = 120  # seconds; only a hang takes this long
+SUMS = [1, *range(3, 57, 3), 37]
+FORKS = pytest.param(None, marks=pytest.mark.skipif(usable_cores() < 2, reason="one core gets one worker"), id="forks")
 
 KILLED_MID_CHUNK = """
 import os, signal, reelmend
@@ -34,6 +38,7 @@ def trapped_job(toy_job):
         "a: {use: sum, picture: film, log: a.log}",
         "b: {use: trap, picture: a, frame: 17, armed: armed}",
         "out: {use: listing, picture: b, path: out.txt}",
+        film=f"width: {FORKS_WORTH_PIXELS // 40}",
     )
 
 
@@ -48,7 +53,8 @@ def start_driver(trapped_job):
             return reelmend.status("out.txt.reelmend").frames_kept == 15
 
     def start(workers):
-        command = [sys.executable, "-m", "reelmend", "run", "job.yaml", "--chunk-frames=5", f"--workers={workers}"]
+        command = [sys.executable, "-m", "reelmend", "run", "job.yaml", "--chunk-frames=5"]
+        command += [f"--workers={workers}"] if workers else []
         drivers.append(psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True))
         wait_until(is_at_the_trap)
         return drivers[-1]
@@ -96,14 +102,37 @@ def test_a_killed_job_leaves_no_process_and_resumes_without_redoing_chunks(start
     Path("a.log").unlink()
     reelmend.run(trapped_job, chunk_frames=5, workers=1)
     assert Path("a.log").read_text().split() == ["15", "16", "17", "18", "19"]
-    assert list(map(int, Path("out.txt").read_text().split())) == [1, *range(3, 57, 3), 37]
+    assert list(map(int, Path("out.txt").read_text().split())) == SUMS
 
 
-@pytest.mark.parametrize(("workers", "stop"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
+@pytest.mark.parametrize("workers", [FORKS])
+def test_a_short_job_runs_on_forks_that_end_with_their_driver(start_driver, workers):
+    driver = start_driver(workers)
+    forks = driver.children(recursive=True)
+    assert len(forks) >= 2
+    assert all(fork.cmdline() == driver.cmdline() for fork in forks)
+    driver.kill()
+    wait_until(lambda: not any(map(is_alive, forks)), patience=10)
+
+
+@pytest.mark.parametrize("workers", [FORKS, 2])
+def test_a_busy_workers_remark_is_shown_once_and_its_death_costs_only_its_chunk(start_driver, workers):
+    driver = start_driver(workers)
+    Path("armed").write_text("remark")
+    assert "Still waiting.\n" in driver.stderr
+    Path("armed").write_text("die")
+    _, said = driver.communicate(timeout=PATIENCE)
+    assert driver.returncode == 0, said
+    assert "Still waiting" not in said
+    assert list(map(int, Path("out.txt").read_text().split())) == SUMS
+    assert sorted(frame for frame in map(int, Path("a.log").read_text().split()) if frame < 15) == list(range(15))
+
+
+@pytest.mark.parametrize(("workers", "stop"), [(1, signal.SIGINT), (None, signal.SIGINT), (2, signal.SIGTERM)])
 def test_an_interrupted_job_exits_130_and_says_how_to_go_on(start_driver, workers, stop):
     driver = start_driver(workers)
     processes = driver.children(recursive=True)
-    os.kill(driver.pid, stop)
+    (os.killpg if stop == signal.SIGINT else os.kill)(driver.pid, stop)  # Ctrl-C reaches the whole group
     _, said = driver.communicate(timeout=PATIENCE)
     assert driver.returncode == 130
     assert "run the same command again" in said
@@ -134,6 +163,14 @@ def test_a_stage_that_fails_exits_1_with_its_name_and_frame(trapped_job, cli):
     result = cli("run", trapped_job)
     assert result.returncode == 1
     assert "'b' (trap) failed at frame 17" in result.stderr
+
+
+def test_the_profile_names_each_stage_and_phase(trapped_job, cli):
+    Path("armed").unlink()
+    rows = {line.split("  ")[0]: line.split() for line in cli("run", trapped_job, "--profile").stdout.splitlines()}
+    stages, phases = ["film", "a", "b", "out"], ["loading and exit", "start-up", "frames", "join"]
+    assert sum(float(rows[name][-3]) for name in stages) == pytest.approx(float(rows["all workers"][-3]), abs=0.03)
+    assert sum(float(rows[name][-2]) for name in phases) == pytest.approx(float(rows["whole command"][-2]), abs=0.03)
 
 
 def test_help_imports_nothing_heavy():

@@ -19,6 +19,7 @@ from reelmend.cli.schema import schema
 from reelmend.cli.stages import stages
 from reelmend.cli.status import status
 from reelmend.cores import SINGLE_THREADED
+from reelmend.engine.heap import keep_freed_memory
 from reelmend.errors import InputError, ReelmendError
 
 app = typer.Typer(
@@ -52,6 +53,7 @@ def _options(
 def main() -> None:
     for name, value in SINGLE_THREADED.items():
         os.environ.setdefault(name, value)
+    keep_freed_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="reelmend")

@@ -14,6 +14,12 @@ MaskPath = Annotated[
 ]
 Protect = Annotated[Path | None, Option(metavar="PATH", help="Like --mask, but white means never repair.")]
 SaveMask = Annotated[Path | None, Option(metavar="FOLDER", help="Also write what was repaired, one PNG a frame.")]
+LedgerPath = Annotated[
+    Path | None, Option("--ledger", metavar="PATH", help="Also record every repair in this folder, to review or undo.")
+]
+Decisions = Annotated[
+    Path | None, Option(metavar="FILE", help="Leave out the repairs that were rejected on the report's page.")
+]
 Frames = Annotated[str | None, Option(metavar="A:B", help="Write only these frames, counted from 0, leaving out B.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="STAGE.PARAM=VALUE", help="Change a parameter. May be repeated.")
@@ -31,6 +37,7 @@ WorkFolder = Annotated[
 KeepSegments = Annotated[
     bool, Option("--keep-segments", help="Keep finished chunks after success, so that a later change redoes fewer.")
 ]
+Profile = Annotated[bool, Option("--profile", help="Afterwards, print the time that each stage took.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what exists.")]
 
 

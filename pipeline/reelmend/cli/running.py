@@ -1,11 +1,13 @@
 """What the commands that run a job share: their options, the progress bar and the summary."""
 
 import inspect
+import time
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
 from reelmend.cli import options
+from reelmend.cli.profile import print_profile
 from reelmend.cli.reels import print_run
 from reelmend.cli.summary import print_summary
 from reelmend.reel_results import CollectionSummary
@@ -20,6 +22,7 @@ _SHARED = [
     ("work_dir", options.WorkFolder, None),
     ("keep_segments", options.KeepSegments, False),
     ("overwrite", options.Overwrite, False),
+    ("profile", options.Profile, False),
 ]
 
 
@@ -27,12 +30,17 @@ def runs_a_job(function: Callable[..., Summary]) -> Callable[..., None]:
     """Make a command of a function that passes its `**shared` keywords on to the Python API."""
 
     @wraps(function)
-    def command(settings: list[str] | None, **arguments: Any) -> None:
+    def command(settings: list[str] | None, profile: bool, **arguments: Any) -> None:
+        began = time.monotonic()
         summary = function(**arguments, settings=options.parse_settings(settings), progress=True)
-        if isinstance(summary, CollectionSummary):
-            print_run(summary)
-        else:
-            print_summary(summary)
+        try:
+            if isinstance(summary, CollectionSummary):
+                print_run(summary)  # which exits if a reel has failed
+            else:
+                print_summary(summary)
+        finally:
+            if profile:
+                print_profile(summary, time.monotonic() - began)
 
     *own, _ = inspect.signature(function).parameters.values()
     keyword = inspect.Parameter.KEYWORD_ONLY

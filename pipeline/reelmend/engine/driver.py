@@ -11,7 +11,7 @@ from functools import cached_property
 
 from reelmend.engine.blame import blame
 from reelmend.engine.failures import failure_of, is_hopeless
-from reelmend.engine.files import remove
+from reelmend.engine.files import flushing, remove
 from reelmend.engine.history import PlanSummary, changes, load_summary, summarise
 from reelmend.engine.plan import Chunk, Plan
 from reelmend.engine.pool import Pool
@@ -35,8 +35,9 @@ class Driver:
     show: Callable[[Status], None]
     keep_segments: bool = False
 
-    def run(self) -> Summary:
-        began, total = time.monotonic(), len(self.plan.frames)
+    def run(self, began: float) -> Summary:
+        """`began` is the `time.monotonic` at which the job's preparation started."""
+        total = len(self.plan.frames)
         self._outputs_to_make()  # refuse before anything is written
         with writing_to(self.work.path), self.work.claimed():
             wanted = self._outputs_to_make()  # again, now that no other driver can change the answer
@@ -48,22 +49,25 @@ class Driver:
                 tracker.enter("running")
                 check_space(self.plan, self.work.segments, chunks, missing, self.notice)
                 workers = self._compute_and_verify(chunks, missing, tracker)
+                joining = time.monotonic()
                 tracker.enter("joining")
                 for sink in wanted:
                     self._join(sink, chunks)
                 tally = self._tally(chunks)
                 self._clear_up()
                 tracker.enter("done")
+        working, ended = tracker.first_frame_at or joining, time.monotonic()
         return Summary(
             outputs=[sink.target for sink in self.plan.job.sinks.values()],
             work_dir=self.work.path,
             frames=total,
             frames_reused=reused,
-            seconds=time.monotonic() - began,
+            seconds=ended - began,
             workers=workers,
             already_done=not wanted,
             tally=tally,
             cpu_seconds=dict(tracker.cpu_seconds),
+            phase_seconds={"start-up": working - began, "frames": joining - working, "join": ended - joining},
         )
 
     @cached_property
@@ -159,7 +163,7 @@ class Driver:
         try:
             with writing_to(sink.target):
                 draft.parent.mkdir(parents=True, exist_ok=True)
-                with blame(self.plan.job.nodes[name], "while joining its segments"):
+                with flushing(draft), blame(self.plan.job.nodes[name], "while joining its segments"):
                     sink.join([Segment(piece.frames, self.work.segments.contents(piece)) for piece in pieces], draft)
         except ReelmendError as error:
             check_not_full(str(error), sink.target)

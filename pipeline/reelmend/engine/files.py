@@ -5,12 +5,17 @@ from __future__ import annotations
 import json
 import os
 import shutil
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from reelmend.errors import InputError
 
 FORMAT_VERSION = 1
+FLUSH_SECONDS = 0.05
 
 
 def files_in(path: Path) -> list[Path]:
@@ -32,6 +37,25 @@ def sync(path: Path) -> None:
 def sync_tree(path: Path) -> None:
     for entry in [*path.rglob("*"), path]:
         sync(entry)
+
+
+@contextmanager
+def flushing(file: Path) -> Iterator[None]:
+    """Put a file on the disk while it is being written, so that the `sync` at its end finds little to wait for."""
+    written = threading.Event()
+
+    def flush() -> None:
+        while not written.wait(FLUSH_SECONDS):
+            with suppress(FileNotFoundError):  # not begun yet
+                sync(file)
+
+    with ThreadPoolExecutor(1) as thread:
+        flushed = thread.submit(flush)
+        try:
+            yield
+        finally:
+            written.set()
+        flushed.result()  # the system reports a failed write only once
 
 
 def remove(path: Path) -> None:

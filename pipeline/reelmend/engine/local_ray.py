@@ -33,6 +33,7 @@ _PRIVATE = {
     "RAY_AUTH_MODE": "token",
     "RAY_AUTH_TOKEN": _TOKEN,
 }
+_EXTRAS = ["start_monitor", "start_api_server", "start_log_monitor"]  # the autoscaler, dashboard and log forwarder
 
 
 @contextmanager
@@ -47,7 +48,7 @@ def local_ray(workers: int) -> Iterator[Any]:
         import ray
 
         try:
-            with environment(home_at(folder)), own_sigterm_handler():
+            with environment(home_at(folder)), own_sigterm_handler(), _without_extras(ray):
                 _start(ray, folder, workers)
             yield ray
         finally:
@@ -68,6 +69,20 @@ def _start(ray: Any, folder: Path, workers: int) -> None:
         )
     except Exception as error:
         raise ReelmendError(f"Ray could not start: {error}\nWith --workers 1 the job runs without it.") from error
+
+
+@contextmanager
+def _without_extras(ray: Any) -> Iterator[None]:
+    """`ray.init` has no switch for these processes, which take as long to start as all the rest."""
+    node = ray._private.node.Node
+    starters = {name: getattr(node, name) for name in _EXTRAS if hasattr(node, name)}
+    for name in starters:
+        setattr(node, name, lambda *arguments, **options: None)
+    try:
+        yield
+    finally:
+        for name, starter in starters.items():
+            setattr(node, name, starter)
 
 
 def home_at(folder: Path) -> dict[str, str]:

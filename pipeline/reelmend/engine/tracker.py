@@ -18,6 +18,7 @@ SAVE_INTERVAL = 0.25  # seconds between saves of the state within a chunk
 class Tracker:
     def __init__(self, work: WorkDir, total: int, kept: int, show: Callable[[Status], None]) -> None:
         self.cpu_seconds: defaultdict[str, float] = defaultdict(float)
+        self.first_frame_at: float | None = None
         self._work = work
         self._show = show
         self._total = total
@@ -29,6 +30,7 @@ class Tracker:
         self._saved_at = 0.0
 
     def record(self, report: Report) -> None:
+        self.first_frame_at = self.first_frame_at or time.monotonic()
         self._under_way[report.frames] = report.frames_done
         if report.finished:
             self._kept += self._under_way.pop(report.frames)

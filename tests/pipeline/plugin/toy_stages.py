@@ -1,5 +1,8 @@
 """Small stages whose right answers are easy to work out. They are installed by entry point, as anyone's would be."""
 
+import logging
+import os
+import signal
 import time
 import weakref
 from contextlib import contextmanager
@@ -121,6 +124,11 @@ class Trap(Stage):
                     raise ZeroDivisionError("the trap sprang")
                 case "refuse":
                     raise InputError("This frame is no good.")
+                case "remark":
+                    logging.getLogger("reelmend").warning("Still waiting.")
+                case "die":
+                    self.params.armed.unlink()
+                    os.kill(os.getpid(), signal.SIGKILL)
             time.sleep(0.02)
         return window.picture
 

@@ -1,0 +1,59 @@
+"""Kernels in an installation that really cannot be written to."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+KERNEL = """
+from reelmend_stages.compiled import kernel
+
+@kernel
+def one():
+    return 1
+
+print(one(), one.stats.cache_path)
+"""
+# Root may write anywhere, unless it gives up that capability.
+OBEY_MODES = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
+
+
+@pytest.fixture
+def run_kernel(tmp_path):
+    """Return what a new process said, and where it kept its kernel."""
+    if subprocess.run(["env", *OBEY_MODES, "true"], capture_output=True, check=False).returncode:
+        pytest.skip("root cannot give up its right to write anywhere")
+    for name in "site", "home", "temporary":
+        (tmp_path / name).mkdir()
+    (tmp_path / "site/job.py").write_text(KERNEL)
+    (tmp_path / "site").chmod(0o555)
+    places = {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "temporary")}
+    environment = {name: value for name, value in os.environ.items() if "CACHE" not in name} | places
+
+    def run():
+        command = [*OBEY_MODES, sys.executable, tmp_path / "site/job.py"]
+        result = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+        answer, folder = result.stdout.split(maxsplit=1)
+        assert answer == "1"
+        return result.stderr, folder
+
+    return run
+
+
+@pytest.mark.parametrize(("home_mode", "place"), [(0o755, "home"), (0o555, "temporary")])
+def test_a_read_only_installation_compiles_once_and_says_so(run_kernel, tmp_path, home_mode, place):
+    (tmp_path / "home").chmod(home_mode)
+    said, folder = run_kernel()
+    assert "Compiling kernels for this machine" in said
+    assert folder.startswith(str(tmp_path / place))
+    assert run_kernel() == ("", folder)
+
+
+def test_a_temporary_folder_that_others_can_write_to_is_not_used(run_kernel, tmp_path):
+    (tmp_path / "home").chmod(0o555)
+    (shared := tmp_path / f"temporary/reelmend-kernels-{os.getuid()}").mkdir()
+    shared.chmod(0o777)
+    said, _ = run_kernel()
+    assert "Set NUMBA_CACHE_DIR" in said
+    assert not list(shared.iterdir())
