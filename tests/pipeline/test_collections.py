@@ -54,6 +54,13 @@ def test_a_glob_runs_in_natural_order_without_hidden_files():
     assert (summary.frames, summary.tally, summary.failed) == (12, {"frames summed": 12}, [])
 
 
+def test_a_typed_accent_names_the_file_that_a_mac_stored():
+    scans("scans/e\u0301te\u0301.txt")
+    summary = reelmend.run(collection("[scans/*.txt, {path: scans/été.txt, frames: '2:'}]"))
+    assert [levels(output) for output in summary.outputs] == [[12, 13]]
+    assert reelmend.check(collection(film="scans/été.txt")).failed == []
+
+
 @pytest.mark.parametrize("name", ["{name}", "a: b, 'c' #1", "[1]", "007", "~x", "v1.2", "été", os.fsdecode(b"\xe9")])
 def test_any_file_name_is_taken_as_it_is(name):
     scans(f"scans/{name}.txt")

@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from reelmend.graph.spelling import respell
+from reelmend.graph.spelling import as_on_disk, respell
 
 
 class StageParams(BaseModel):
@@ -51,7 +51,8 @@ def _beside_job_file(path: Path, info: ValidationInfo) -> Path:
     except UnicodeEncodeError:
         raise ValueError("this system's locale cannot spell it. Use a UTF-8 one, such as LC_ALL=C.UTF-8") from None
     folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return (folder / os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises on a name like ~reel.mkv)
+    written = os.path.expanduser(path)  # noqa: PTH111 (Path's raises on a name like ~reel.mkv)
+    return as_on_disk(folder, written).absolute()
 
 
 LocalPath = Annotated[

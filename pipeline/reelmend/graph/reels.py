@@ -14,7 +14,7 @@ from typing import Any
 from reelmend.graph.blanks import fill_blanks
 from reelmend.graph.document import Document, Key
 from reelmend.graph.settings import unknown_stage
-from reelmend.graph.spelling import respell, suggest
+from reelmend.graph.spelling import as_on_disk, respell, suggest
 
 ENTRY_KEYS = ("path", "name", "frames", "set")
 _WILDCARD = re.compile(r"[*?[]")
@@ -43,7 +43,7 @@ def list_reels(document: Document) -> list[Reel]:
     for key in _entry_keys(document):
         if (written := _written_path(document, key)) is None:
             continue
-        path = document.folder / written
+        path = as_on_disk(document.folder, written)
         is_glob = bool(_WILDCARD.search(written)) and not os.path.lexists(path)
         for match in _matches(document, key, written) if is_glob else [path]:
             globs.setdefault(match, [])

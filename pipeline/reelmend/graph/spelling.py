@@ -1,7 +1,9 @@
 """Help with a name that is not known."""
 
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 from unicodedata import normalize
 
 
@@ -18,3 +20,11 @@ def respell(name: str, known: Iterable[str]) -> str:
     """The one known name that differs from this only in letter case or width, or else the name as it is."""
     alike = [other for other in known if other.casefold() == normalize("NFKC", name).casefold()]
     return alike[0] if len(alike) == 1 else name
+
+
+def as_on_disk(folder: Path, written: str) -> Path:
+    """A path from `folder`. An accent is one character as typed and two as a Mac names files: take the one there is."""
+    for spelling in (written, normalize("NFC", written), normalize("NFD", written)):
+        if os.path.lexists(folder / spelling):
+            return folder / spelling
+    return folder / written
