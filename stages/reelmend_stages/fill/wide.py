@@ -14,6 +14,7 @@ from reelmend_stages.boxes import Box
 from reelmend_stages.fill import multiscale
 from reelmend_stages.fill.membrane import depth_in, grown, spread
 from reelmend_stages.fill.patches.blocks import Donor, block_costs, find_blocks, read_block, shifted
+from reelmend_stages.fill.sampling import blur
 
 _SIDES = (1.3, 0.6)  # of the blocks in each pass, in thicknesses of the hole
 _LEAST_THICKNESS = 24  # pixels; smaller blocks would hold too little to match
@@ -60,7 +61,7 @@ def _fill_hole(image: np.ndarray, holes: np.ndarray, hole: np.ndarray, thickness
         shapes, texture, covered = _lay_blocks(image, holes, hole, weights, roughness, round(side * thickness), step)
         image[hole & covered] = shapes[hole & covered]
     own = np.where((hole & covered)[..., None], texture - image, np.float32(0))
-    image[hole] = np.clip(image + own - _blur(own, _TEXTURE * thickness), 0, 255)[hole]
+    image[hole] = np.clip(image + own - blur(own, _TEXTURE * thickness), 0, 255)[hole]
     return np.asarray(hole & ~covered)
 
 
@@ -88,7 +89,7 @@ def _lay_blocks(
         taper = np.outer(*(np.hanning(length + 2)[1:-1] for length in box.shape))[..., None]
         mean, best = np.tensordot(shares / shares.sum(), blocks, 1), blocks[int(np.argmin(costs))]
         mean, best = (block + spread(target - block, known) for block in (mean, best))
-        soft = _blur(best, _GRAIN)
+        soft = blur(best, _GRAIN)
         for band, (block, power) in enumerate(zip((mean, soft, best - soft), _TAPERS, strict=True)):
             share = taper**power + _LEAST_SHARE
             sums[band][box.slices] += share * block
@@ -132,12 +133,8 @@ def _principal(image: np.ndarray, holes: np.ndarray) -> np.ndarray:
 
 
 def _roughness(image: np.ndarray, holes: np.ndarray) -> np.ndarray:
-    contrast = np.abs(image - _blur(image, 1.5)).sum(axis=2)
-    return _ROUGHNESS * _blur(spread(contrast, ~holes), 1.5)
-
-
-def _blur(values: np.ndarray, sigma: float) -> np.ndarray:
-    return cv2.GaussianBlur(values, (0, 0), sigma).reshape(values.shape)
+    contrast = np.abs(image - blur(image, 1.5)).sum(axis=2)
+    return _ROUGHNESS * blur(spread(contrast, ~holes), 1.5)
 
 
 def _shrink(values: np.ndarray, step: int) -> np.ndarray:

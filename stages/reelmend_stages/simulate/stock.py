@@ -40,6 +40,7 @@ def write_reel(path: Path, pictures: Iterable[Picture]) -> None:
         stream = reel.add_stream("ffv1", rate=24, options={"level": "3", "g": "1"})
         for number, picture in enumerate(pictures):
             if number == 0:
-                (stream.height, stream.width), stream.pix_fmt = picture.shape, planar_name(picture.format)
+                encoder = stream.codec_context
+                (encoder.height, encoder.width), encoder.pix_fmt = picture.shape, planar_name(picture.format)
             reel.mux(stream.encode(pack(picture, planar_name(picture.format))))
         reel.mux(stream.encode())

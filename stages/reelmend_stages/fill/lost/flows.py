@@ -5,6 +5,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from reelmend_stages.fill.sampling import blur, pixel_grid, sample
+
 _WORKING_PIXELS = 250_000  # flow costs the same at any picture size
 _SMALLEST_SIDE = 64  # DIS refuses, or misreads, small pictures, so they are enlarged
 _MATCH_BLUR = 2.0  # pixels over which a match is judged
@@ -21,25 +23,14 @@ def working_luma(luma: np.ndarray) -> np.ndarray:
     return cv2.resize(luma, (width, height), interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR)
 
 
-def grid(shape: tuple[int, ...]) -> np.ndarray:
-    """Each pixel's own position."""
-    positions = np.empty((shape[0], shape[1], 2), np.float32)
-    positions[..., 0], positions[..., 1] = np.arange(shape[1]), np.arange(shape[0])[:, None]
-    return positions
-
-
 def pull(values: np.ndarray, flow: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
     """The values that each pixel's vector points at."""
-    return cv2.remap(values, grid(flow.shape) + flow, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
+    return sample(values, pixel_grid(flow.shape) + flow, interpolation)
 
 
 def chain(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Follow one flow, then another from where it ends."""
     return first + pull(second, first)
-
-
-def blur(values: np.ndarray, sigma: float) -> np.ndarray:
-    return cv2.GaussianBlur(values, (0, 0), sigma)
 
 
 def local_mean(flow: np.ndarray, weights: np.ndarray, sigma: float) -> np.ndarray:
@@ -55,7 +46,7 @@ def length(flow: np.ndarray) -> np.ndarray:
 
 def leaves_frame(flow: np.ndarray) -> np.ndarray:
     """Which vectors point outside the picture."""
-    return cv2.inRange(grid(flow.shape) + flow, (-0.5, -0.5), (flow.shape[1] - 0.5, flow.shape[0] - 0.5)) == 0
+    return cv2.inRange(pixel_grid(flow.shape) + flow, (-0.5, -0.5), (flow.shape[1] - 0.5, flow.shape[0] - 0.5)) == 0
 
 
 def measure(source: np.ndarray, target: np.ndarray, guess: np.ndarray | None = None, *, finest: int = 0) -> np.ndarray:
@@ -72,7 +63,10 @@ def measure(source: np.ndarray, target: np.ndarray, guess: np.ndarray | None = N
 
 def camera_flow(flow: np.ndarray) -> np.ndarray:
     """The affine motion that most of the picture follows."""
-    positions, sparse = grid(flow.shape), np.s_[_CAMERA_GRID // 2 :: _CAMERA_GRID, _CAMERA_GRID // 2 :: _CAMERA_GRID]
+    positions, sparse = (
+        pixel_grid(flow.shape),
+        np.s_[_CAMERA_GRID // 2 :: _CAMERA_GRID, _CAMERA_GRID // 2 :: _CAMERA_GRID],
+    )
     points = positions[sparse].reshape(-1, 2)
     matrix, _ = cv2.estimateAffine2D(points, points + flow[sparse].reshape(-1, 2), method=cv2.LMEDS)
     return np.zeros_like(flow) if matrix is None else cv2.transform(positions, matrix) - positions

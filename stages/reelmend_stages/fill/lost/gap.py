@@ -11,9 +11,10 @@ import numpy as np
 
 from reelmend import Mask, Picture
 from reelmend_stages.boxes import hole_boxes
-from reelmend_stages.fill.lost.flows import blur, leaves_frame, pull, working_luma
+from reelmend_stages.fill.lost.flows import leaves_frame, pull, working_luma
 from reelmend_stages.fill.lost.paths import Pace, Paths, are_one_shot, coast, mean_change, measure_pace, trace
 from reelmend_stages.fill.lost.splat import project
+from reelmend_stages.fill.sampling import blur
 from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.levels import Canvas, read_levels, tamed, whole_cells
 
@@ -42,7 +43,7 @@ class End(NamedTuple):
     paths: Sequence[Paths] = ()
     """Empty when there is no other end in the same shot."""
     drift: Sequence[float] = (0.0, 0.0, 0.0)
-    """How much brighter each plane is at the other end, in sample values."""
+    """How much brighter each plane is at the other end, in levels."""
 
 
 class Gap(NamedTuple):

@@ -11,7 +11,6 @@ import numpy as np
 from reelmend_stages.analyse.shots import is_cut
 from reelmend_stages.fill.lost.flows import (
     best_of,
-    blur,
     camera_flow,
     chain,
     leaves_frame,
@@ -22,6 +21,7 @@ from reelmend_stages.fill.lost.flows import (
     pull,
 )
 from reelmend_stages.fill.lost.splat import project
+from reelmend_stages.fill.sampling import blur
 
 _REPEAT_SHARE = 0.35  # of the gap's change per frame; a neighbour that differs by less is the same exposure
 _MATCH_SCALE = 4.0  # levels of mismatch that halve the trust in a path

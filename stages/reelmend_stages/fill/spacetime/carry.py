@@ -12,7 +12,8 @@ from reelmend import Picture
 from reelmend_stages.analyse.flow import Flow
 from reelmend_stages.boxes import Box
 from reelmend_stages.fill.membrane import depth_in, grown, spread
-from reelmend_stages.fill.spacetime.tracks import Link, lands_on, pixel_grid, residual_flow, residual_shift, sample
+from reelmend_stages.fill.sampling import blur, lands_on, pixel_grid, sample
+from reelmend_stages.fill.spacetime.tracks import Link, residual_flow, residual_shift
 from reelmend_stages.levels import read_levels, whole_cells
 
 _TRACK_STEP = 3  # pixels between the points that are tracked; the flow is no finer
@@ -139,7 +140,7 @@ def consensus(views: list[View]) -> View:
 
 def broad(levels: np.ndarray) -> np.ndarray:
     """Without the finest detail."""
-    return cv2.GaussianBlur(levels, (0, 0), _FINE).reshape(levels.shape)
+    return blur(levels, _FINE)
 
 
 def hedged(levels: np.ndarray, hole: np.ndarray, view: View) -> tuple[View, np.ndarray]:

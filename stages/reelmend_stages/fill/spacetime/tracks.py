@@ -10,6 +10,7 @@ import numpy as np
 from reelmend_stages.analyse.flow import Flow, reduce
 from reelmend_stages.analyse.shots import is_cut
 from reelmend_stages.fill.membrane import grown, spread
+from reelmend_stages.fill.sampling import lands_on, pixel_grid, sample
 
 _SMALLEST_SIDE = 32  # pixels; DIS refuses, or misreads, smaller pictures
 _RIM = 3  # pixels round a hole where DIS's patches lie mostly on the fill
@@ -84,23 +85,6 @@ def residual_shift(source: np.ndarray, target: np.ndarray, unknown: np.ndarray) 
         return np.zeros((1, 1, 2), np.float32)
     vectors = _dis(*_smoothed_pair(source, target, unknown), cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
     return np.median(vectors[::3, ::3][~unknown[::3, ::3]], axis=0)[None, None]
-
-
-def pixel_grid(shape: tuple[int, ...]) -> np.ndarray:
-    """Each pixel's own x and y, as a map for `sample`."""
-    grid = np.empty((shape[0], shape[1], 2), np.float32)
-    grid[..., 0], grid[..., 1] = np.arange(shape[1]), np.arange(shape[0])[:, None]
-    return grid
-
-
-def sample(values: np.ndarray, positions: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
-    return cv2.remap(values, positions, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
-
-
-def lands_on(mask: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Whether each position is masked or out of frame."""
-    pixels = np.ascontiguousarray(mask).view(np.uint8)
-    return cv2.remap(pixels, positions, None, cv2.INTER_NEAREST, borderValue=1).view(bool)
 
 
 def _camera(source: Sketch, target: Sketch) -> np.ndarray:
