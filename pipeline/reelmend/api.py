@@ -27,10 +27,13 @@ def restore(
     mask: AnyPath | None = None,
     protect: AnyPath | None = None,
     save_mask: AnyPath | None = None,
+    ledger: AnyPath | None = None,
+    decisions: AnyPath | None = None,
     **options: Unpack[Options],
 ) -> Summary:
     """Restore one film with a preset. Calling it again resumes an interrupted job."""
     paths = {"input": source, "output": output, "mask": mask, "protect": protect, "save_mask": save_mask}
+    paths |= {"ledger": ledger, "decisions": decisions}
     text = fill_preset(preset, {blank: None if path is None else absolute(path) for blank, path in paths.items()})
     return _run(Document.parse(text, f"preset '{preset}'", Path.cwd()), None, options)
 
@@ -69,6 +72,8 @@ def init(
     mask: AnyPath | None = None,
     protect: AnyPath | None = None,
     save_mask: AnyPath | None = None,
+    ledger: AnyPath | None = None,
+    decisions: AnyPath | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a preset out as a job file to edit, with a hidden JSON Schema beside it for editors.
@@ -77,9 +82,12 @@ def init(
     """
     file = absolute(job)
     paths = {"input": source, "output": output, "mask": mask, "protect": protect, "save_mask": save_mask}
+    paths |= {"ledger": ledger, "decisions": decisions}
     given = {blank: Path(path) for blank, path in paths.items() if path is not None}
     if any(absolute(path).resolve() == file.resolve() for path in given.values()):
         raise InputError(f"{job} is one of the job's own inputs or outputs. Choose another name for the job file.")
+    if file.exists() and file.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{job} exists, and is not a .yaml job file. To write a job for a film, give the film as -i.")
     if file.exists() and not overwrite:
         raise InputError(f"{job} already exists. Choose another name, or replace it with --overwrite.")
     text = fill_preset(preset, {blank: _seen_from(file.parent, path) for blank, path in given.items()})

@@ -18,10 +18,21 @@ def init(
     mask: options.MaskPath = None,
     protect: options.Protect = None,
     save_mask: options.SaveMask = None,
+    ledger: options.LedgerPath = None,
+    decisions: options.Decisions = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a preset out as a job file to edit. A hidden schema beside it gives editors completion."""
     reelmend.init(
-        job, source, output, preset=preset, mask=mask, protect=protect, save_mask=save_mask, overwrite=overwrite
+        job,
+        source,
+        output,
+        preset=preset,
+        mask=mask,
+        protect=protect,
+        save_mask=save_mask,
+        ledger=ledger,
+        decisions=decisions,
+        overwrite=overwrite,
     )
     print(f"Wrote {job}. Edit it, then: reelmend run {shlex.quote(str(job))}")

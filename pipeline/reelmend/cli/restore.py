@@ -18,7 +18,19 @@ def restore(
     mask: options.MaskPath = None,
     protect: options.Protect = None,
     save_mask: options.SaveMask = None,
+    ledger: options.LedgerPath = None,
+    decisions: options.Decisions = None,
     **shared: Any,
 ) -> reelmend.Summary:
     """Restore a film with a preset. Repeat the command to resume."""
-    return reelmend.restore(source, output, preset=preset, mask=mask, protect=protect, save_mask=save_mask, **shared)
+    return reelmend.restore(
+        source,
+        output,
+        preset=preset,
+        mask=mask,
+        protect=protect,
+        save_mask=save_mask,
+        ledger=ledger,
+        decisions=decisions,
+        **shared,
+    )

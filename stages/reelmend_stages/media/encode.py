@@ -62,6 +62,11 @@ class Encode(Sink):
         path: Path = self.params.path
         return path.parent if is_folder(path) and Pattern.of(path) else path
 
+    @property
+    def writer(self) -> Profile | PictureFile:
+        """What codes the pictures, once prepared."""
+        return self._still or self._profile
+
     def prepare(self, setup: Setup) -> Clip:
         clip, path = super().prepare(setup), self.params.path
         if is_folder(path):
@@ -87,7 +92,7 @@ class Encode(Sink):
         return f"{av.library_versions['libavcodec']}:{self._profile.options}:{self._profile.look}"
 
     def frame_bytes(self) -> tuple[float, float]:
-        clip = (self._still or self._profile).clip
+        clip = self.writer.clip
         samples = sum(rows * columns for rows, columns in clip.format.plane_shapes(*clip.shape))
         least, likely = _SIZES.get((self._folder or self.target).suffix.lower(), _LOSSLESS_SIZE)
         return least * samples * min(clip.format.depth, 16) / 8, likely * samples * clip.format.depth / 8
@@ -115,10 +120,10 @@ class Encode(Sink):
 
     def _held(self, picture: Picture) -> Picture:
         """The picture in the format that the output was prepared for."""
-        return picture if picture.format == (self._still or self._profile).clip.format else integer_picture(picture)
+        return picture if picture.format == self.writer.clip.format else integer_picture(picture)
 
     def _tell_losses(self, clip: Clip, notice: Callable[[str], None]) -> None:
-        output = self._still or self._profile
+        output = self.writer
         if losses := [FLOATS_LOST] * (clip.format.is_float and not output.clip.format.is_float) + output.losses():
             lossless = ".png or .tif" if self._still and not PictureFile(clip).losses() else ".mkv"
             lossless = ".exr or .tif" if clip.format.is_float else lossless

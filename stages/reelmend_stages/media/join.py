@@ -56,7 +56,7 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
             others = add_tracks(source, output, tracks, span)
             if span.shift:
                 move_timecode(source.streams[origin.stream], output, span.shift, profile.clip.rate)
-        if origin.series and (timecode := _scan_timecode(origin.series, profile.clip, frames.start)):
+        if origin.series and (timecode := scan_timecode(origin.series, profile.clip, frames.start)):
             output.metadata["timecode"] = timecode
         profile.before_join(video)
         languages = [stream.language for stream in output.streams]
@@ -71,7 +71,7 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
     _verify(path, len(frames))
 
 
-def _scan_timecode(series: PictureSeries, clip: Clip, frame: int) -> str | None:
+def scan_timecode(series: PictureSeries, clip: Clip, frame: int) -> str | None:
     """The timecode that a DPX scan gives one of the clip's frames."""
     wanted = int(timeline_of(clip).ticks[frame])
     nearest, path = series.nearest(wanted)

@@ -117,6 +117,8 @@ class Origin:
     """That file, when it is a JPEG."""
     series: PictureSeries | None = None
     """The picture files. The timeline's ticks are then their frames, whatever has been trimmed or added."""
+    pixels: str = ""
+    """FFmpeg's name for the pixel format in which the video decodes."""
 
 
 def origin_of(clip: Clip) -> Origin:

@@ -17,6 +17,7 @@ from PIL import Image, JpegImagePlugin
 from reelmend import Clip, Picture
 from reelmend_stages.media.dpx import DEPTHS, Dpx, blank_dpx
 from reelmend_stages.media.exr import write_exr
+from reelmend_stages.media.files import write_behind
 from reelmend_stages.media.light import to_linear
 from reelmend_stages.media.orientation import EXIF_ORIENTATION, UPRIGHT, Turn
 from reelmend_stages.media.origin import FULL_RANGE, origin_of, timeline_of
@@ -48,6 +49,11 @@ class PictureFile:
         family, depth = self.clip.format.family, self.clip.format.depth
         widened = depth not in (8, 16) and not self.clip.format.is_float
         return ["YUV is converted to RGB"] * (family == "yuv") + [f"{depth} bits become 16"] * widened
+
+    @property
+    def keeps_samples(self) -> bool:
+        """Whether the file reads back as just the samples given."""
+        return not self.losses()
 
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         """Write the clip's frame `number`."""
@@ -93,6 +99,10 @@ class PictureFile:
 class Png(PictureFile):
     def losses(self) -> list[str]:
         return super().losses() + ["PNG cannot say that alpha is premultiplied"] * self._is_premultiplied
+
+    @property
+    def keeps_samples(self) -> bool:
+        return not super().losses()
 
     @property
     def _is_premultiplied(self) -> bool:
@@ -159,7 +169,11 @@ class DpxFile(PictureFile):
         if distance:
             dpx.move(data, distance, self.clip.rate, path.name)
         dpx.fill_planes(data, planes)
-        path.write_bytes(data)
+        write_behind(path, data)
+
+    @property
+    def keeps_samples(self) -> bool:
+        return not self.losses() and not (self.clip.format.family == "grey" and origin_of(self.clip).alpha)
 
     @property
     def _depth(self) -> int:

@@ -36,7 +36,7 @@ class _Layout(NamedTuple):
 
 
 @cache
-def _layout(name: str) -> _Layout:
+def layout_of(name: str) -> _Layout:
     stem, big = re.sub("[lb]e$", "", name), name.endswith("be")
     if match := re.fullmatch(r"(gray|ya)(8|9|1\d|)", stem):
         return _Layout(PixelFormat("grey", int(match[2] or 8)), ["y" if match[1] == "gray" else "ya"], big)
@@ -75,7 +75,7 @@ def unpack(frame: av.VideoFrame) -> Picture:
     if name in ("monob", "monow"):
         bits = np.unpackbits(_rows(frame, 0), axis=1, count=frame.width)
         return Picture(((bits ^ (name == "monow")) * np.uint8(255),), PixelFormat("grey"))
-    layout = _layout(name)
+    layout = layout_of(name)
     planes = [np.ascontiguousarray(view, layout.format.dtype) for view in _channels(frame, layout)]
     if layout.shift:
         planes = [plane >> layout.shift for plane in planes]
@@ -94,7 +94,7 @@ def unpack_from(path: Path, frame: av.VideoFrame) -> Picture:
 def pack(picture: Picture, name: str) -> av.VideoFrame:
     """The picture as a frame of the named pixel format, which must have the picture's depth and subsampling."""
     height, width = picture.shape
-    frame, layout = av.VideoFrame(width, height, name), _layout(name)
+    frame, layout = av.VideoFrame(width, height, name), layout_of(name)
     if layout.format != picture.format:
         raise ValueError(f"{name} does not hold {picture.format}")
     alpha = picture.format.peak if picture.alpha is None else picture.alpha

@@ -58,7 +58,7 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
         notice(f"{path} starts in the middle of a GOP; the {lost} frames before its first keyframe cannot be decoded.")
     picture = unpack_from(path, first)
     timeline = index.build_timeline(packets, order, time_base, rate)
-    origin = Origin(look, picture.alpha is not None, timeline, path, number, zero)
+    origin = Origin(look, picture.alpha is not None, timeline, path, number, zero, pixels=first.format.name)
     clip = Clip(
         first.width, first.height, len(order), _usual_rate(timeline, rate), picture.format, origin, look.interlaced
     )

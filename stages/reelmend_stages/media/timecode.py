@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_right
 from fractions import Fraction
 
 _MINUTES_A_DAY = 24 * 60
@@ -21,6 +22,6 @@ def advance(timecode: str, frames: int, rate: Fraction) -> str | None:
 
     count = frames_before(int(match[1]) * 60 + int(match[2])) + int(match[3]) * base + int(match[5]) + frames
     count %= frames_before(_MINUTES_A_DAY)
-    minute = max(m for m in range(_MINUTES_A_DAY) if frames_before(m) + (dropped if m % 10 else 0) <= count)
+    minute = bisect_right(range(_MINUTES_A_DAY), count, key=lambda m: frames_before(m) + (dropped if m % 10 else 0)) - 1
     second, frame = divmod(count - frames_before(minute), base)
     return f"{minute // 60:02}:{minute % 60:02}:{second:02}{match[4]}{frame:02}"

@@ -1,6 +1,6 @@
 # Restore an archive scan. Paths are relative to this file; `reelmend stages STAGE` lists a stage's parameters.
 version: 1
-optional: [mask, protect, save_mask]
+optional: [mask, protect, save_mask, ledger, decisions]
 stages:
   film:      {use: decode, path: $input}
   protected: {use: import_mask, path: $protect}
@@ -32,9 +32,13 @@ stages:
   damage:    {use: combine_masks, masks: [dirt, scratches]}
   matched:   {use: match_repeats, picture: grain, original: retouched, mask: damage, motion: motion}
 
+  # Repairs that were rejected on the report's page are left as scanned.
+  decided:   {use: decisions, picture: matched, original: film, path: $decisions}
+
   # Deflicker changes whole frames, so it is off until asked for.
-  deflicker: {use: deflicker, picture: matched, original: film, motion: motion, enabled: false}
+  deflicker: {use: deflicker, picture: decided, original: film, motion: motion, enabled: false}
 
   master:    {use: encode, picture: deflicker, path: $output}
   repaired:  {use: combine_masks, masks: [matched.mask, allowed]}
   saved:     {use: save_mask, mask: repaired, path: $save_mask}
+  ledger:    {use: ledger, original: film, picture: decided, finished: deflicker, motion: motion, path: $ledger}

@@ -1,6 +1,6 @@
 # Repair a mask and nothing else. Paths are relative to this file; `reelmend stages STAGE` lists a stage's parameters.
 version: 1
-optional: [protect, save_mask]
+optional: [protect, save_mask, ledger, decisions]
 stages:
   film:      {use: decode, path: $input}
   painted:   {use: import_mask, path: $mask}
@@ -12,5 +12,9 @@ stages:
   completed: {use: spacetime, picture: film, mask: allowed, motion: motion}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
 
-  master:    {use: encode, picture: filled, path: $output}
+  # Repairs that were rejected on the report's page are left as scanned.
+  decided:   {use: decisions, picture: filled, original: film, path: $decisions}
+
+  master:    {use: encode, picture: decided, path: $output}
   saved:     {use: save_mask, mask: allowed, path: $save_mask}
+  ledger:    {use: ledger, original: film, picture: decided, motion: motion, path: $ledger}

@@ -1,6 +1,6 @@
 # Find and repair scratches. Paths are relative to this file; `reelmend stages STAGE` lists a stage's parameters.
 version: 1
-optional: [protect, save_mask]
+optional: [protect, save_mask, ledger, decisions]
 stages:
   film:      {use: decode, path: $input}
   protected: {use: import_mask, path: $protect}
@@ -17,8 +17,12 @@ stages:
   # A frame that the transfer repeats takes the repairs of its first showing.
   matched:   {use: match_repeats, picture: grain, original: film, mask: scratches, motion: motion}
 
+  # Repairs that were rejected on the report's page are left as scanned.
+  decided:   {use: decisions, picture: matched, original: film, path: $decisions}
+
   # Deflicker changes whole frames, so it is off until asked for.
-  deflicker: {use: deflicker, picture: matched, original: film, motion: motion, enabled: false}
+  deflicker: {use: deflicker, picture: decided, original: film, motion: motion, enabled: false}
 
   master:    {use: encode, picture: deflicker, path: $output}
   saved:     {use: save_mask, mask: matched.mask, path: $save_mask}
+  ledger:    {use: ledger, original: film, picture: decided, finished: deflicker, motion: motion, path: $ledger}

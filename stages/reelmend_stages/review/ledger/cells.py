@@ -20,9 +20,9 @@ class Grid:
 
     @property
     def cell(self) -> tuple[int, int]:
-        """Pixels down and across. Interlaced chroma that is shared between rows spans twice as many."""
+        """Pixels down and across. An interlaced cell has the rows of both fields."""
         rows, columns = self.format.subsampling
-        return rows * (2 if self.interlaced and rows > 1 else 1), columns
+        return rows * (2 if self.interlaced else 1), columns
 
     @property
     def size(self) -> tuple[int, int]:

@@ -1,0 +1,1 @@
+"""Undo repairs in a finished film, from its ledger."""
