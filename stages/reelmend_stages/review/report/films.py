@@ -1,0 +1,155 @@
+"""Find a ledger's films, and read their frames before and after.
+
+A lossless output and its ledger hold both. Any other output needs the input beside it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reelmend import Clip, InputError, Picture, Setup
+from reelmend_stages.boxes import Box
+from reelmend_stages.media.decode import Decode
+from reelmend_stages.media.files import open_video
+from reelmend_stages.media.light import integer_picture
+from reelmend_stages.media.orientation import Turn
+from reelmend_stages.media.origin import Look, origin_of
+from reelmend_stages.media.video import damaged
+from reelmend_stages.review.display import to_screen
+from reelmend_stages.review.ledger import Ledger
+from reelmend_stages.review.ledger.checksums import raw_frame
+from reelmend_stages.review.ledger.md5 import md5
+
+_MOST_PADDING = 3  # pixels that a lossy codec adds to a side
+
+
+class Pair(NamedTuple):
+    before: Picture
+    after: Picture
+    looks: tuple[Look, Look]
+
+    def on_screen(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
+        return to_screen(self.before, self.looks[0], box), to_screen(self.after, self.looks[1], box)
+
+    def before_on_screen(self) -> np.ndarray:
+        return to_screen(self.before, self.looks[0])
+
+
+class _Film(NamedTuple):
+    path: Path
+    option: str
+    """The one that says where it is."""
+    source: Decode
+    clip: Clip
+
+    def read(self, frames: Sequence[int]) -> Iterator[Picture]:
+        """These frames, which rise. A gap is read through if a seek would land no nearer."""
+        place, run_up = 0, 0
+        while place < len(frames):
+            sought = frames[place]
+            with closing(self.source.read(sought)) as pictures:
+                for number, picture in pictures:
+                    run_up = max(run_up, sought - number)  # from the keyframe before
+                    if number == frames[place]:
+                        yield picture
+                        place += 1
+                        if place == len(frames) or frames[place] - number - 1 > run_up:
+                            break
+                else:
+                    raise damaged(self.path, frames[place])
+
+    def mismatch(self, ledger: Ledger, how: str) -> InputError:
+        return InputError(f"{self.path} does not match {ledger.path}: {how}. Give the right film with {self.option}.")
+
+
+@dataclass(frozen=True)
+class Films:
+    restored: _Film
+    original: _Film | None
+
+    @property
+    def _first(self) -> _Film:
+        return self.original or self.restored
+
+    @property
+    def turn(self) -> Turn:
+        return Turn.of(self._first.clip)
+
+    @property
+    def aspect(self) -> float:
+        """An upright pixel's width over its height."""
+        aspect = float(origin_of(self._first.clip).look.aspect or 1)
+        return 1 / aspect if self.turn.transposed else aspect
+
+    @property
+    def tags(self) -> dict[str, str]:
+        origin = origin_of(self._first.clip)
+        if origin.video is None:
+            return {}
+        with open_video(origin.video, probe=False) as film:
+            return dict(film.metadata)
+
+    def moved(self, ledger: Ledger) -> list[str | Path]:
+        """The options that name the films which are not where the ledger says."""
+        places = [(self.restored, ledger.output_path), (self.original, ledger.input_path)]
+        return [word for film, path in places if film and film.path != path for word in (film.option, film.path)]
+
+    def read(self, ledger: Ledger, frames: Sequence[int]) -> Iterator[tuple[int, Pair]]:
+        """Each of the ledger's `frames`, which rise, checked against its checksum."""
+        header, looks = ledger.header, (origin_of(self._first.clip).look, origin_of(self.restored.clip).look)
+        results = self.restored.read([frame - ledger.frames.start for frame in frames])
+        scans = self.original.read(frames) if self.original else None
+        for frame, after in zip(frames, results, strict=True):
+            if scans:
+                before = next(scans)
+                self._check(ledger, frame, md5(raw_frame(before, header.input.pixels)), ledger.checksums(frame).input)
+                before = before if after.format.is_curved else integer_picture(before)  # as the output was made
+            else:
+                self._check(ledger, frame, md5(raw_frame(after, header.output.pixels)), ledger.checksums(frame).output)
+                after = replace(after, format=header.clip.format)  # a video cannot say that its samples are log
+                before = ledger.repairs(frame).undo(after)
+            yield frame, Pair(before, after, looks)
+
+    def _check(self, ledger: Ledger, frame: int, found: str, recorded: str) -> None:
+        if found != recorded:
+            raise self._first.mismatch(ledger, f"frame {frame} is not the one that was recorded")
+
+
+def open_films(ledger: Ledger, restored: Path | None, original: Path | None) -> Films:
+    header, clip = ledger.header, ledger.header.clip
+    alone = len(ledger.frames) == 1
+    result = _open(ledger, restored or ledger.output_path, "--restored", header.output.path, alone=alone)
+    _check_size(ledger, result, len(ledger.frames), _MOST_PADDING if header.irreversible else 0)
+    scan = None
+    if header.irreversible:
+        scan = _open(ledger, original or ledger.input_path, "--original", header.input.path, **header.input.settings)
+        _check_size(ledger, scan, clip.frames, 0)
+    checked = scan or result
+    if replace(checked.clip.format, log=clip.format.log) != clip.format:
+        raise checked.mismatch(ledger, "it has another pixel format")
+    return Films(result, scan)
+
+
+def _open(ledger: Ledger, path: Path | None, option: str, recorded: str, **settings: Any) -> _Film:
+    if path is None:
+        missing = f"Cannot find {recorded}, the {option[2:]} film of {ledger.path}"
+        raise InputError(
+            f"{missing if recorded else f'{ledger.path} names no {option[2:]} film'}. "
+            f"Say where it is with {option} PATH, or leave the pictures out with --pictures 0."
+        )
+    source = Decode(Decode.Params(**settings, path=path))
+    return _Film(source.params.path, option, source, source.prepare(Setup({}, None, lambda notice: None)))
+
+
+def _check_size(ledger: Ledger, film: _Film, frames: int, padding: int) -> None:
+    clip, wanted = film.clip, ledger.header.clip
+    spare = np.subtract(clip.shape, wanted.shape)
+    if clip.frames != frames or spare.min() < 0 or spare.max() > padding:
+        found = f"{clip.frames} frames of {clip.width}x{clip.height}"
+        raise film.mismatch(ledger, f"it has {found}, not {frames} of {wanted.width}x{wanted.height}")

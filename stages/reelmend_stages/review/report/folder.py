@@ -1,0 +1,68 @@
+"""A report's folder: index.html, and one folder beside it for its scripts and pictures."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import jinja2
+
+from reelmend import InputError
+
+PAGE, FILES = "index.html", "report-files"
+_MARKER = "reelmend-report"  # a file in `FILES`; it tells an earlier report from the user's own files
+_TEMPLATE = "index.html.jinja"
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    """Only an earlier report is ever replaced. Other files in the folder, such as saved decisions, stay."""
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file, and a report is a folder. Choose another name.")
+        if (folder / FILES / _MARKER).exists():
+            if (folder / PAGE).exists() and not overwrite:
+                raise InputError(f"{folder} holds a report. Choose another name, or replace it with --overwrite.")
+        elif taken := [folder / name for name in (PAGE, FILES) if (folder / name).exists()]:
+            raise InputError(f"{taken[0]} exists and is not from a report. Choose another folder.")
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+@contextmanager
+def drafted(folder: Path) -> Iterator[Path]:
+    """A hidden folder to build in. Its contents get their names when the block ends, the page last."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix=".reelmend-partial-", dir=folder) as name:
+            draft = Path(name)
+            (draft / FILES).mkdir()
+            (draft / FILES / _MARKER).touch()
+            yield draft
+            (folder / PAGE).unlink(missing_ok=True)
+            if (folder / FILES).exists():
+                (folder / FILES).rename(draft / "earlier")
+            shutil.move(draft / FILES, folder)
+            (draft / PAGE).rename(folder / PAGE)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def write_page(draft: Path, content: Mapping[str, Any]) -> None:
+    sources = files(__package__) / "page"
+    for source in sources.iterdir():
+        if source.name.endswith((".css", ".js")):
+            (draft / FILES / source.name).write_bytes(source.read_bytes())
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters["thousands"] = "{:,}".format
+    page = environment.from_string((sources / _TEMPLATE).read_text(encoding="utf-8")).render(content, files=FILES)
+    (draft / PAGE).write_text(page, encoding="utf-8", errors="replace")  # a file's name need not be Unicode
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write the report to {folder}: {error.strerror}. Choose another place.")

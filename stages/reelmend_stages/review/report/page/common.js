@@ -1,0 +1,91 @@
+// The report's data, and what the other scripts share. They are classic scripts, as a page on disk cannot load modules.
+// Text reaches the page through `textContent` alone, so that no name or note can be markup.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const report = JSON.parse(byId("data").textContent);
+
+// A repair's `entry` is what rejects it in a decisions file. `others` are those of its showings on other frames.
+const repairs = report.repairs.map(({ own, others, ...repair }, rank) => {
+  const entryAt = ([id, frame, left, top, width, height]) => {
+    return { id, frame, left, top, width, height, kind: repair.kind, checksum: report.checksums[frame], note: "" };
+  };
+  return { ...repair, ...entryAt(own), entry: entryAt(own), others: others.map(entryAt), rank };
+});
+
+const style = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const colours = Object.fromEntries(
+  ["text", "dim", "line", "accent", "rejected", "kept", "mask"].map((name) => [name, style(name)]),
+);
+
+const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+const thousands = (number) => number.toLocaleString("en", { maximumFractionDigits: number < 10 ? 1 : 0 });
+const counted = (count, noun) => `${thousands(count)} ${noun}${count === 1 ? "" : "s"}`;
+const percent = (share) => `${Math.floor(share * 100)}%`;
+
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+/** Fill a <dl> from pairs of a term and its value. */
+function fillTerms(list, pairs) {
+  list.replaceChildren(...pairs.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]));
+}
+
+/** Show an action's button as pressed, or not. */
+function press(action, pressed) {
+  document.querySelector(`[data-action="${action}"]`).setAttribute("aria-pressed", pressed);
+}
+
+/** A canvas, cleared and as fine as the screen, to be drawn on in CSS pixels. */
+function blank(canvas) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  canvas.width = Math.round(width * devicePixelRatio);
+  canvas.height = Math.round(height * devicePixelRatio);
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  return { context, width, height };
+}
+
+function toast(text) {
+  Object.assign(byId("toast"), { textContent: text, hidden: false });
+  clearTimeout(toast.timer);
+  toast.timer = setTimeout(() => (byId("toast").hidden = true), 1500 + 40 * text.length);
+}
+
+/** What survives a reload. `write` says whether the browser allowed it. */
+const stored = {
+  read(key) {
+    try {
+      return JSON.parse(localStorage.getItem(`reelmend 1 ${key}`));
+    } catch {
+      return null;
+    }
+  },
+  write(key, value) {
+    try {
+      localStorage.setItem(`reelmend 1 ${key}`, JSON.stringify(value));
+      return true;
+    } catch {
+      return false;
+    }
+  },
+};
+
+/** A frame's SMPTE timecode, or its number where the film has none. */
+function timecode(frame, start = report.timecode, rate = report.rate) {
+  if (!start) return String(frame);
+  const [hours, minutes, seconds, frames] = start.split(/\D/).map(Number);
+  const base = Math.round(rate);
+  // Drop-frame counting skips the first numbers of each minute but every tenth.
+  const dropped = start[8] !== ":" && base % 30 === 0 ? base / 15 : 0;
+  const before = (minute) => minute * 60 * base - dropped * (minute - Math.floor(minute / 10));
+  const count = (before(hours * 60 + minutes) + seconds * base + frames + frame) % before(24 * 60);
+  let minute = Math.floor(count / (60 * base));
+  while (before(minute + 1) + ((minute + 1) % 10 ? dropped : 0) <= count) minute++;
+  const rest = count - before(minute);
+  const two = (number) => String(Math.floor(number)).padStart(2, "0");
+  return `${two(minute / 60)}:${two(minute % 60)}:${two(rest / base)}${start[8]}${two(rest % base)}`;
+}
