@@ -29,11 +29,12 @@ def restore(
     save_mask: AnyPath | None = None,
     ledger: AnyPath | None = None,
     decisions: AnyPath | None = None,
+    compare: AnyPath | None = None,
     **options: Unpack[Options],
 ) -> Summary:
     """Restore one film with a preset. Calling it again resumes an interrupted job."""
     paths = {"input": source, "output": output, "mask": mask, "protect": protect, "save_mask": save_mask}
-    paths |= {"ledger": ledger, "decisions": decisions}
+    paths |= {"ledger": ledger, "decisions": decisions, "compare": compare}
     text = fill_preset(preset, {blank: None if path is None else absolute(path) for blank, path in paths.items()})
     return _run(Document.parse(text, f"preset '{preset}'", Path.cwd()), None, options)
 
@@ -74,6 +75,7 @@ def init(
     save_mask: AnyPath | None = None,
     ledger: AnyPath | None = None,
     decisions: AnyPath | None = None,
+    compare: AnyPath | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a preset out as a job file to edit, with a hidden JSON Schema beside it for editors.
@@ -82,7 +84,7 @@ def init(
     """
     file = absolute(job)
     paths = {"input": source, "output": output, "mask": mask, "protect": protect, "save_mask": save_mask}
-    paths |= {"ledger": ledger, "decisions": decisions}
+    paths |= {"ledger": ledger, "decisions": decisions, "compare": compare}
     given = {blank: Path(path) for blank, path in paths.items() if path is not None}
     if any(absolute(path).resolve() == file.resolve() for path in given.values()):
         raise InputError(f"{job} is one of the job's own inputs or outputs. Choose another name for the job file.")

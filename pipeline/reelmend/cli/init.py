@@ -20,6 +20,7 @@ def init(
     save_mask: options.SaveMask = None,
     ledger: options.LedgerPath = None,
     decisions: options.Decisions = None,
+    compare: options.Compare = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a preset out as a job file to edit. A hidden schema beside it gives editors completion."""
@@ -33,6 +34,7 @@ def init(
         save_mask=save_mask,
         ledger=ledger,
         decisions=decisions,
+        compare=compare,
         overwrite=overwrite,
     )
     print(f"Wrote {job}. Edit it, then: reelmend run {shlex.quote(str(job))}")

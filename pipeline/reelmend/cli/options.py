@@ -20,6 +20,7 @@ LedgerPath = Annotated[
 Decisions = Annotated[
     Path | None, Option(metavar="FILE", help="Leave out the repairs that were rejected on the report's page.")
 ]
+Compare = Annotated[Path | None, Option(metavar="PATH", help="Also write before and after side by side, as an .mp4.")]
 Frames = Annotated[str | None, Option(metavar="A:B", help="Write only these frames, counted from 0, leaving out B.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="STAGE.PARAM=VALUE", help="Change a parameter. May be repeated.")

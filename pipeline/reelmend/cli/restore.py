@@ -20,6 +20,7 @@ def restore(
     save_mask: options.SaveMask = None,
     ledger: options.LedgerPath = None,
     decisions: options.Decisions = None,
+    compare: options.Compare = None,
     **shared: Any,
 ) -> reelmend.Summary:
     """Restore a film with a preset. Repeat the command to resume."""
@@ -32,5 +33,6 @@ def restore(
         save_mask=save_mask,
         ledger=ledger,
         decisions=decisions,
+        compare=compare,
         **shared,
     )

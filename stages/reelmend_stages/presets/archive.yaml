@@ -1,6 +1,6 @@
 # Restore an archive scan. Paths are relative to this file; `reelmend stages STAGE` lists a stage's parameters.
 version: 1
-optional: [mask, protect, save_mask, ledger, decisions]
+optional: [mask, protect, save_mask, ledger, decisions, compare]
 stages:
   film:      {use: decode, path: $input}
   protected: {use: import_mask, path: $protect}
@@ -42,3 +42,7 @@ stages:
   repaired:  {use: combine_masks, masks: [matched.mask, allowed]}
   saved:     {use: save_mask, mask: repaired, path: $save_mask}
   ledger:    {use: ledger, original: film, picture: decided, finished: deflicker, motion: motion, path: $ledger}
+
+  # A video of before and after. `view: overlay` marks the repairs instead.
+  compare:   {use: compare, picture: deflicker, original: film, mask: repaired}
+  viewing:   {use: encode, picture: compare, path: $compare}

@@ -1,6 +1,6 @@
 # Repair a mask and nothing else. Paths are relative to this file; `reelmend stages STAGE` lists a stage's parameters.
 version: 1
-optional: [protect, save_mask, ledger, decisions]
+optional: [protect, save_mask, ledger, decisions, compare]
 stages:
   film:      {use: decode, path: $input}
   painted:   {use: import_mask, path: $mask}
@@ -18,3 +18,7 @@ stages:
   master:    {use: encode, picture: decided, path: $output}
   saved:     {use: save_mask, mask: allowed, path: $save_mask}
   ledger:    {use: ledger, original: film, picture: decided, motion: motion, path: $ledger}
+
+  # A video of before and after. `view: overlay` marks the repairs instead.
+  compare:   {use: compare, picture: decided, original: film, mask: allowed}
+  viewing:   {use: encode, picture: compare, path: $compare}

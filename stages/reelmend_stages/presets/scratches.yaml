@@ -1,6 +1,6 @@
 # Find and repair scratches. Paths are relative to this file; `reelmend stages STAGE` lists a stage's parameters.
 version: 1
-optional: [protect, save_mask, ledger, decisions]
+optional: [protect, save_mask, ledger, decisions, compare]
 stages:
   film:      {use: decode, path: $input}
   protected: {use: import_mask, path: $protect}
@@ -26,3 +26,7 @@ stages:
   master:    {use: encode, picture: deflicker, path: $output}
   saved:     {use: save_mask, mask: matched.mask, path: $save_mask}
   ledger:    {use: ledger, original: film, picture: decided, finished: deflicker, motion: motion, path: $ledger}
+
+  # A video of before and after. `view: overlay` marks the repairs instead.
+  compare:   {use: compare, picture: deflicker, original: film, mask: matched.mask}
+  viewing:   {use: encode, picture: compare, path: $compare}
