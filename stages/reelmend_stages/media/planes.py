@@ -76,7 +76,8 @@ def unpack(frame: av.VideoFrame) -> Picture:
         bits = np.unpackbits(_rows(frame, 0), axis=1, count=frame.width)
         return Picture(((bits ^ (name == "monow")) * np.uint8(255),), PixelFormat("grey"))
     layout = layout_of(name)
-    planes = [np.ascontiguousarray(view, layout.format.dtype) for view in _channels(frame, layout)]
+    dtype = layout.format.dtype  # the last view drops the stated byte order, which OpenImageIO refuses
+    planes = [np.ascontiguousarray(view, dtype).view(dtype) for view in _channels(frame, layout)]
     if layout.shift:
         planes = [plane >> layout.shift for plane in planes]
     colours = len(_CHANNELS[layout.format.family])

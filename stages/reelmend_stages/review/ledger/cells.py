@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,13 +19,13 @@ class Grid:
     format: PixelFormat
     interlaced: bool = False
 
-    @property
+    @cached_property
     def cell(self) -> tuple[int, int]:
         """Pixels down and across. An interlaced cell has the rows of both fields."""
         rows, columns = self.format.subsampling
         return rows * (2 if self.interlaced else 1), columns
 
-    @property
+    @cached_property
     def size(self) -> tuple[int, int]:
         """Cells down and across."""
         return -(-self.shape[0] // self.cell[0]), -(-self.shape[1] // self.cell[1])
@@ -45,14 +46,6 @@ class Grid:
         ys = [np.minimum(rows * down + y, height - 1) * width for y in range(down)]
         xs = [np.minimum(columns * across + x, width - 1) for x in range(across)]
         return np.stack([y + x for y in ys for x in xs], axis=1)
-
-    def cells_at(self, places: np.ndarray, layer: int) -> np.ndarray:
-        """The cell of each flat index in a layer."""
-        down, across = self.samples_a_cell(layer)
-        if down == across == 1:
-            return places
-        rows, columns = np.divmod(places, self.layer_shape(layer)[1])
-        return rows // down * self.size[1] + columns // across
 
     def _is_chroma(self, layer: int) -> bool:
         return self.format.family == "yuv" and layer in (1, 2)

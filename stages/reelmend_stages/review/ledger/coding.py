@@ -66,7 +66,9 @@ def _bitmaps(grid: Grid, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
 
 def _differences(values: np.ndarray) -> np.ndarray:
     """Each value less the one before, with the sign in the lowest bit, so that small steps have high bytes of zero."""
-    steps = np.diff(values, prepend=values.dtype.type(0)).view(f"i{values.itemsize}")
+    steps = values.copy()
+    steps[1:] -= values[:-1]
+    steps = steps.view(f"i{values.itemsize}")
     return ((steps << 1) ^ (steps >> (8 * values.itemsize - 1))).view(values.dtype)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -44,7 +45,7 @@ def examine_output(params: Any, clip: Clip) -> Output:
     encode = Encode(params)
     encode.prepare(Setup({"picture": [clip]}, clip, lambda notice: None))  # the job's own gives the notices
     writer, pixels = encode.writer, ""
-    if writer.clip.format == clip.format:
+    if replace(writer.clip.format, log=clip.format.log) == clip.format:
         if isinstance(writer, Ffv1):
             pixels = writer.pixels
         elif isinstance(writer, PictureFile) and writer.keeps_samples:

@@ -14,10 +14,13 @@ from reelmend_stages.review.ledger.repairs import ROW, FrameRepairs
 
 PAINTED, UNKNOWN = "painted", "other"
 _TILE = 8  # pixels; changes that no detector claims are one repair while their tiles touch
+_RUN = 256  # bytes that are compared as vectors before any is looked at alone
 
 
 def find_repairs(original: Picture, restored: Picture, frame: int, *, interlaced: bool = False) -> FrameRepairs:
     """The differences decide what is recorded. The labels of `restored` only group and name them."""
+    if (restored.shape, restored.format) != (original.shape, original.format):
+        raise ValueError("the two pictures differ in size or pixel format")
     grid, alpha = Grid(original.shape, original.format, interlaced), _alpha_differs(original, restored)
     before, after = layers(original, alpha=alpha), layers(restored, alpha=alpha)
     cells = _changed_cells(grid, before, after)
@@ -55,9 +58,10 @@ def _alpha_differs(original: Picture, restored: Picture) -> bool:
 
 
 def _changed_cells(grid: Grid, before: Sequence[np.ndarray], after: Sequence[np.ndarray]) -> np.ndarray:
-    changed = np.zeros(grid.size, bool).ravel()
+    changed = np.zeros(grid.size, bool)
     for layer, (one, other) in enumerate(zip(before, after, strict=True)):
-        changed[grid.cells_at(np.flatnonzero(one != other), layer)] = True
+        down, across = grid.samples_a_cell(layer)
+        _mark_changes(_as_bytes(one), _as_bytes(other), down, across * one.itemsize, changed)
     return np.flatnonzero(changed)
 
 
@@ -131,9 +135,29 @@ def _change(
 
 def _under(grid: Grid, cells: np.ndarray, label: Label) -> np.ndarray:
     """The indices of the cells that hold any of the label's pixels."""
-    pixels = np.ascontiguousarray(label.pixels, bool).view()
-    pixels.flags.writeable = False  # one compiled version serves all
+    pixels = _as_bytes(label.pixels.astype(bool, copy=False))
     return _cells_under(cells, grid.size[1], *grid.cell, pixels, label.top, label.left, label.row_step)
+
+
+def _as_bytes(array: np.ndarray) -> np.ndarray:
+    """Contiguous and read-only, so that one compiled version of a kernel serves every picture."""
+    view = np.ascontiguousarray(array).view(np.uint8)
+    view.setflags(write=False)
+    return view
+
+
+@kernel
+def _mark_changes(one: np.ndarray, other: np.ndarray, down: int, across: int, changed: np.ndarray) -> None:
+    """Mark each cell, of `down` rows and `across` bytes, in which the planes differ."""
+    for y in range(one.shape[0]):
+        for start in range(0, one.shape[1], _RUN):
+            these, those = one[y, start : start + _RUN], other[y, start : start + _RUN]
+            differences = np.uint8(0)
+            for x in range(len(these)):
+                differences = np.uint8(differences | (these[x] ^ those[x]))
+            for x in range(len(these) if differences else 0):
+                if these[x] != those[x]:
+                    changed[y // down, (start + x) // across] = True
 
 
 @kernel
@@ -149,7 +173,7 @@ def _cells_under(
         hit = False
         for y in range(max(-((top - row * down) // step), 0), min(-((top - (row + 1) * down) // step), height)):
             for x in range(max(column * across - left, 0), min((column + 1) * across - left, width)):
-                hit |= pixels[y, x]
+                hit |= pixels[y, x] != 0
         if hit:
             found[count] = index
             count += 1

@@ -84,7 +84,7 @@ class Ledger:
 
     def rows(self, frame: int) -> np.ndarray:
         """One frame's `ROW`s."""
-        if not (count := self.counts[self.frames.index(frame)]):
+        if not (count := self.counts[self.frames.index(int(frame))]):
             return np.zeros(0, ROW)
         with self._reading(coding.TABLE_FILE) as file:
             block = self._block(bisect_right(self.header.contents.blocks, frame, key=lambda block: block[0]))
@@ -102,11 +102,11 @@ class Ledger:
             )
 
     def packed_samples(self, frame: int) -> bytes:
-        place = self.frames.index(frame)
+        place = self.frames.index(int(frame))
         return self._bytes(coding.SAMPLES_FILE, *self._offsets[place : place + 2].tolist())
 
     def checksums(self, frame: int) -> Checksums:
-        entry = self._index[self.frames.index(frame)]
+        entry = self._index[self.frames.index(int(frame))]
         return Checksums(entry["input"].tobytes().hex(), entry["output"].tobytes().hex())
 
     def timecode(self, frame: int) -> str:
