@@ -1,24 +1,28 @@
 import subprocess
 import sys
 
-import cv2
 import numpy as np
 
 import reelmend
 from films import read_film
+from reelmend_stages.review.ledger import Ledger
 
 
 def demo(folder):
     return subprocess.run([sys.executable, "-m", "reelmend", "demo"], cwd=folder, capture_output=True, text=True)
 
 
-def test_the_demo_restores_its_clip_and_leaves_a_picture_and_a_job(tmp_path):
-    assert demo(tmp_path).returncode == 0
+def test_the_demo_restores_its_clip_and_leaves_a_job_and_a_report(tmp_path):
+    result = demo(tmp_path)
+    assert result.returncode == 0
     before, after = (
         np.array([y for y, _, _ in read_film(tmp_path / "demo" / f"{n}.mkv")]) for n in ("damaged", "restored")
     )
     assert 0.002 < (before != after).mean() < 0.05
-    assert cv2.imread(str(tmp_path / "demo/before-after.png")).shape[1] > 2 * before.shape[2]
+    assert result.stdout.endswith(f"{(tmp_path / 'demo/report/index.html').as_uri()}\n")
+    ledger = Ledger(tmp_path / "demo/restored.ledger")
+    assert (sorted(ledger.kinds), ledger.cuts) == (["dirt", "scratch"], [30])
+    assert len(list((tmp_path / "demo/report").glob("*/*-mask.png"))) == 150
     assert reelmend.run(tmp_path / "demo/job.yaml").already_done
 
 

@@ -7,9 +7,9 @@ from typer import Argument
 
 
 def demo(
-    folder: Annotated[Path, Argument(help="Where to leave the clips, the picture and the job.")] = Path("demo"),
+    folder: Annotated[Path, Argument(help="Where to leave the clips, the job and the report.")] = Path("demo"),
 ) -> None:
-    """Make a damaged clip, restore it, and leave a before-and-after picture and a job file."""
+    """Make a damaged clip, restore it, and leave its job file and a report of the repairs."""
     from reelmend_stages.demo.tour import run_demo  # here, so that `reelmend --help` loads no pixel code
 
     run_demo(folder)

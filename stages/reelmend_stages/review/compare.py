@@ -69,7 +69,7 @@ class Compare(Stage):
         for name in _PANELS[self.params.view]:
             panel = np.ascontiguousarray(self._turn.shown(self._panel(name, window)))
             if self.params.labels:
-                _write_label(panel, name if panels else f"{name}  {window.frame}")
+                _write_label(panel, name if panels else f"{name}, frame {window.frame}")
             panels.append(panel)
         return Picture(tuple(cv2.split(np.hstack(panels))), PixelFormat("rgb"))
 

@@ -31,7 +31,7 @@ class Shortlist:
         for ranking, scores in zip(_SHARES, [worth, rows["area"] * novelty, doubt * novelty], strict=True):
             self._keep(ranking, rows, scores, worth)
         for kind in np.unique(rows["kind"]).tolist():
-            its = rows["kind"] == kind
+            its = (rows["kind"] == kind) & (novelty == 1)
             self._keep(kind, rows[its], worth[its], worth[its])
 
     def chosen(self) -> np.ndarray:

@@ -104,9 +104,9 @@ const ACTIONS = {
   first: [() => step(-Infinity), ["Home"], "First repair"],
   last: [() => step(Infinity), ["End"], "Last repair"],
   undecided: [nextUndecided, ["n"], "Next undecided repair"],
-  reject: [() => mark("rejected"), ["r"], "Reject the repair, and go on. On a rejected one, clear the mark"],
+  reject: [() => mark("rejected"), ["r"], "Reject the repair, or clear that mark"],
   rejectAll: [() => mark("rejected", { everyShowing: true }), ["Shift+R"], "Reject it on every frame that it lasts for"],
-  keep: [() => mark("kept"), ["a"], "Keep the repair, and go on"],
+  keep: [() => mark("kept"), ["a"], "Keep the repair, or clear that mark"],
   undo: [undo, ["u"], "Undo the last mark"],
   save: [() => decisions.save(), ["s"], "Save the decisions"],
   turnOver: [() => viewer.flip(), [" "], "Flip between before and after"],
@@ -171,7 +171,9 @@ async function onClick({ target, detail }) {
 function start() {
   const keyCap = (key) => element("kbd", {}, KEY_NAMES[key] ?? (key.length > 1 ? key : key.toUpperCase()));
   const described = Object.values(ACTIONS).filter(([, keys]) => keys);
-  fillTerms(byId("keys"), described.map(([, keys, text]) => [element("span", {}, ...keys.map(keyCap)), text]));
+  for (const [, keys, text] of described) {
+    byId("keys").append(element("div", {}, element("dt", {}, ...keys.map(keyCap)), element("dd", {}, text)));
+  }
   addEventListener("keydown", onKey);
   addEventListener("click", onClick);
   addEventListener("resize", () => select(current));

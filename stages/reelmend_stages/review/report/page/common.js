@@ -29,11 +29,6 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-/** Fill a <dl> from pairs of a term and its value. */
-function fillTerms(list, pairs) {
-  list.replaceChildren(...pairs.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]));
-}
-
 /** Show an action's button as pressed, or not. */
 function press(action, pressed) {
   document.querySelector(`[data-action="${action}"]`).setAttribute("aria-pressed", pressed);

@@ -2,7 +2,7 @@
 "use strict";
 
 function drawFacts(repair, marks) {
-  fillTerms(byId("facts"), [
+  const facts = [
     ["Timecode", timecode(repair.frame)],
     ["Kind", repair.kind],
     ["Confidence", repair.confidence === null ? "not judged" : percent(repair.confidence)],
@@ -10,7 +10,8 @@ function drawFacts(repair, marks) {
     ["Change", counted(repair.change, "level")],
     ["Method", repair.method],
     ["Id", repair.id],
-  ]);
+  ];
+  byId("facts").replaceChildren(...facts.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]));
   const state = marks.stateOf(repair);
   press("reject", state === "rejected");
   press("keep", state === "kept");

@@ -20,7 +20,7 @@ class List {
 
   constructor(marks, { onFilter, onPick }) {
     Object.assign(this, { marks, onPick });
-    this.#form.addEventListener("input", onFilter);
+    for (const field of this.#form.elements) field.addEventListener(field.matches("select") ? "change" : "input", onFilter);
     this.#form.addEventListener("submit", (event) => event.preventDefault());
     this.#box.addEventListener("scroll", () => this.#draw());
     new ResizeObserver(() => this.#draw()).observe(this.#box);

@@ -114,10 +114,10 @@ class Pane {
 }
 
 function drawBrackets(context, left, top, right, bottom) {
-  const arm = Math.min(12, (right - left) / 3, (bottom - top) / 3);
+  const [across, down] = [right - left, bottom - top].map((side) => Math.min(12, side / 3));
   context.beginPath();
-  for (const [x, inwards] of [[left, arm], [right, -arm]]) {
-    for (const [y, downwards] of [[top, arm], [bottom, -arm]]) {
+  for (const [x, inwards] of [[left, across], [right, -across]]) {
+    for (const [y, downwards] of [[top, down], [bottom, -down]]) {
       context.moveTo(x + inwards, y);
       context.lineTo(x, y);
       context.lineTo(x, y + downwards);

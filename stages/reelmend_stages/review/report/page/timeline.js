@@ -118,7 +118,7 @@ class Timeline {
     for (const { left, right, values } of bars) {
       let y = floor;
       values.forEach((value, kind) => {
-        const tall = value && Math.max((value / most) * (floor - 2), 1);
+        const tall = value && Math.max((value / most) * (floor - 4), 2);
         context.fillStyle = kindColour(report.kinds[kind]);
         context.fillRect(left, (y -= tall), right - left - gap, tall);
       });
@@ -130,7 +130,10 @@ class Timeline {
     const cuts = report.timeline.cuts.filter((cut) => cut > this.#view[0] && cut < this.#view[1]);
     const crowded = cuts.length > width / 12; // whole lines would hide the damage
     Object.assign(context, { fillStyle: colours.text, globalAlpha: crowded ? 0.4 : 0.9 });
-    for (const cut of cuts) context.fillRect(Math.round(this.#x(cut)) - 1, 0, 1, crowded ? 5 : floor);
+    for (const x of cuts.map((cut) => Math.round(this.#x(cut)) - 1)) {
+      context.fillRect(x, 0, 1, crowded ? 5 : floor);
+      if (!crowded) context.fill(new Path2D(`M${x - 4} 0h9l-4.5 6z`));
+    }
     context.globalAlpha = 1;
   }
 
