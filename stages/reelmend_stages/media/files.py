@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,16 @@ def stamp(path: Path) -> str:
     except OSError:
         return f"{path.name}:missing"
     return f"{path.name}:{status.st_size}:{status.st_mtime_ns}"
+
+
+def write_behind(path: Path, data: bytes | bytearray) -> None:
+    """Write a large file, and have the disk start on it at once, so that the chunk's sync has little to wait for."""
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        if hasattr(os, "posix_fadvise"):
+            with suppress(OSError):  # only a hint; Linux keeps the pages that it has yet to write
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def open_video(path: Path, *, probe: bool = True) -> InputContainer:
