@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test docs lint
+.PHONY: setup demo test docs lint bench
 
 setup: .venv/.installed
 
@@ -21,6 +21,10 @@ test: setup
 
 docs: setup
 	$(BIN)/python docs/generate.py
+
+bench: setup
+	$(BIN)/python benchmarks/bench.py $(SECTIONS) $(if $(SIZE),--size $(SIZE)) $(if $(FOOTAGE),--footage "$(FOOTAGE)") \
+		$(if $(DOCS),--docs "$(DOCS)")
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,10 +1,6 @@
-"""Time the single-frame fills on a 640x480 picture with 5% missing, compiled and in process, beside PyPatchMatch.
-
-python benchmarks/inpaint.py 'PYTHON THAT HAS PyPatchMatch'
-"""
+"""Time the single-frame fills on a 640x480 picture with 5% missing, compiled and in process, beside PyPatchMatch."""
 
 import os
-import shlex
 import subprocess
 import sys
 import time
@@ -14,10 +10,10 @@ from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
+from material import photograph
 
 from reelmend_stages.fill import analogs, ar, choose, multiscale, particles
-from reelmend_stages.simulate.scene import street
-from reelmend_stages.simulate.stock import expose
+from suite.environment import peer_python
 
 SHAPE, MISSING = (480, 640), 0.05
 METHODS: dict[str, tuple[Callable[..., np.ndarray], float | None]] = {  # with the most each may take of the peer's time
@@ -36,13 +32,6 @@ print(time.process_time() - start)
 """
 
 
-def photograph(shape: tuple[int, int]) -> np.ndarray:
-    """A generated street with grain, as 8-bit RGB."""
-    rng = np.random.default_rng(0)
-    yuv = expose(rng, next(street(rng, shape, 1)))
-    return cv2.cvtColor(np.rint(yuv[..., [0, 2, 1]]).clip(0, 255).astype(np.uint8), cv2.COLOR_YCrCb2RGB)
-
-
 def damage() -> np.ndarray:
     """One wide hole, and strokes for the rest."""
     rng, mask = np.random.default_rng(1), np.zeros(SHAPE, np.uint8)
@@ -53,10 +42,10 @@ def damage() -> np.ndarray:
     return mask > 0
 
 
-def time_peer(python: str, image: np.ndarray, mask: np.ndarray) -> float:
+def time_peer(image: np.ndarray, mask: np.ndarray) -> float:
     with TemporaryDirectory() as folder:
         np.savez(case := Path(folder, "case.npz"), image=image, mask=mask.astype(np.uint8))
-        return float(subprocess.check_output([*shlex.split(python), "-c", PEER, str(case)]).split()[-1])
+        return float(subprocess.check_output([peer_python(), "-c", PEER, str(case)]).split()[-1])
 
 
 def time_fill(fill: Callable[..., np.ndarray], levels: np.ndarray, mask: np.ndarray) -> float:
@@ -69,13 +58,13 @@ def time_fill(fill: Callable[..., np.ndarray], levels: np.ndarray, mask: np.ndar
     return seconds
 
 
-def main(python: str = sys.executable) -> int:
+def main() -> int:
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # as the command does; numpy reads it only on import
         os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | {"OPENBLAS_NUM_THREADS": "1"})
     cv2.setNumThreads(1)
     mask = damage()
     image = photograph(SHAPE) * ~mask[..., None]
-    peer, missed = time_peer(python, image, mask), False
+    peer, missed = time_peer(image, mask), False
     print(f"PyPatchMatch: {peer:.2f} s of processor time", flush=True)
     for name, (fill, most) in METHODS.items():
         seconds = time_fill(fill, image.astype(np.float32), mask)
@@ -86,4 +75,4 @@ def main(python: str = sys.executable) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:2]))
+    sys.exit(main())

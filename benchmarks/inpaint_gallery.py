@@ -9,14 +9,14 @@ from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
-from inpaint import SHAPE, photograph
+from material import photograph
 from PIL import Image
 
 from reelmend_stages.inpaint.command import Method
 from reelmend_stages.inpaint.job import Request, run_request
 from reelmend_stages.simulate.noise import clouds
 
-SIDE = 128
+SHAPE, SIDE = (480, 640), 128
 SHOWN = np.s_[256 : 256 + SIDE, 256 : 256 + SIDE]
 
 

@@ -3,8 +3,6 @@
 python benchmarks/logo_memory.py 200 2000
 """
 
-import os
-import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +14,7 @@ import numpy as np
 from reelmend import Picture, PixelFormat
 from reelmend_stages.simulate.scene import street
 from reelmend_stages.simulate.stock import scan, write_reel
+from suite.measure import measure
 
 SHAPE, PAN, LIMIT_MB, GROWTH = (1080, 1920), 200, 2000, 1.1
 
@@ -38,12 +37,9 @@ def peak_megabytes(frames: int) -> float:
         cv2.imwrite(str(mask), logo)
         write_reel(source, film(frames))
         job = ["restore", str(source), "--preset", "fill", "--mask", str(mask), "-o", f"{name}/out.mkv"]
-        worker = subprocess.Popen([sys.executable, "-m", "reelmend", *job, "--workers", "1"])
-        _, status, usage = os.wait4(worker.pid, 0)
-    if status:
-        sys.exit("the job failed")
-    print(f"{frames} frames: {usage.ru_maxrss / 1000:.0f} MB, {usage.ru_utime / frames:.2f} s a frame", flush=True)
-    return usage.ru_maxrss / 1000
+        cost = measure([sys.executable, "-m", "reelmend", *job, "--workers", "1"])
+    print(f"{frames} frames: {cost.process_megabytes:.0f} MB, {cost.cpu_seconds / frames:.2f} s a frame", flush=True)
+    return cost.process_megabytes
 
 
 def main(lengths: list[int]) -> int:

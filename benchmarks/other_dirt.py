@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import argparse
 import tempfile
-from itertools import islice
 from pathlib import Path
 
-import av
 import numpy as np
+from material import read_pictures
 
 import reelmend
 from reelmend import PixelFormat
 from reelmend_stages.boxes import Box
 from reelmend_stages.levels import read_levels
-from reelmend_stages.media.planes import unpack
 from reelmend_stages.simulate.dirt import Soiling, cover, scatter_dirt
 from reelmend_stages.simulate.stock import scan, write_reel
 
@@ -30,9 +28,7 @@ KINDS = {
 
 
 def read_clip(path: Path, frames: int) -> np.ndarray:
-    with av.open(str(path)) as film:
-        pictures = map(unpack, islice(film.decode(video=0), frames))
-        return np.array([read_levels(picture, Box.whole(picture.shape)) for picture in pictures])
+    return np.array([read_levels(picture, Box.whole(picture.shape)) for picture in read_pictures(path, frames)])
 
 
 def gain(clean: np.ndarray, soiling: Soiling, depth: int) -> float:

@@ -13,12 +13,11 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
-import av
 import cv2
 import numpy as np
+from material import read_pictures
 
 from reelmend import Clip, Picture, PixelFormat, Setup, Sink, Source, StageParams
 from reelmend.engine.evaluator import Evaluator
@@ -27,7 +26,7 @@ from reelmend.engine.plan import prepare
 from reelmend.graph.document import Document
 from reelmend.graph.presets import fill_preset
 from reelmend.graph.validate import build_job
-from reelmend_stages.media.planes import pack, unpack
+from reelmend_stages.media.planes import pack
 
 GAMMA = 2.4
 CINEON_BLACK = 10 ** ((95 - 685) / 300)
@@ -120,11 +119,6 @@ def combed(film: Film) -> Film:
     return [weave(field_of(a, 0), field_of(b, 1)) for a, b in zip(film[::2], film[1::2], strict=False)]
 
 
-def read(path: Path, frames: int) -> Film:
-    with av.open(f"file:{path}") as film:
-        return [unpack(frame) for frame in islice(film.decode(video=0), frames)]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("films", type=Path, nargs=2)
@@ -132,7 +126,7 @@ def main() -> None:
     parser.add_argument("--only", action="append", help="Run the rows whose names hold this.")
     given = parser.parse_args()
     cv2.setNumThreads(1)
-    truth, damaged = (read(path, given.frames) for path in given.films)
+    truth, damaged = (read_pictures(path, given.frames) for path in given.films)
 
     def wanted(name: str) -> bool:
         return any(word in name for word in given.only or [""])

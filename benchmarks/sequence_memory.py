@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import resource
-import subprocess
 import sys
 from fractions import Fraction
 from pathlib import Path
@@ -14,6 +12,7 @@ import numpy as np
 
 from reelmend import PixelFormat
 from reelmend_stages.media.dpx import blank_dpx
+from suite.measure import measure
 
 FRAMES, HEIGHT, WIDTH, SPECKS = 48, 2160, 4096, 3
 
@@ -38,9 +37,8 @@ def main() -> None:
         (scan := Path(scratch, "scan")).mkdir()
         write_scan(scan)
         restore = ["restore", str(scan), "-o", f"{scratch}/out", "--workers", "1", *sys.argv[1:]]
-        subprocess.run([sys.executable, "-m", "reelmend", *restore], check=True)
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    print(f"peak {usage.ru_maxrss * 1024 / 1e9:.2f} GB, {usage.ru_utime + usage.ru_stime:.0f} CPU seconds")
+        cost = measure([sys.executable, "-m", "reelmend", *restore])
+    print(f"peak {cost.process_megabytes / 1000:.2f} GB, {cost.cpu_seconds:.0f} CPU seconds")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
-from deflicker import light, lumas
+from material import lumas, small_light
 
 import reelmend
 from reelmend_stages.simulate.stock import write_reel
@@ -66,7 +66,7 @@ def main() -> int:
     cv2.setNumThreads(1)
     least = 1.0
     for clip in map(Path, sys.argv[1:]):
-        clean = light(clip)[:FRAMES]
+        clean = small_light(clip, FRAMES)
         calm, shaky = shaken(clean, 0), shaken(clean, 1)
         steadied = stabilised(calm)
         before, after = offsets(calm, shaky), offsets(steadied, stabilised(shaky))

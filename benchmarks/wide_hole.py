@@ -1,13 +1,8 @@
-"""Time the paper's largest case, 340x120x100 with 422,000 pixels missing, beside a peer that fills frame by frame.
+"""Time the paper's largest case, 340x120x100 with 422,000 pixels missing, beside PyPatchMatch frame by frame."""
 
-python benchmarks/wide_hole.py 'PEER {damaged} {out} {mask}'
-"""
-
-import resource
-import shlex
-import subprocess
 import sys
 import time
+from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -21,6 +16,9 @@ from reelmend_stages.fill.spacetime.wexler import Method
 from reelmend_stages.levels import read_levels
 from reelmend_stages.simulate.scene import street
 from reelmend_stages.simulate.stock import expose, scan, write_reel
+from suite.clips import write_masks
+from suite.environment import HOME, peer_python
+from suite.measure import measure
 
 SHAPE, FRAMES, MISSING = (120, 340), 100, 422_000
 
@@ -44,30 +42,24 @@ def solve_whole(pictures: list[Picture], hole: np.ndarray) -> float:
     return seconds
 
 
-def run_peer(command: str, pictures: list[Picture], hole: np.ndarray) -> float:
-    with TemporaryDirectory() as name:
-        paths = {"damaged": Path(name, "in.mkv"), "out": Path(name, "out.mkv"), "mask": Path(name, "mask")}
-        write_reel(paths["damaged"], pictures)
-        paths["mask"].mkdir()
-        for frame in range(FRAMES):
-            cv2.imwrite(str(paths["mask"] / f"{frame:05d}.png"), hole * np.uint8(255))
-        subprocess.run([word.format(**paths) for word in shlex.split(command)], check=True)
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+def run_peer(pictures: list[Picture], hole: np.ndarray) -> float:
+    with TemporaryDirectory() as name, chdir(HOME):
+        damaged, out, masks = (Path(name, file) for file in ("in.mkv", "out.mkv", "masks"))
+        write_reel(damaged, pictures)
+        write_masks(masks, [hole] * FRAMES)
+        return measure([peer_python(), "-m", "suite.peers", "patchmatch", damaged, out, masks]).cpu_seconds
 
 
-def main(peer: str | None = None) -> int:
+def main() -> int:
     cv2.setNumThreads(1)
     pictures, hole = damaged_case()
     solve_whole(pictures[:5], hole)  # compiles the kernels
     ours = solve_whole(pictures, hole)
     print(f"whole volume: {ours:.1f} s of processor time", flush=True)
-    if peer is None:
-        return 0
-    theirs = run_peer(peer, pictures, hole)
+    theirs = run_peer(pictures, hole)
     print(f"peer, frame by frame: {theirs:.1f} s; ratio {ours / theirs:.2f} (target at most 1)")
     return int(ours > theirs)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:2]))
+    sys.exit(main())
