@@ -38,11 +38,11 @@ def means(rows: Sequence[Row], figure: str) -> dict[str, float]:
 def quality(rows: Sequence[Row]) -> str:
     """The main figure case by case, then the mean of each figure. Every line that a peer wins is named."""
     main, cases = main_figure(rows), {row["case"]: row["frames"] for row in rows}
-    lines = [
+    lines: list[tuple[str, str, Sequence[Row]]] = [
         (f"{main}: {case}" + f" ({frames} frames)" * (frames > 1), main, [row for row in rows if row["case"] == case])
         for case, frames in cases.items()
     ]
-    lines += [(f"Mean {figure}", figure, list(rows)) for figure in _FIGURES if figure in rows[0]]
+    lines += [(f"Mean {figure}", figure, rows) for figure in _FIGURES if figure in rows[0]]
     cells, wins = [], dict[str, list[str]]()
     for title, figure, part in lines:
         digits, fault = _FIGURES[figure]
@@ -51,8 +51,8 @@ def quality(rows: Sequence[Row]) -> str:
         shown = {tool: f"{value:.{digits}f}" for tool, value in values.items()}
         cells.append([title.replace("|", "\\|"), *(f"**{shown[t]}**" if t in best else shown[t] for t in shown)])
         if OURS not in best:
-            wins.setdefault(best[0], []).append(figure if title.startswith("Mean") else part[0]["case"])
-    verdict = " ".join(f"{tool} wins on {'; '.join(titles)}." for tool, titles in wins.items())
+            wins.setdefault(best[0], []).append(f"mean {figure}" if part is rows else f"{figure} ({part[0]['case']})")
+    verdict = " ".join(f"{tool} wins on {', '.join(titles)}." for tool, titles in wins.items())
     return f"{table(['', *means(rows, main)], cells)}\n\n{verdict or 'No peer wins a line.'}"
 
 

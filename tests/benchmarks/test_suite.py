@@ -63,7 +63,7 @@ def test_a_table_says_where_a_peer_wins():
     ]
     text = tables.quality(rows)
     assert "| Mean PSNR dB | **30.0** | 20.0 |" in text
-    assert text.endswith("Telea wins on detail.")
+    assert text.endswith("Telea wins on mean detail.")
 
 
 def test_the_page_shows_the_kept_results():

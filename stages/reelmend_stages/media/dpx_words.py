@@ -29,7 +29,7 @@ def merge_words(words: np.ndarray, lowest_bit: int, planes: Sequence[np.ndarray]
 
 def _flat(array: np.ndarray, dtype: type) -> np.ndarray:
     """Read-only, so that each kernel is compiled once."""
-    view = array.view(dtype).ravel()
+    view: np.ndarray = array.view(dtype).ravel()
     view.flags.writeable = False
     return view
 

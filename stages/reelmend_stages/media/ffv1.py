@@ -17,6 +17,7 @@ from reelmend_stages.media.planes import pack, planar_name, unpack
 from reelmend_stages.media.profiles import Profile
 
 # Rice codes and the small context are the fastest settings, and within 3% of the smallest.
+# Above 8 bits FFmpeg uses its range coder whatever is asked. The number of slices hardly matters.
 _OPTIONS = {"level": "3", "g": "1", "slicecrc": "1", "coder": "rice", "context": "0"}
 _SLICE_COUNTS = [0, *(down * across for down in range(1, 12) for across in range(down, 2 * down + 1))]
 """0 leaves the choice to FFmpeg; the others are the grids that it knows."""
