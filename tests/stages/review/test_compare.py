@@ -67,3 +67,12 @@ def test_an_mp4_of_turned_pictures_is_upright_and_keeps_their_colour(tmp_path):
     assert (shown.shape, frame.rotation) == ((96, 128, 3), 0)
     assert np.abs(shown[60:] - (200, 40, 30)).max() < 8
     assert shown[:20, :64].max() > 150 and shown[25:40].max() < 16  # a label, on black
+
+
+@pytest.mark.parametrize("preset", ["archive", "dirt", "scratches", "fill"])
+def test_restore_writes_a_comparison_with_every_preset(tmp_path, pair, preset):
+    Image.fromarray((pair[0][0] != pair[1][0]).any(axis=2)).save(tmp_path / "mask.png")
+    film, master, viewing = (tmp_path / name for name in ("before.mkv", "out.mkv", "try.mkv"))
+    options = {"settings": {"compare.labels": False}, "mask": tmp_path / "mask.png" if preset == "fill" else None}
+    reelmend.restore(film, master, preset=preset, compare=viewing, frames="1:3", **options)
+    assert np.array_equal(screens(viewing), np.concatenate([pair[0][1:3], screens(master)], axis=2))
