@@ -12,9 +12,11 @@ from typing import NamedTuple
 import xxhash
 
 from reelmend.engine.blame import blame
+from reelmend.engine.notices import once_each
 from reelmend.errors import InputError
 from reelmend.frames import Clip, Picture
-from reelmend.graph.job import Job, Node
+from reelmend.graph.bypass import bypass
+from reelmend.graph.job import Inputs, Job, Node
 from reelmend.graph.stage import Setup, Source
 
 # A chunk is about a second of work: short enough to share out evenly and to lose, long enough to pay for its files.
@@ -79,7 +81,11 @@ class Plan:
         return chunks
 
     def piece(self, sink: str, frames: range) -> Piece:
-        facts = [VERSION, *(self._facts(name, needed) for name, needed in self.needed(sink, frames).items())]
+        needed, nodes = self.needed(sink, frames), self.job.nodes
+        wiring = {name: {port: list(wires) for port, wires in nodes[name].inputs.items()} for name in needed}
+        if idle := [name for name in needed if nodes[name].stage.is_idle(needed[name])]:
+            wiring = bypass(idle, {name: type(nodes[name].stage) for name in needed}, wiring)
+        facts = [VERSION, *(self._facts(name, wiring[name], needed[name]) for name in sorted(wiring))]
         return Piece(frames, xxhash.xxh3_128_hexdigest(json.dumps(facts, default=str).encode()))
 
     def needed(self, sink: str, frames: range) -> dict[str, range]:
@@ -106,14 +112,15 @@ class Plan:
         """The frames of `feeder` that `frames` of `node` may read through `port`."""
         return _overlap(node.stage.needs(port, frames), range(self.clips[feeder].frames))
 
-    def _facts(self, name: str, frames: range) -> list[object]:
+    def _facts(self, name: str, inputs: Inputs, frames: range) -> list[object]:
         node, files = self.job.nodes[name], self.files(name, frames)
         clip = replace(self.clips[name], origin=None)
-        return [name, node.use, node.package, node.stage.params.model_dump(), node.inputs, clip, frames, files]
+        return [name, node.use, node.package, node.stage.params.model_dump(), inputs, clip, frames, files]
 
 
 def prepare(job: Job, notice: Callable[[str], None]) -> Plan:
     """Let each stage check its files and inputs. Nothing is written."""
+    notice = once_each(notice)
     for node in job.unused:
         notice(f"'{node.name}' feeds no output, so it is not run.")
     clips: dict[str, Clip] = {}
@@ -122,7 +129,7 @@ def prepare(job: Job, notice: Callable[[str], None]) -> Plan:
         _check_alignment(node, clips)
         inputs = {port: [clips[wire.node] for wire in wires] for port, wires in node.inputs.items()}
         with blame(node, "while preparing"):
-            clips[node.name] = node.stage.prepare(Setup(inputs, film, notice))
+            clips[node.name] = node.stage.prepare(Setup(inputs, film, notice, job, node.name))
         if film is None and _is_film(node):
             film = clips[node.name]
     plan = Plan(job, clips)

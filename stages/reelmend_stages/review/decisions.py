@@ -46,13 +46,15 @@ class Rejection(_Strict):
     note: str = ""
 
 
-class Decisions(_Strict):
+class Decisions(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
     format: Literal["reelmend decisions"] = "reelmend decisions"
     version: Literal[1] = 1
     ledger: str = ""
     """The name of the ledger that was reviewed."""
     film: Film
-    rejected: tuple[Rejection, ...]
+    rejected: list[Rejection]
 
     @model_validator(mode="after")
     def _within_the_film(self) -> Decisions:
@@ -88,8 +90,7 @@ def _read_json(path: Path) -> Any:
         if not path.is_file() or path.stat().st_size > _LARGEST:
             what = "is not a decisions file" if path.exists() else "does not exist"
             raise InputError(f"{path} {what}. Give the file that the report's page saved.")
-        data = path.read_bytes()
-        return json.loads(data)
+        return json.loads(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path, and who may read it.") from None
     except UnicodeDecodeError:

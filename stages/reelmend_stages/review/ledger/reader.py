@@ -118,7 +118,7 @@ class Ledger:
         clip, source = self.header.clip, self.header.input
         name = Path(source.path).name
         film = Film(name=name, width=clip.width, height=clip.height, frames=clip.frames, pixels=source.pixels)
-        return Decisions(ledger=self.path.name, film=film, rejected=tuple(self.header.rejected))
+        return Decisions(ledger=self.path.name, film=film, rejected=list(self.header.rejected))
 
     def rejection(self, row: np.void) -> Rejection:
         """The entry of a decisions file that rejects this repair."""

@@ -47,7 +47,7 @@ def revert(
     if summary.already_done:
         print(f"Already done: {output}. Use --overwrite to make it again.")
         return
-    print(f"Done: all {summary.frames:,} frames match the ledger.")
+    print(f"Done: every frame read matches the ledger ({summary.frames:,}).")
     for noun, count in summary.tally.items():
         print(f"  {noun}: {count:,}")
     print("Wrote", ", ".join(map(str, summary.outputs)))

@@ -12,7 +12,6 @@ from reelmend_stages.media.origin import origin_of
 from reelmend_stages.review.ledger import Ledger
 from reelmend_stages.review.ledger.checksums import raw_frame
 from reelmend_stages.review.ledger.md5 import md5
-from reelmend_stages.review.ledger.provenance import output_of
 from reelmend_stages.review.revert.choice import Choice, ChoiceParams
 
 _REMEDY = "Give the film that was written with this ledger."
@@ -39,11 +38,7 @@ class Revert(Stage):
             )
         if replace(clip.format, log=layout.format.log) != layout.format:
             raise InputError(f"{mismatch}: it has another pixel format. {_REMEDY}")
-        clip = replace(clip, format=layout.format)  # a video cannot say that its samples are log
-        output, _ = output_of(setup.job.nodes, setup.name, clip) if setup.job else (None, [])
-        if output and not output.is_exact:
-            setup.notice(f"{output.path.name} will not hold the input's samples exactly.")
-        return clip
+        return replace(clip, format=layout.format)  # a video cannot say that its samples are log
 
     def reads(self) -> Sequence[Path]:
         return [self.choice.ledger.path, *filter(None, [self.params.decisions])]
