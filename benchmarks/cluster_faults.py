@@ -1,6 +1,7 @@
 """Break a real cluster in the middle of a restoration, and compare the frames with those of one local worker.
 
-Usage: python benchmarks/cluster_faults.py [SCENARIO...]. It needs network namespaces, and so root.
+Usage: python benchmarks/cluster_faults.py [SCENARIO...]. It needs root or user namespaces, and for
+`job_submitted`, ray[default].
 """
 
 from __future__ import annotations
@@ -12,6 +13,8 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import chdir, suppress
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import av
@@ -28,7 +31,7 @@ PATIENCE = 180  # seconds; only a hang takes this long
 # The film is tiny, so the driver is slowed to leave the cluster time to notice a fault.
 DRIVER = f"""
 import os, sys, time, reelmend
-slowly = lambda status: time.sleep(0.5 if os.path.exists("slow") else 0.02)
+slowly = lambda status: time.sleep(1.5 if os.path.exists("slow") else 0.1)
 try:
     reelmend.restore("in.mkv", sys.argv[2], preset="fill", mask="mask.png", chunk_frames={CHUNK_FRAMES},
                      cluster=sys.argv[1], progress=slowly)
@@ -60,13 +63,13 @@ def node_killed(rig: Rig, driver: Driver) -> None:
 
 
 def node_cut_off(rig: Rig, driver: Driver) -> None:
-    rig.nodes["one"].link("link", "set", "eth0", "down")
+    rig.nodes["one"].cut_off()
     time.sleep(8)
-    rig.nodes["one"].link("link", "set", "eth0", "up")
+    rig.nodes["one"].restore()
 
 
 def node_cut_off_for_good(rig: Rig, driver: Driver) -> None:
-    rig.nodes["one"].link("link", "set", "eth0", "down")
+    rig.nodes["one"].cut_off()
 
 
 def interrupted(rig: Rig, driver: Driver) -> None:
@@ -77,7 +80,29 @@ def head_killed(rig: Rig, driver: Driver) -> None:
     rig.nodes["head"].kill()
 
 
+def wrong_token(rig: Rig) -> bool:
+    with rig.drive("-m", *command("refused.mkv", rig.address), RAY_AUTH_TOKEN="wrong") as driver:
+        _, said = driver.communicate(timeout=PATIENCE)
+    print(f"    exit {driver.returncode}. {said.strip().splitlines()[-1]}")
+    return driver.returncode == 2 and "refused the token" in said and not Path("refused.mkv").exists()
+
+
+def job_submitted(rig: Rig) -> bool:
+    submit = ["-m", "ray.scripts.scripts", "job", "submit", "--address=http://127.0.0.1:8265", "--"]
+    with rig.drive(*submit, sys.executable, "-m", *command("submitted.mkv", "auto")) as job:
+        said = "".join(job.communicate(timeout=PATIENCE))
+    print(f"    exit {job.returncode}.", *(line for line in said.splitlines() if job.returncode or "Done:" in line))
+    return not job.returncode and is_like_local("submitted.mkv")
+
+
+def command(output: str, cluster: str) -> list[str]:
+    film, mask, target = (Path(name).absolute() for name in ("in.mkv", "mask.png", output))
+    options = ["--preset=fill", f"--mask={mask}", f"--output={target}", f"--cluster={cluster}"]
+    return ["reelmend", "restore", str(film), *options]
+
+
 # In an order that one cluster can live through.
+TRIALS = [wrong_token, job_submitted]
 FAULTS = [node_cut_off, interrupted, node_added, node_killed, node_cut_off_for_good, head_killed]
 NEED_A_RERUN = [interrupted, head_killed]
 
@@ -111,12 +136,14 @@ def frames_kept(output: str) -> int:
 
 def survives(rig: Rig, fault: Callable[[Rig, Driver], None]) -> bool:
     output = f"{fault.__name__}.mkv"
-    print(fault.__name__)
     with rig.drive("-c", DRIVER, rig.address, output) as driver:
         try:
             deadline = time.monotonic() + PATIENCE
             while frames_kept(output) < FRAMES // 3 and driver.poll() is None and time.monotonic() < deadline:
                 time.sleep(0.05)
+            if driver.poll() is not None:
+                print(f"    the job ended before the fault. {driver.communicate()[1].strip()}")
+                return False
             began = time.monotonic()
             fault(rig, driver)
             _, said = driver.communicate(timeout=PATIENCE)
@@ -127,21 +154,37 @@ def survives(rig: Rig, fault: Callable[[Rig, Driver], None]) -> bool:
         return False
     if driver.returncode:
         print(f"    the rerun reused {restore_here(output)} of {FRAMES} frames")
+    return is_like_local(output)
+
+
+def is_like_local(output: str) -> bool:
     same = frames_of(output) == frames_of("local.mkv")
     print("    same frames" if same else "    DIFFERENT FRAMES")
     return same
 
 
 def main(names: list[str]) -> int:
-    if unknown := set(names) - {fault.__name__ for fault in FAULTS}:
-        sys.exit(f"No scenario {min(unknown)}. Choose from: {', '.join(fault.__name__ for fault in FAULTS)}.")
-    with tempfile.TemporaryDirectory() as folder, chdir(folder), Rig() as rig:
+    scenarios = {trial.__name__: trial for trial in TRIALS} | {
+        fault.__name__: partial(survives, fault=fault) for fault in FAULTS
+    }
+    if unknown := set(names) - scenarios.keys():
+        sys.exit(f"No scenario {min(unknown)}. Choose from: {', '.join(scenarios)}.")
+    chosen = [name for name in scenarios if name in names or not names]
+    if not names and not find_spec("aiohttp"):
+        print("job_submitted is left out: it needs ray[default]")
+        chosen.remove("job_submitted")
+    failed = []
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), Rig(job_server="job_submitted" in chosen) as rig:
         write_inputs()
         restore_here("local.mkv")
         rig.add("one")
         rig.add("two")
-        faults = [fault for fault in FAULTS if fault.__name__ in names or not names]
-        return [survives(rig, fault) for fault in faults].count(False)
+        for name in chosen:
+            print(name, flush=True)
+            if not scenarios[name](rig):
+                failed.append(name)
+    print(f"FAILED: {', '.join(failed)}" if failed else f"All {len(chosen)} passed.")
+    return len(failed)
 
 
 if __name__ == "__main__":

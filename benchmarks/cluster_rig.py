@@ -1,18 +1,22 @@
-"""A real Ray cluster on one machine: each node in a network namespace of its own."""
+"""A real Ray cluster on one machine, with no way out of it.
+
+For root, each node has a network namespace of its own. For other users, the nodes share the loopback of one.
+"""
 
 from __future__ import annotations
 
+import os
 import secrets
-import socket
 import subprocess
 import sys
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from os import environ
 from pathlib import Path
 from shutil import which
 from typing import Self
+
+import psutil
 
 from reelmend.cores import SINGLE_THREADED
 from reelmend.engine.local_ray import OBJECT_STORE_BYTES, QUIET, home_at, swept_folder
@@ -28,6 +32,10 @@ address = sys.argv.pop(1)
 ray._private.services.node_ip_address_from_perspective = lambda _=None: address
 ray.scripts.scripts.main()
 """
+PORT = 6379
+IS_ROOT = os.getuid() == 0
+UNSHARE = ["unshare", "--net"] if IS_ROOT else ["unshare", "--net", "--map-root-user"]
+ENTER = ["nsenter", "--net"] if IS_ROOT else ["nsenter", "--net", "--user", "--preserve-credentials"]
 
 
 @dataclass
@@ -41,24 +49,40 @@ class Node:
     def link(self, *words: str) -> None:
         subprocess.run([*self.enter, "ip", *words], check=True)
 
+    def cut_off(self) -> None:
+        self._set_reachable(False)
+
+    def restore(self) -> None:
+        self._set_reachable(True)
+
+    def _set_reachable(self, reachable: bool) -> None:
+        if IS_ROOT:
+            self.link("link", "set", "eth0", "up" if reachable else "down")
+            return
+        for process in psutil.process_iter():  # the loopback has no link to cut, and a frozen node is as silent
+            with suppress(psutil.Error):
+                if process.environ().get("HOME") == str(self.home):
+                    process.resume() if reachable else process.suspend()
+
     def kill(self) -> None:
         self.processes.close()
 
 
 def has_namespaces() -> bool:
-    """Whether this user may make network namespaces, which as a rule means root."""
+    """Whether this user may make a network namespace. Multi-node Ray is never started outside one."""
     return all(map(which, ["ip", "nsenter", "unshare"])) and not (
-        subprocess.run(["unshare", "--net", "true"], capture_output=True, check=False).returncode
+        subprocess.run([*UNSHARE, "true"], capture_output=True, check=False).returncode
     )
 
 
 class Rig:
     """A head with no cores, and the worker nodes that are added to it."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, job_server: bool = False) -> None:
         if not has_namespaces():
-            raise PermissionError("The test cluster needs network namespaces: run it as root, with iproute2.")
+            raise PermissionError("The test cluster needs iproute2, and root or user namespaces.")
         self.nodes: dict[str, Node] = {}
+        self._job_server = job_server
         self._stack = ExitStack()
         self._token = secrets.token_hex(16)
 
@@ -66,10 +90,8 @@ class Rig:
         with ExitStack() as self._stack:
             self._driver_home = self._home(self._stack)
             head = self._new_node("head")
-            with socket.create_server(("127.0.0.1", 0)) as free:
-                port = free.getsockname()[1]
-            self.address = f"{head.ip}:{port}"
-            options = ["--head", f"--port={port}", "--include-dashboard=false", f"--temp-dir={head.home}"]
+            self.address = f"{head.ip}:{PORT}"
+            options = ["--head", f"--port={PORT}", f"--include-dashboard={self._job_server}", f"--temp-dir={head.home}"]
             self._start("head", [*options, "--num-cpus=0"], {})
             self._stack = self._stack.pop_all()
         return self
@@ -95,21 +117,30 @@ class Rig:
         return node
 
     def _wire(self, node: Node) -> None:
-        """Give a node a namespace, which lasts no longer than this process, and plug it into the head's bridge."""
-        command = ["unshare", "--net", "sh", "-c", "echo; exec cat"]
+        """Give a node an address. Its namespace lasts no longer than this process."""
+        head, number = self.nodes["head"], len(self.nodes)
+        node.ip = f"{'10' if IS_ROOT else '127'}.77.0.{number}"
+        if node is not head and not IS_ROOT:
+            node.enter = head.enter
+            return
+        command = [*UNSHARE, "sh", "-c", "echo; exec cat"]
         holder = self._stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
         assert holder.stdout
         holder.stdout.readline()
+        node.enter = [*ENTER, f"--target={holder.pid}"]
+        node.link("link", "set", "lo", "up")
+        if IS_ROOT:
+            self._plug_into_bridge(node, holder.pid)
+
+    def _plug_into_bridge(self, node: Node, holder: int) -> None:
         head, number = self.nodes["head"], len(self.nodes)
-        node.ip, node.enter = f"10.77.0.{number}", ["nsenter", f"--target={holder.pid}", "--net"]
         if node is head:
             head.link("link", "add", "eth0", "address", "02:00:00:00:00:01", "type", "bridge")
         else:
-            head.link("link", "add", f"to{number}", "type", "veth", "peer", "name", "eth0", "netns", str(holder.pid))
+            head.link("link", "add", f"to{number}", "type", "veth", "peer", "name", "eth0", "netns", str(holder))
             head.link("link", "set", f"to{number}", "master", "eth0", "up")
         node.link("address", "add", f"{node.ip}/24", "dev", "eth0")
         node.link("link", "set", "eth0", "up")
-        node.link("link", "set", "lo", "up")
 
     def _start(self, name: str, options: list[str], environment: Mapping[str, str]) -> None:
         node = self.nodes[name]
@@ -126,7 +157,7 @@ class Rig:
     def _environment(self, home: Path) -> dict[str, str]:
         own = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": self._token, "RAY_TMPDIR": str(home), "SPT_NOENV": "1"}
         own["RES_OPTIONS"] = "attempts:0"  # the head would ask the machine's name server about its own address
-        return dict(environ) | QUIET | SINGLE_THREADED | home_at(home) | own
+        return dict(os.environ) | QUIET | SINGLE_THREADED | home_at(home) | own
 
     @staticmethod
     def _home(stack: ExitStack) -> Path:

@@ -25,7 +25,7 @@ SUMS = [1, *range(3, 57, 3), 37]
 def rig():
     rigging = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "cluster_rig.py")
     if not rigging["has_namespaces"]():
-        pytest.skip("the test cluster needs network namespaces, and so root and iproute2")
+        pytest.skip("the test cluster needs iproute2, and root or user namespaces")
     with rigging["Rig"]() as rig:
         rig.add("first")
         yield rig

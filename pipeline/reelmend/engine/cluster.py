@@ -54,10 +54,8 @@ def joined_ray(address: str) -> Iterator[Any]:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield sys.modules["ray"]
         return
-    if address == "auto":
-        address = os.environ.get("RAY_ADDRESS") or address  # `ray job submit` sets it
-    if address != "auto":
-        _check_address(address)
+    address = _automatic_address() if address == "auto" else address
+    _check_address(address)
     _check_this_is_a_node(address)
     with environment(QUIET | {"RAY_NUM_REDIS_GET_RETRIES": "1"} | _token_mode()):
         import ray
@@ -71,6 +69,29 @@ def joined_ray(address: str) -> Iterator[Any]:
                 ask_head(ray.shutdown, PARTING_SECONDS)
             except HeadLostError:
                 atexit.unregister(ray.shutdown)  # it too would wait for the head
+
+
+def _automatic_address() -> str:
+    if (address := os.environ.get("RAY_ADDRESS") or "auto") != "auto":  # `ray job submit` sets it
+        return address
+    match sorted(_heads_of_nodes_here()):
+        case [head]:
+            return head
+        case []:
+            raise InputError(
+                "--cluster auto found no Ray cluster on this machine. Start or join one with `ray start`, "
+                "or leave the option out to work on this machine alone."
+            )
+        case heads:
+            raise InputError(f"This machine is in several Ray clusters: {', '.join(heads)}. Give one as --cluster.")
+
+
+def _heads_of_nodes_here() -> set[str]:
+    processes = psutil.process_iter(["name", "cmdline"])
+    words = (
+        word for process in processes if process.info["name"] == "raylet" for word in process.info["cmdline"] or []
+    )
+    return {word.partition("=")[2] for word in words if word.startswith("--gcs-address=")}
 
 
 def _check_address(address: str) -> None:
@@ -92,11 +113,10 @@ def _check_address(address: str) -> None:
 
 
 def _check_this_is_a_node(address: str) -> None:
-    if not any(process.info["name"] == "raylet" for process in psutil.process_iter(["name"])):
-        head = "HOST:PORT" if address == "auto" else address
+    if not _heads_of_nodes_here():
         raise InputError(
             "This machine is not a node of a Ray cluster. Run reelmend on one, "
-            f"or join this one with `ray start --address={head} --num-cpus=0`."
+            f"or join this one with `ray start --address={address} --num-cpus=0`."
         )
 
 
