@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 
@@ -36,7 +37,11 @@ class VideoFile:
     """Whether the decoder depends on what FFmpeg learns from the first frames when it opens the file."""
 
     def fingerprint(self, frames: range) -> str:
-        return f"{stamp(self.path)}:{xxhash.xxh3_64_hexdigest(self.index.sizes.data)}"
+        return f"{stamp(self.path)}:{self._sizes_digest}"
+
+    @cached_property
+    def _sizes_digest(self) -> str:
+        return xxhash.xxh3_64_hexdigest(self.index.sizes.data)
 
     def read(self, frame: int) -> Generator[tuple[int, Picture], None, None]:
         """Every frame from the keyframe at or before `frame`."""
