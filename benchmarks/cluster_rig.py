@@ -156,6 +156,7 @@ class Rig:
 
     def _environment(self, home: Path) -> dict[str, str]:
         own = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": self._token, "RAY_TMPDIR": str(home), "SPT_NOENV": "1"}
+        own["RAY_worker_niceness"] = "0"  # or a busy machine would starve the workers
         own["RES_OPTIONS"] = "attempts:0"  # the head would ask the machine's name server about its own address
         return dict(os.environ) | QUIET | SINGLE_THREADED | home_at(home) | own
 

@@ -30,6 +30,7 @@ QUIET = {
 }
 _PRIVATE = {
     "SPT_NOENV": "1",  # or Ray's process titles overwrite the environment by which the sweeper knows them
+    "RAY_worker_niceness": "0",  # the command's own priority; Ray's 15 starves the workers on a busy machine
     "RAY_AUTH_MODE": "token",
     "RAY_AUTH_TOKEN": _TOKEN,
 }

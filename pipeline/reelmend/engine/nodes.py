@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 from reelmend.engine.files import remove
 from reelmend.engine.plan import Piece, Plan
 from reelmend.engine.segments import SegmentStore
+from reelmend.frames import Picture
+from reelmend.graph.stage import Source
 
-IDLE_WORKER_BYTES = 400 << 20  # Python, Ray, the codecs and the compiled kernels
+IDLE_WORKER_BYTES = 300_000_000  # Python, Ray, the codecs and the compiled kernels
 SCRATCH_BYTES_A_PIXEL = 100  # what a stage and a codec use while they work on one frame
-HELD_BYTES_A_PIXEL = 8  # a frame in the window: two floats of motion, or 16-bit RGBA
+HELD_COPIES = 1.5  # of the sources' windows; later stages reach less far, and share the frames that they leave alone
 PIXEL_PACKAGES = ["reelmend", "av", "numba", "numpy", "opencv-python-headless"]  # another version, other frames
 
 
@@ -40,13 +42,21 @@ class Machine(NamedTuple):
 
 
 def worker_bytes(plan: Plan) -> int:
-    """An estimate of one worker's memory, from the frames that the graph holds at once."""
+    """An estimate of one worker's memory, from the frames of each source that the graph holds at once."""
     held: dict[str, int] = {}
     for sink in plan.job.sinks:
         frames = plan.written(sink)
         for name, needed in plan.needed(sink, frames[len(frames) // 2 :][:1]).items():
-            held[name] = max(held.get(name, 0), len(needed) * plan.clips[name].width * plan.clips[name].height)
-    return IDLE_WORKER_BYTES + SCRATCH_BYTES_A_PIXEL * plan.frame_pixels + HELD_BYTES_A_PIXEL * sum(held.values())
+            if isinstance(plan.job.nodes[name].stage, Source):
+                held[name] = max(held.get(name, 0), len(needed) * _frame_bytes(plan, name))
+    return IDLE_WORKER_BYTES + SCRATCH_BYTES_A_PIXEL * plan.frame_pixels + int(HELD_COPIES * sum(held.values()))
+
+
+def _frame_bytes(plan: Plan, name: str) -> int:
+    clip = plan.clips[name]
+    if Picture not in plan.job.nodes[name].stage.outputs.values():
+        return clip.width * clip.height
+    return clip.format.dtype.itemsize * sum(rows * columns for rows, columns in clip.format.plane_shapes(*clip.shape))
 
 
 @contextmanager
