@@ -13,7 +13,8 @@ from PIL import Image, ImageOps
 
 import reelmend
 from films import make_frames, read_film, write_film
-from reelmend import InputError
+from reelmend import InputError, PixelFormat
+from reelmend_stages.media.dpx import blank_dpx
 from reelmend_stages.review.ledger import ROW
 from reelmend_stages.review.report.build import build_report
 from reelmend_stages.review.report.shortlist import Shortlist
@@ -146,6 +147,17 @@ def test_a_lossy_output_is_shown_beside_its_long_gop_input(tmp_path, monkeypatch
     with pytest.raises(InputError, match="--original"):
         build_report(Path("filled.ledger"), Path("new"))
     assert build_report(Path("filled.ledger"), Path("new"), pictures=2, original=Path("moved.mp4")).shown == 2
+
+
+def test_a_log_scan_is_shown_through_its_curve_from_a_video_master(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plane = np.full((48, 64), 468, np.uint16)  # mid-grey
+    plane[SPECK] = 95  # black
+    dpx, data = blank_dpx((48, 64, 3), PixelFormat("rgb", 10, log=True), rate=24, aspect=0, orientation=1)
+    dpx.fill_planes(data, (plane,) * 3)
+    Path("in.dpx").write_bytes(data)
+    before, after = views(*fill("in.dpx", "out.mkv"))
+    assert before.max() == 0 and np.abs(after - 118).max() <= 2
 
 
 @pytest.mark.parametrize("orientation", [3, 6, 7])

@@ -60,8 +60,8 @@ def job(tmp_path_factory):
     job.folder.mkdir(parents=True)
     frames, hair = soiled_frames(), np.zeros((96, 128), bool)
     hair[HAIR] = True
-    for luma, _, _ in frames:
-        luma[HAIR] = 20
+    for luma, u, v in frames:
+        luma[HAIR], u[:], v[:] = 250, 128, 128
     Image.fromarray(hair).save(job.folder / "hair.png")
     write_film(job.film, frames, tags={"title": MARKUP})
     job.restore(job.folder / "out.mkv")
@@ -177,16 +177,17 @@ def test_each_filter_leaves_the_repairs_that_the_ledger_says(page, job):
 
 def test_the_views_show_the_speck_before_and_not_after(page):
     def speck(picture):
-        return (picture.max(axis=2) < 40).sum()
+        return (picture.max(axis=2) < 25).sum()
 
+    enlarged = (6 * 4) ** 2  # a speck at four times its size
     page.choose("kind", "dirt")
-    page.press("m")
+    page.press("m", "+")  # no marker, and no black beside the frame
     before, after = np.array_split(stage(page), 2, axis=1)
-    assert speck(before[:, :-4]) > 900 and speck(after[:, 4:]) == 0
+    assert speck(before[:, :-4]) > enlarged and speck(after[:, 4:]) == 0
     page.press("3")
     whole = speck(stage(page))
     page.press(" ")
-    assert whole > 900 and speck(stage(page)) == 0
+    assert whole > enlarged and speck(stage(page)) == 0
     page.press("2")
     assert 0 < speck(stage(page)) < whole
     page.press("3", " ", Keys.RIGHT)

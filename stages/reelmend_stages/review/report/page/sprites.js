@@ -60,6 +60,11 @@ class Pane {
     this.top = area.height / 2 - y * this.down;
   }
 
+  get middleOfRepair() {
+    const [x, , columns] = this.repair.box;
+    return this.left + (x + columns / 2) * this.across;
+  }
+
   /** Draw `side`, "before" or "after", of the frame `step` away, from the pane's column `from` on. */
   picture(sprites, side, step = 0, from = 0) {
     const [columns, rows] = this.repair.size;

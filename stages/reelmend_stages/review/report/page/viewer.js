@@ -16,7 +16,7 @@ class Viewer {
   #moved = null; // the camera, once the restorer has moved it
   #step = 0;
   #side = "before";
-  #wipe = 0.5;
+  #wipe = null; // CSS pixels from the left, once the pointer has moved it
   #player = null;
 
   constructor() {
@@ -28,7 +28,7 @@ class Viewer {
   }
 
   show(repair, sprites) {
-    if (repair !== this.#repair) [this.#moved, this.#step, this.#side] = [null, 0, "before"];
+    if (repair !== this.#repair) [this.#moved, this.#wipe, this.#step, this.#side] = [null, null, 0, "before"];
     [this.#repair, this.#sprites] = [repair, sprites];
     this.#draw();
   }
@@ -121,7 +121,8 @@ class Viewer {
     const pane = (left) => new Pane(context, { ...area, left }, this.#repair, this.#camera);
     const panes = [pane(0).picture(sprites, mode === "flip" ? this.#side : "before", step)];
     if (mode === "side") panes.push(pane(area.width + GUTTER).picture(sprites, "after", step));
-    if (mode === "wipe") panes[0].picture(sprites, "after", step, this.#wipe * area.width);
+    const wipe = this.#wipe ?? clamp(panes[0].middleOfRepair, 0, area.width - 1);
+    if (mode === "wipe") panes[0].picture(sprites, "after", step, wipe);
     if (mode === "mask") panes[0].mask(sprites);
     else if (brackets) for (const each of panes) each.brackets();
 
@@ -130,7 +131,7 @@ class Viewer {
     byId("left-label").textContent = sprites.own ? first + frame : "The picture is missing. Copy the report's whole folder.";
     byId("right-label").textContent = ["side", "wipe"].includes(mode) ? `After${frame}` : "";
     byId("wiper").hidden = mode !== "wipe";
-    byId("wiper").style.left = `${this.#wipe * 100}%`;
+    byId("wiper").style.left = `${wipe}px`;
   }
 
   #drawStrip() {
@@ -172,7 +173,7 @@ class Viewer {
       drag = this.#repair && { clientX, clientY, camera: this.#camera, moved: false };
     });
     on("pointermove", ({ clientX, clientY, offsetX }) => {
-      if (this.#settings.mode === "wipe") this.#wipe = clamp(offsetX / this.#canvas.clientWidth, 0, 1);
+      if (this.#settings.mode === "wipe") this.#wipe = clamp(offsetX, 0, this.#canvas.clientWidth - 1);
       const [right, down] = drag ? [clientX - drag.clientX, clientY - drag.clientY] : [0, 0];
       if (drag && (drag.moved ||= Math.hypot(right, down) >= LEAST_DRAG)) {
         const { x, y, zoom } = drag.camera;
