@@ -21,7 +21,7 @@ def test_the_demo_restores_its_clip_and_leaves_a_job_and_a_report(tmp_path):
     assert 0.002 < (before != after).mean() < 0.05
     assert result.stdout.endswith(f"{(tmp_path / 'demo/report/index.html').as_uri()}\n")
     ledger = Ledger(tmp_path / "demo/restored.ledger")
-    assert (sorted(ledger.kinds), ledger.cuts) == (["dirt", "scratch"], [30])
+    assert (sorted(ledger.kinds), ledger.cuts) == (["dirt", "scratch"], [0, 30])
     assert len(list((tmp_path / "demo/report").glob("*/*-mask.png"))) == 150
     assert reelmend.run(tmp_path / "demo/job.yaml").already_done
 

@@ -65,7 +65,7 @@ class Compare(Stage):
         )
 
     def process(self, window: Window) -> Picture:
-        panels = []
+        panels: list[np.ndarray] = []
         for name in _PANELS[self.params.view]:
             panel = np.ascontiguousarray(self._turn.shown(self._panel(name, window)))
             if self.params.labels:

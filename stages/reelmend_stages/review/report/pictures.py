@@ -81,8 +81,8 @@ class _Subject:
         mask = np.zeros(crop.shape, np.uint8)
         mask[box.slices] = repair.mask * np.uint8(255)
         marked = _scaled(self.turn.shown(mask), self.scale) > 0
-        around = np.hstack([np.vstack(self.tiles.get(step, own * 0)) for step in AROUND])
-        Image.fromarray(np.vstack(own)).save(folder / f"{repair.id}.png", compress_level=1)
+        around = np.hstack([np.concatenate(self.tiles.get(step, own * 0)) for step in AROUND])
+        Image.fromarray(np.concatenate(own)).save(folder / f"{repair.id}.png", compress_level=1)
         Image.fromarray(marked).save(folder / f"{repair.id}-mask.png", transparency=0)
         Image.fromarray(around).save(folder / f"{repair.id}.jpg", quality=92, subsampling=0)
         x, y, width, height = (side * self.scale for side in _upright(box, crop.shape, self.turn))
