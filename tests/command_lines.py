@@ -1,9 +1,12 @@
-"""Check a command from the docs without running it: its program, files, targets and flags must exist."""
+"""Run reelmend's commands in this process, and check that any other's files, targets and flags exist."""
 
 import re
 import shlex
+from contextlib import redirect_stdout
 from functools import cache
+from io import StringIO
 
+import pytest
 import typer
 
 from pages import REPO
@@ -17,6 +20,7 @@ NOT_RUN = {
     r"(\w+=\S+ )?ray |.* --cluster ": "it needs other machines; test_cluster.py starts a cluster on this one",
     r"(\S*/)?python benchmarks/": "a benchmark takes minutes",
     r"(\S*/)?python -m training\.|cp build/training/": "training needs PyTorch, and takes hours",
+    r"ffmpeg ": "reelmend does not need it; test_checksums.py compares with it where it is installed",
     r"pytest ": "it is part of this suite",
     r"\S*reelmend demo": "test_demo.py runs it",
     r"\.\./shared/tools/run ": "it scores footage that may not be distributed",
@@ -26,6 +30,14 @@ NOT_RUN = {
 
 def reason_not_to_run(line):
     return next((reason for start, reason in NOT_RUN.items() if re.match(start, line)), None)
+
+
+def run_reelmend(*words):
+    """What a command that succeeds prints."""
+    with redirect_stdout(StringIO()) as printed, pytest.raises(SystemExit) as stopped:
+        app(list(words), prog_name="reelmend")
+    assert not stopped.value.code, printed.getvalue()
+    return printed.getvalue()
 
 
 @cache

@@ -9,8 +9,6 @@ import shlex
 import shutil
 import textwrap
 import tomllib
-from contextlib import redirect_stdout
-from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +16,12 @@ import pytest
 import yaml
 
 import reelmend
-from command_lines import check_line, reason_not_to_run
+from command_lines import check_line, reason_not_to_run, run_reelmend
 from harness import picture_of
 from pages import PAGES, REPO
-from reelmend.cli import app
 from reelmend.graph.document import Document
 from reelmend.graph.registry import STAGES
+from reelmend_stages.review.ledger import Ledger
 
 TUTORIALS = ["README.md", "docs/first-restoration.md"]
 """Their commands must work one after another. Elsewhere an example may reuse the name of an earlier one's output."""
@@ -54,11 +52,19 @@ def run_line(line, in_sequence):
         words[words.index("--workers") + 1] = "1"
     if not in_sequence and "-o" in words and "--overwrite" not in words:
         remove(Path(words[words.index("-o") + 1]))
-    with redirect_stdout(StringIO()) as printed, pytest.raises(SystemExit) as stopped:
-        app(words, prog_name="reelmend")
-    assert not stopped.value.code, printed.getvalue()
+    if "--decisions" in words and not Path("decisions.json").exists():
+        save_decisions()
+    printed = run_reelmend(*words)
     if redirect:
-        Path(redirect).write_text(printed.getvalue())
+        Path(redirect).write_text(printed)
+
+
+def save_decisions():
+    """Stand in for the reader, who rejects a repair on the report of the page's ledger."""
+    ledger = Ledger(next(Path().glob("*.ledger")))
+    decisions = ledger.decisions()
+    decisions.rejected += [ledger.rejection(next(ledger.batches())[0])]
+    Path("decisions.json").write_text(decisions.model_dump_json())
 
 
 def remove(path):

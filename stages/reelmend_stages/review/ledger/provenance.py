@@ -9,6 +9,7 @@ from typing import Any
 
 import av
 import cv2
+from pydantic import TypeAdapter
 
 from reelmend import Clip, Setup
 from reelmend_stages.media.decode import Decode
@@ -104,7 +105,8 @@ def _job_as_written(job: Any) -> dict[str, Any]:
     for name, node in job.nodes.items():
         wires = {port: [".".join(wire) for wire in wired] for port, wired in node.inputs.items()}
         inputs = {port: wired[0] if len(wired) == 1 else wired for port, wired in wires.items()}
-        stages[name] = {"use": node.use, **inputs, **node.stage.params.model_dump()}
+        params = TypeAdapter(Any).dump_python(dict(node.stage.params))  # also those that fingerprints leave out
+        stages[name] = {"use": node.use, **inputs, **params}
     return {"version": 1, "frames": str(job.frames), "stages": stages}
 
 
