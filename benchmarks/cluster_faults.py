@@ -30,7 +30,8 @@ PATIENCE = 180  # seconds; only a hang takes this long
 
 # The film is tiny, so the driver is slowed to leave the cluster time to notice a fault.
 DRIVER = f"""
-import os, sys, time, reelmend
+import os, signal, sys, time, reelmend
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
 slowly = lambda status: time.sleep(1.5 if os.path.exists("slow") else 0.1)
 try:
     reelmend.restore("in.mkv", sys.argv[2], preset="fill", mask="mask.png", chunk_frames={CHUNK_FRAMES},

@@ -1,7 +1,7 @@
 """A feature's length at 320x240 with sound, on one worker: every frame, sound in step, flat memory and open files.
 
-The job is light (decode, a drawn mask, inpaint, encode), since it is the engine that is on trial. Needs 1.5 GB of
-temporary space.
+The job is light, since it is the engine that is on trial: a drawn mask stands in for the search for dirt. Needs 1.5 GB
+of temporary space.
 """
 
 from __future__ import annotations

@@ -16,13 +16,13 @@ RATE = Fraction(24000, 1001)  # no whole number of milliseconds, so that any rou
 SAMPLE_RATE, FRAME_SAMPLES = 48000, 2002
 LOOP = 251  # frames; a prime, so that no two nearby chunks hold the same pictures
 BLOTCH = np.s_[100:108, 200:208]
-BLOTCHES = 20  # in a film of any length, since `draw_mask` looks at every shape on every frame
+BLOTCH_EVERY = 47  # frames; one less than a chunk, so that blotches fall on every place in it
 SLACK = 0.001  # seconds; Matroska keeps times in milliseconds
 
 
 def blotched(frames: int) -> range:
     """The damaged frames, spread over the film from its last."""
-    return range(frames - 1, -1, -max(frames // BLOTCHES, 1))[:BLOTCHES]
+    return range(frames - 1, -1, -BLOTCH_EVERY)
 
 
 def picture(number: int, damaged: bool = False) -> np.ndarray:
@@ -56,7 +56,7 @@ def write_film(path: Path, frames: int) -> None:
 
 
 def write_job(folder: Path, frames: int) -> Path:
-    """Write a film and a job that inpaints its blotches into `folder`/out.mkv."""
+    """Write a film and a job that fills its blotches from the frames around, into `folder`/out.mkv."""
     write_film(folder / "film.mkv", frames)
     rows, columns = BLOTCH
     box = [columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start]
@@ -64,7 +64,15 @@ def write_job(folder: Path, frames: int) -> Path:
     stages = {
         "film": {"use": "decode", "path": "film.mkv"},
         "damage": {"use": "draw_mask", "shapes": shapes},
-        "filled": {"use": "inpaint", "picture": "film", "mask": "damage"},
+        "motion": {"use": "motion", "picture": "film"},
+        "completed": {
+            "use": "spacetime",
+            "picture": "film",
+            "mask": "damage",
+            "motion": "motion",
+            "method": "adjacent",
+        },
+        "filled": {"use": "ar", "picture": "completed", "mask": "completed.unsure"},
         "master": {"use": "encode", "picture": "filled", "path": "out.mkv"},
     }
     (job := folder / "job.yaml").write_text(yaml.safe_dump({"version": 1, "stages": stages}, sort_keys=False))

@@ -1,6 +1,7 @@
 """Kill the driver or a worker at random moments, and check that each job still ends with an undisturbed run's frames.
 
-A job is resumed and killed again until it is done; then the next begins. Only this script's own processes are killed.
+A job is resumed and killed again until it is done; then the next begins. Runs take turns on Ray and on forked workers.
+Only this script's own processes are killed.
 """
 
 from __future__ import annotations
@@ -22,7 +23,8 @@ from watch import progress, start, watch
 
 MARK = "REELMEND_SOAK"  # in the environment of all that a run starts, so that orphans can be told from other processes
 MOMENTS = ["driver in the join", "worker", "driver among the chunks", "worker", "driver at the start"]
-START_SECONDS = 6.0  # about what the index, the plan and Ray's start take
+POOLS = {"Ray": ["--workers", "2"], "forks": []}
+START_SECONDS = {"Ray": 4.0, "forks": 1.5}  # about what the index, the plan and the workers' start take
 JOIN_SECONDS = 20e-6  # a frame; under half of the join, so that most such kills land within it
 SWEEP_SECONDS = 15.0  # allowed for a killed driver's processes to go
 RUN_SECONDS = 600.0  # a run that lasts longer has hung
@@ -40,11 +42,11 @@ class Soak:
         self._digest = check_output(self.output, frames)
         self._clear()
 
-    def run(self, moment: str | None) -> None:
+    def run(self, pool: str, moment: str | None) -> None:
         """Run or resume the job, with one kill at `moment` unless the job ends first."""
-        with start(self.job, "--workers", "2", **{MARK: self._mark}) as driver:
+        with start(self.job, *POOLS[pool], **{MARK: self._mark}) as driver:
             try:
-                killed = self._kill(driver, moment) if moment else None
+                killed = self._kill(driver, pool, moment) if moment else None
                 driver.wait(RUN_SECONDS)
             finally:
                 driver.kill()
@@ -52,7 +54,7 @@ class Soak:
         require(not strays, f"processes were left behind: {strays}")
         if killed:
             self.kills[killed] += 1
-            print(f"{self.kills.total():3} {killed:24} then {progress(self.job)}", flush=True)
+            print(f"{self.kills.total():3} {pool:6}{killed:18} then {progress(self.job)}", flush=True)
         if not killed or moment == "worker":
             require(driver.returncode == 0, f"the run failed:\n{self.job.with_suffix('.log').read_text()}")
         if self.output.exists() or driver.returncode == 0:
@@ -62,18 +64,18 @@ class Soak:
             self.jobs += 1
             self._clear()
 
-    def _kill(self, driver: subprocess.Popen[bytes], moment: str) -> str | None:
+    def _kill(self, driver: subprocess.Popen[bytes], pool: str, moment: str) -> str | None:
         """Wait for a random instant of this kind, and say what was killed in which state."""
         share = self._random.random()
         done = progress(self.job)[1]
         frame, deadline = done + share * (self.frames - done), time.monotonic() + RUN_SECONDS
         if moment == "driver at the start":
-            time.sleep(share * START_SECONDS)
+            time.sleep(share * START_SECONDS[pool])
         while driver.poll() is None:
             require(time.monotonic() < deadline, "the run has hung")
             state, done = progress(self.job)
             if moment == "worker":
-                if state == "running" and done > frame and (workers := self._workers()):
+                if state == "running" and done > frame and (workers := self._workers(driver)):
                     with suppress(psutil.NoSuchProcess):
                         workers[int(share * 1000) % len(workers)].kill()
                         return "worker"
@@ -98,12 +100,12 @@ class Soak:
                     found.append(process)
         return found
 
-    def _workers(self) -> list[psutil.Process]:
-        """The processes that are reading the film for Ray."""
+    def _workers(self, driver: subprocess.Popen[bytes]) -> list[psutil.Process]:
+        """The processes that are reading the film for the driver."""
         found, film = [], self.job.with_name("film.mkv").resolve()
         for process in self._own():
             with suppress(psutil.Error):
-                if process.name().startswith("ray::") and any(Path(file.path) == film for file in process.open_files()):
+                if process.pid != driver.pid and any(Path(file.path) == film for file in process.open_files()):
                     found.append(process)
         return found
 
@@ -125,7 +127,7 @@ class Soak:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=50)
-    parser.add_argument("--frames", type=int, default=2000)
+    parser.add_argument("--frames", type=int, default=1500)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     with TemporaryDirectory() as scratch:
@@ -133,10 +135,10 @@ def main() -> None:
         runs = 0
         while soak.kills.total() < options.kills:
             require(runs < 3 * options.kills + len(MOMENTS), "most runs end before their kill; ask for more frames")
-            soak.run(MOMENTS[runs % len(MOMENTS)])
+            soak.run(list(POOLS)[runs % len(POOLS)], MOMENTS[runs % len(MOMENTS)])
             runs += 1
         if soak.job.with_name("work").exists():
-            soak.run(None)
+            soak.run("forks", None)
     print(f"{soak.kills.total()} kills in {soak.jobs} jobs, all with the same frames: {dict(soak.kills)}")
     require(soak.kills["driver, joining"], "no kill fell within a join; ask for more frames or kills")
 
