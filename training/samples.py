@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from reelmend_stages.analyse.flow import measure_flow
+from reelmend_stages.analyse.flow import Reduced, measure_flow
 from reelmend_stages.masks.dirt.evidence import Reference, gather_evidence
 from reelmend_stages.simulate.dirt import Soiling, cover, scatter_dirt
 from reelmend_stages.simulate.noise import clouds, grain, log_uniform
@@ -90,7 +90,7 @@ def samples_of(rng: np.random.Generator, shot: list[np.ndarray]) -> Iterator[tup
     for now in (1, 2) if rng.random() < 0.88 else (0, FRAMES - 1):
         times = {0: (1, 2), FRAMES - 1: (-1, -2)}.get(now, (-1, 1))
         coarse = rng.random() < 0.4  # larger pictures have their flow measured at reduced size
-        small = [_halved(luma) if coarse else luma for luma in lumas]
+        small = [Reduced(_halved(luma) if coarse else luma) for luma in lumas]
         references = [Reference(lumas[now + t], measure_flow(small[now], small[now + t], SHAPE), t) for t in times]
         evidence = gather_evidence(lumas[now], [_halved(scans[now][..., plane]) for plane in (1, 2)], references)
         if len(evidence.seeds):

@@ -11,9 +11,10 @@ import torch
 from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from reelmend_stages.masks.dirt.evidence import Evidence, find_seeds
+from reelmend_stages.masks.dirt.evidence import Evidence
 from reelmend_stages.masks.dirt.marks import outline_marks
 from reelmend_stages.masks.dirt.network import dirt_odds
+from reelmend_stages.masks.dirt.seeds import find_seeds
 from reelmend_stages.masks.dirt.traits import TRAITS
 
 _HIDDEN = 32

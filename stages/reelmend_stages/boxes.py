@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
+
+from reelmend_stages.compiled import kernel
 
 _TILE = 8  # pixels; a row of a tile is one 64-bit word of a boolean mask
 
@@ -51,10 +52,39 @@ def hole_boxes(mask: np.ndarray) -> list[Box]:
     if height % _TILE or width % _TILE or not mask.flags.c_contiguous:
         mask = np.ascontiguousarray(np.pad(mask, ((0, -height % _TILE), (0, -width % _TILE))))
     words = mask.view(np.uint64)
-    tiles = np.bitwise_or.reduce(words.reshape(-1, _TILE, words.shape[1]), axis=1) != 0
-    _, _, stats, _ = cv2.connectedComponentsWithStats(tiles.view(np.uint8))
-    boxes = []
-    for left, top, wide, tall in (stats[1:, :4] * _TILE).tolist():
-        x, y, wide, tall = cv2.boundingRect(mask[top : top + tall, left : left + wide].view(np.uint8))
-        boxes.append(Box(top + y, left + x, top + y + tall, left + x + wide))
-    return boxes
+    words.flags.writeable = False  # so that the kernel is compiled once
+    return list(map(Box._make, _cluster_boxes(words).tolist()))
+
+
+@kernel
+def _cluster_boxes(words: np.ndarray) -> np.ndarray:
+    """Top, left, bottom and right of the pixels in each group of touching tiles."""
+    rows, columns = words.shape[0] // _TILE, words.shape[1]
+    tiles, count = np.zeros((rows + 2, columns + 2), np.uint64), 0
+    for y in range(len(words)):
+        merged, line = tiles[y // _TILE + 1, 1:], words[y]
+        for column in range(columns):
+            merged[column] |= line[column]
+    pending = np.empty(np.count_nonzero(tiles), np.int64)
+    boxes, unvisited = np.empty((len(pending), 4), np.int64), tiles.reshape(-1) != 0
+    for first in range(len(unvisited)):
+        if not unvisited[first]:
+            continue
+        top, left, bottom, right = len(words), columns * _TILE, 0, 0
+        pending[0], unvisited[first], waiting = first, False, 1
+        while waiting:
+            waiting -= 1
+            row, column = divmod(pending[waiting], columns + 2)
+            for step in range(_TILE):
+                y, x = (row - 1) * _TILE + step, (column - 1) * _TILE + step
+                if words[y, column - 1]:
+                    top, bottom = min(top, y), max(bottom, y + 1)
+                if (tiles[row, column] >> np.uint64(8 * step)) & np.uint64(0xFF):
+                    left, right = min(left, x), max(right, x + 1)
+            for step in range(9):
+                beside = (row + step // 3 - 1) * (columns + 2) + column + step % 3 - 1
+                if unvisited[beside]:
+                    pending[waiting], unvisited[beside], waiting = beside, False, waiting + 1
+        boxes[count, 0], boxes[count, 1], boxes[count, 2], boxes[count, 3] = top, left, bottom, right
+        count += 1
+    return boxes[:count]

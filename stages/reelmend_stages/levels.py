@@ -27,9 +27,9 @@ def read_levels(picture: Picture, box: Box) -> np.ndarray:
     if picture.format.is_curved:
         return picture.format.to_levels(np.stack([plane[box.slices] for plane in picture.planes], axis=2))
     levels = np.empty((*box.shape, len(picture.planes)), np.float32)
+    scale = 1 / level_size(picture.format)
     for index, plane in enumerate(picture.planes):
-        rows, columns = picture.format.subsampling if index else (1, 1)
-        _read_plane(plane, box.top, box.left, rows, columns, 1 / level_size(picture.format), levels, index)
+        _read_plane(plane, box.top, box.left, picture.format.subsampling if index else (1, 1), scale, levels, index)
     return levels
 
 
@@ -102,13 +102,13 @@ class Canvas:
 
 @kernel
 def _read_plane(
-    plane: np.ndarray, top: int, left: int, rows: int, columns: int, scale: float, levels: np.ndarray, index: int
+    plane: np.ndarray, top: int, left: int, cell: tuple[int, int], scale: float, levels: np.ndarray, index: int
 ) -> None:
-    shift = columns // 2  # 1, 2 or 4 columns to a sample
+    down, across = cell[0] // 2, cell[1] // 2  # shifts, for 1, 2 or 4 pixels to a sample
     for y in range(levels.shape[0]):
-        line = plane[(top + y) // rows]
+        row = np.uint64((top + y) >> down)
         for x in range(levels.shape[1]):
-            levels[y, x, index] = line[np.uint64((left + x) >> shift)] * np.float32(scale)
+            levels[y, x, np.uint64(index)] = np.float32(plane[row, np.uint64((left + x) >> across)]) * np.float32(scale)
 
 
 @kernel
@@ -125,12 +125,18 @@ def _paint_plane(
     where: np.ndarray,
 ) -> None:
     height, width = where.shape
+    if rows == columns == 1:
+        for y in range(height):
+            for x in range(width):
+                if where[y, x]:
+                    plane[top + y, left + x] = min(max(np.rint(levels[y, x, index] * scale), 0), peak)
+        return
     for row in range(top // rows, (top + height - 1) // rows + 1):
         for column in range(left // columns, (left + width - 1) // columns + 1):
             total, count = 0.0, 0
             for y in range(max(row * rows - top, 0), min((row + 1) * rows - top, height)):
                 for x in range(max(column * columns - left, 0), min((column + 1) * columns - left, width)):
-                    if where[y, x]:
-                        total, count = total + levels[y, x, index], count + 1
+                    if where[np.uint64(y), np.uint64(x)]:
+                        total, count = total + levels[np.uint64(y), np.uint64(x), index], count + 1
             if count:
                 plane[row, column] = min(max(np.rint(total / count * scale), 0), peak)

@@ -25,6 +25,10 @@ class VectorCode:
         kind = self.signature.args[argument]
         return cgutils.get_item_pointer(self.context, self.builder, kind, self._array(argument), indices)
 
+    def flat(self, argument: int, index: Any) -> Any:
+        """The address of an item of a contiguous array, by its flat index."""
+        return self.builder.gep(self._array(argument).data, [index])
+
     def load(self, vector: Any, address: Any) -> Any:
         return self.builder.load(self.builder.bitcast(address, vector.as_pointer()), align=1)
 
@@ -35,6 +39,10 @@ class VectorCode:
         """`value` in every lane."""
         first = self.builder.insert_element(vector(None), value, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+    def pick(self, vector: Any, lanes: range) -> Any:
+        """Some of the lanes, as a vector of their own."""
+        return self.builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
 
     def call(self, operation: str, *vectors: Any, returns: Any = None) -> Any:
         """An LLVM intrinsic, such as `umin`, on vectors of one type."""

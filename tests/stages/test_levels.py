@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 
@@ -36,3 +37,15 @@ def test_each_cluster_of_holes_gets_a_tight_box():
     mask = np.zeros((45, 70), bool)
     mask[3:5, 2:9] = mask[6, 10] = mask[40:, 66:] = True
     assert hole_boxes(mask) == [Box(3, 2, 7, 11), Box(40, 66, 45, 70)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_hole_boxes_match_their_plain_twin(seed):
+    rng = np.random.default_rng(seed)
+    mask = rng.random(rng.integers(1, 150, 2)) < 0.004
+    y, x = np.nonzero(mask)
+    tiles = np.zeros((20, 20), np.uint8)
+    tiles[y // 8, x // 8] = 1
+    labels = cv2.connectedComponents(tiles)[1][y // 8, x // 8]
+    clusters = [(y[labels == label], x[labels == label]) for label in set(labels)]
+    assert sorted(hole_boxes(mask)) == sorted(Box(y.min(), x.min(), y.max() + 1, x.max() + 1) for y, x in clusters)

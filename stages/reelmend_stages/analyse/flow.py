@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
 
 import cv2
 import numpy as np
 
+from reelmend_stages.analyse.search import Level, build_pyramid, search_flow
 from reelmend_stages.boxes import Box
 
 _WORKING_PIXELS = 200_000  # flow costs the same at any picture size; fine detail is aligned locally by its users
-_SMALLEST_SIDE = 32  # DIS refuses, or misreads, smaller pictures
+_SMALLEST_SIDE = 32  # pixels; a smaller picture has too few patches to search
 
 
 def reduce(luma: np.ndarray) -> np.ndarray:
@@ -47,23 +48,24 @@ class Flow:
         return positions
 
 
-def measure_flow(source: np.ndarray, target: np.ndarray, shape: tuple[int, int]) -> Flow:
-    """The flow from `source` to `target`, both from `reduce`, for pictures of the full `shape`."""
-    height, width = source.shape
-    if min(height, width) < _SMALLEST_SIDE:
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """A frame's luma from `reduce`, with the pyramid that all flows to and from it share."""
+
+    luma: np.ndarray
+
+    @cached_property
+    def pyramid(self) -> list[Level]:
+        return build_pyramid(self.luma)
+
+
+def measure_flow(source: Reduced, target: Reduced, shape: tuple[int, int]) -> Flow:
+    """The flow from `source` to `target`, for pictures of the full `shape`."""
+    height, width = source.luma.shape
+    if min(height, width) < _SMALLEST_SIDE or not source.pyramid:
         return Flow(np.zeros((1, 1, 2), np.float32), shape)
-    vectors = raw_vectors(source, target)
-    fine = cv2.resize(vectors, (width // 4, height // 4)) * np.array([shape[1] / width, shape[0] / height], np.float32)
+    searched = source.pyramid[0]
+    fine = search_flow(source.pyramid, target.pyramid)
+    fine[..., 0] *= shape[1] / searched.columns
+    fine[..., 1] *= shape[0] / searched.rows
     return Flow(cv2.medianBlur(cv2.resize(fine, (width // 8, height // 8)), 5), shape, fine)
-
-
-def raw_vectors(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """DIS flow at the size of the two pictures, in their own pixels."""
-    return _dis().calc(source, target, None)  # type: ignore[call-overload]
-
-
-@cache
-def _dis() -> cv2.DISOpticalFlow:
-    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-    dis.setFinestScale(1)
-    return dis

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from reelmend import Clip, Picture, Reach, Setup, Stage, Window
-from reelmend_stages.analyse.flow import Flow, measure_flow, reduce
+from reelmend_stages.analyse.flow import Flow, Reduced, measure_flow, reduce
 from reelmend_stages.analyse.shots import is_cut, is_repeat, measure_change
 
 NEIGHBOUR_REACH = 6
@@ -90,8 +90,8 @@ class _Reel:
         self._window = window
         self._pictures = window.series("picture", Picture)
 
-    def reduced(self, frame: int) -> np.ndarray:
-        return self._window.memo("reduced", frame + _REACH, lambda: reduce(self._pictures[frame].luma))
+    def reduced(self, frame: int) -> Reduced:
+        return self._window.memo("reduced", frame + _REACH, lambda: Reduced(reduce(self._pictures[frame].luma)))
 
     def cuts_before(self, frame: int) -> bool:
         return self._of_pair(is_cut, frame)
@@ -124,4 +124,7 @@ class _Reel:
         )
 
     def _of_pair(self, measure: Callable[[np.ndarray, np.ndarray], Result], later: int) -> Result:
-        return self._window.memo(measure, later + _REACH, lambda: measure(self.reduced(later - 1), self.reduced(later)))
+        def compare() -> Result:
+            return measure(self.reduced(later - 1).luma, self.reduced(later).luma)
+
+        return self._window.memo(measure, later + _REACH, compare)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from reelmend_stages.analyse.flow import Flow, raw_vectors
+from reelmend_stages.analyse.flow import Flow
 from reelmend_stages.boxes import Box
 
 _THUMBNAIL = (64, 96)  # rows and columns; small enough to follow a whip pan, and to average grain away
@@ -52,10 +53,18 @@ def is_cut(earlier: np.ndarray, later: np.ndarray) -> bool:
 
 
 def _unlikeness(first: np.ndarray, second: np.ndarray) -> float:
-    positions = Flow(raw_vectors(first, second), _THUMBNAIL).positions(Box.whole(_THUMBNAIL))
+    vectors = _dis().calc(first, second, None)  # type: ignore[call-overload]
+    positions = Flow(vectors, _THUMBNAIL).positions(Box.whole(_THUMBNAIL))
     aligned = cv2.remap(second, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     own, other = _detail(first), _detail(aligned)
     return float(np.mean((own - other) ** 2) / (np.mean(own**2) + np.mean(other**2) + 4))
+
+
+@cache
+def _dis() -> cv2.DISOpticalFlow:
+    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+    dis.setFinestScale(1)
+    return dis
 
 
 def _overlap(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

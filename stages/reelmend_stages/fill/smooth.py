@@ -27,28 +27,36 @@ def _interpolate(levels: np.ndarray, holes: np.ndarray, blank: float) -> None:
     rows, columns, planes = levels.shape
     above, below = np.empty(columns, np.int64), np.empty(columns, np.int64)
     for plane in range(planes):
-        known_sum, known, stranded = 0.0, 0, False
-        for x in range(columns):
-            above[x] = below[x] = -1
+        samples, hole, stranded = levels[:, :, plane], holes[:, :, plane], False
+        above[:] = below[:] = -1
         for y in range(rows):
             left = right = -1
             for x in range(columns):
-                if not holes[y, x, plane]:
+                if not hole[y, x]:
                     left, above[x] = x, y
-                    known_sum, known = known_sum + levels[y, x, plane], known + 1
                     continue
-                while right < x or (right < columns and holes[y, right, plane]):
+                while right < x or (right < columns and hole[y, np.uint64(right)]):
                     right += 1
-                while below[x] < y or (below[x] < rows and holes[below[x], x, plane]):
+                while below[x] < y or (below[x] < rows and hole[np.uint64(below[x]), x]):
                     below[x] += 1
-                total = weights = 0.0
+                total = weights = np.float32(0)
                 for v, u in ((y, left), (y, right), (above[x], x), (below[x], x)):
                     if 0 <= v < rows and 0 <= u < columns:
-                        weight = 1 / (abs(v - y) + abs(u - x))
-                        total, weights = total + weight * levels[v, u, plane], weights + weight
-                levels[y, x, plane] = total / weights if weights else np.nan
+                        weight = np.float32(1) / np.float32(abs(v - y) + abs(u - x))
+                        total, weights = total + weight * samples[np.uint64(v), np.uint64(u)], weights + weight
+                samples[y, x] = total / weights if weights else np.nan
                 stranded |= not weights
-        for y in range(rows if stranded else 0):
-            for x in range(columns):
-                if np.isnan(levels[y, x, plane]):
-                    levels[y, x, plane] = known_sum / known if known else blank
+        if stranded:
+            _level_stranded(samples, hole, blank)
+
+
+@kernel
+def _level_stranded(samples: np.ndarray, hole: np.ndarray, blank: float) -> None:
+    """Give the mean of what is known to samples that have nothing known in their row or column."""
+    total, known = 0.0, 0
+    for y, x in np.ndindex(*hole.shape):
+        if not hole[y, x]:
+            total, known = total + samples[y, x], known + 1
+    for y, x in np.ndindex(*hole.shape):
+        if np.isnan(samples[y, x]):
+            samples[y, x] = total / known if known else blank

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from reelmend_stages.masks.dirt.convolution import convolve, pack_weights
-from reelmend_stages.masks.dirt.twins import paste_twins
+from reelmend_stages.masks.dirt.convolution import NO_FLOOR, UNIT, convolve, pack_layer
 
 
 def plain_convolution(picture, weights, bias, stride):
@@ -15,32 +14,28 @@ def plain_convolution(picture, weights, bias, stride):
     return out
 
 
+@pytest.mark.parametrize("floor", [0, NO_FLOOR])
 @pytest.mark.parametrize(("side", "size", "stride"), [(16, 2, 2), (8, 3, 1), (8, 3, 2), (2, 3, 1), (4, 1, 1)])
-def test_scattered_tiles_convolve_as_a_whole_picture_with_zeros_between_them(side, size, stride):
+def test_scattered_tiles_convolve_as_a_whole_picture_with_zeros_between_them(side, size, stride, floor):
     rng = np.random.default_rng(side)
     present = rng.random((3, 4)) < 0.7
-    picture = rng.standard_normal((3, side, 4, side, 10), np.float32) * present[:, None, :, None, None]
-    weights, bias = rng.standard_normal((size, size, 10, 32), np.float32), rng.standard_normal(32, np.float32)
+    picture = (rng.integers(-16 * UNIT, 16 * UNIT, (3, side, 4, side, 12)) * present[:, None, :, None, None]).astype(
+        np.int16
+    )
+    weights, bias = rng.integers(-2048, 2048, (size, size, 12, 32)) / 1024, rng.integers(-2048, 2048, 32) / 1024
     rows, columns = np.nonzero(present)
     index = np.full((5, 6), -1)
     index[rows + 1, columns + 1] = range(len(rows))
     around = np.array([index[y : y + 3, x : x + 3] for y, x in zip(rows, columns, strict=True)])
-    out = np.empty((len(rows), side // stride, side // stride, 32), np.float32)
+    out = np.empty((len(rows), side // stride, side // stride, 32), np.int16)
 
-    convolve(np.ascontiguousarray(picture[rows, :, columns]), around, pack_weights(weights), bias, out)
+    convolve(np.ascontiguousarray(picture[rows, :, columns]), around, *pack_layer(weights, bias), floor, out)
 
-    expected = plain_convolution(picture.reshape(3 * side, 4 * side, 10), weights, bias, stride)
-    np.testing.assert_allclose(out, expected.reshape(3, side // stride, 4, -1, 32)[rows, :, columns], atol=1e-4)
+    exact = plain_convolution(picture.reshape(3 * side, 4 * side, 12), weights, bias * UNIT, stride)
+    expected = np.floor(exact + 0.5).clip(floor, 2**15 - 1)
+    assert np.array_equal(out, expected.reshape(3, side // stride, 4, -1, 32)[rows, :, columns])
 
 
-@pytest.mark.parametrize(("later", "steady"), [((49, 60), True), ((49, 20), False)])
-def test_twins_are_found_and_are_steady_only_along_a_straight_path(later, steady):
-    planes = np.zeros((8, 80, 80), np.uint8)
-    ball = np.random.default_rng(0).integers(100, 255, (5, 5))
-    for plane, (y, x) in enumerate([(40, 40), (31, 20), later]):
-        planes[plane, y : y + 5, x : x + 5] = ball
-
-    paste_twins(planes, np.array([[40, 40, 45, 45]], np.int32), np.zeros((2, 1, 1, 2), np.float32), -1, 1)
-
-    assert (planes[3:5, 40:45, 40:45] == ball).all()
-    assert (planes[7, 42, 42] > 200) == steady
+def test_a_weight_too_large_for_fixed_point_is_refused():
+    with pytest.raises(ValueError, match="too large"):
+        pack_layer(np.full((1, 1, 2, 16), 8.0), np.zeros(16))

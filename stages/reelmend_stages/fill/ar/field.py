@@ -9,6 +9,7 @@ from reelmend_stages.compiled import kernel
 from reelmend_stages.fill.ar.model import PAD, fit, update_pixels
 
 _TRAINING_REACH = 8  # pixels from the hole; further ones are likely to be of another texture
+_SETTLING_SITES = 200  # enough to learn the few taps that `settle` is used with
 
 
 @kernel
@@ -71,7 +72,8 @@ def settle(levels: np.ndarray, plane: int, distance: np.ndarray, taps: np.ndarra
     known, weights = training_sites(distance, whole, taps)
     if len(known) == 0:
         return
-    model, sites = fit(field, known, weights, flat), hole_sites(distance, whole)
+    every = len(known) // _SETTLING_SITES + 1
+    model, sites = fit(field, known[::every].copy(), weights[::every] * every, flat), hole_sites(distance, whole)
     update_pixels(field, sites, flat, model.coefficients, model.mean, np.zeros((sweeps, len(sites))))
     for y in range(rows):
         for x in range(columns):

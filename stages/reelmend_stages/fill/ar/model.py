@@ -81,13 +81,13 @@ def update_pixels(
     `noise` is (sweeps, sites), with the excitation's deviation. Zeros converge on the least-squares fill.
     """
     offsets, pulls, precision = _conditional(taps, coefficients)
-    deviation = 1 / np.sqrt(precision)
+    deviation, rest = 1 / np.sqrt(precision), mean * (1 - 2 * pulls.sum())
     for sweep in range(len(noise)):
         for index in range(len(sites)):
-            site, value = sites[index], mean + noise[sweep, index] * deviation
+            site, value = sites[index], rest + noise[sweep, index] * deviation
             for k in range(len(offsets)):
-                value += pulls[k] * (field[site + offsets[k]] + field[site - offsets[k]] - 2 * mean)
-            field[site] = value
+                value += pulls[k] * (field[np.uint64(site + offsets[k])] + field[np.uint64(site - offsets[k])])
+            field[np.uint64(site)] = value
 
 
 @kernel

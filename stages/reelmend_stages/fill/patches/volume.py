@@ -48,8 +48,9 @@ def clear_patches(blocked: np.ndarray, grid: Grid) -> np.ndarray:
         (grid.columns, width, grid.rows),
         (area, grid.patch_depth, grid.frames),
     ):
-        for _ in range(length - 1):
-            further = clear[step:]
+        single = clear.copy()
+        for offset in range(1, length):
+            further = single[offset * step :]
             for index in range(len(further)):
                 clear[index] &= further[index]
         for end in range(step * side, len(clear) + 1, step * side):

@@ -1,7 +1,8 @@
-"""Another frame's view of a piece: moved by the flow, refined on the known ring, and matched in brightness."""
+"""Another frame's view of a piece: shifted to fit the known ring, and matched in brightness."""
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,11 @@ from reelmend_stages.analyse.flow import Flow
 from reelmend_stages.boxes import Box
 from reelmend_stages.compiled import inline, kernel
 from reelmend_stages.fill.pieces import Piece
+from reelmend_stages.fill.spacetime.ring import RING, Ring, best_shift
 from reelmend_stages.levels import read_levels
 
-_RING = 6  # pixels from the hole that alignment is judged on
-_RING_POINTS = 128  # about as many as are used; more cost time and change little
-_STEPS = (2.0, 1.0, 0.5, 0.25)  # pixels; the descent's strides
-_MOVES = 4  # at each stride
-_STRAYING = 0.01  # rise in cost for each pixel from the flow, which settles what the ring cannot tell apart
-_UNSEEN = 1e9  # the cost of a position where most of the ring is masked or out of frame
+_STILL = np.zeros((1, 1, 2), np.float32)
+_BESIDE, _DAMAGED = 1, 2
 
 
 class Exposure(NamedTuple):
@@ -41,170 +39,104 @@ class View(NamedTuple):
     """Mean squared difference on the ring, in levels."""
 
 
-@kernel
-def ring_points(distance: np.ndarray) -> np.ndarray:
-    """(row, column) of an even sample of the ring. It leaves out the rim, where a mask can miss a faint edge."""
-    points, count = np.zeros((distance.size, 2), np.int64), 0
-    for y in range(distance.shape[0]):
-        for x in range(distance.shape[1]):
-            if 1 < distance[y, x] <= _RING:
-                points[count, 0], points[count, 1] = y, x
-                count += 1
-    kept = min(count, _RING_POINTS)
-    for index in range(kept):
-        source = index * count // kept
-        points[index, 0], points[index, 1] = points[source, 0], points[source, 1]
-    return points[:kept]
-
-
-def align(piece: Piece, levels: np.ndarray, luma: np.ndarray, ring: np.ndarray, exposure: Exposure) -> View:
-    """What `exposure` shows of a piece, given the piece's `levels`, its frame's `luma` and its `ring_points`."""
-    box, picture = piece.box, exposure.picture
-    vectors = exposure.flow.within(box) if exposure.flow and len(ring) else np.zeros((*box.shape, 2), np.float32)
-    source = Box(*_locate(luma, picture.luma, exposure.mask, box, ring, vectors))
-    view, missing = np.empty_like(levels), np.empty(box.shape, bool)
-    _resample(read_levels(picture, source), source, exposure.mask, picture.format.subsampling, vectors, view, missing)
+def align(piece: Piece, levels: np.ndarray, ring: Ring, exposure: Exposure) -> View:
+    """What `exposure` shows of a piece, given the piece's `levels` and its ring."""
+    box, (picture, mask, flow) = piece.box, exposure
+    x, y = best_shift(ring, box, picture.luma, mask, flow.vectors if flow else _STILL)
+    across, down = math.floor(x), math.floor(y)
+    taps = Box(box.top + down - 1, box.left + across - 1, box.bottom + down + 2, box.right + across + 2)
+    source = _read_extended(picture, taps)
+    view, missing = np.empty_like(levels), np.zeros(levels.shape[:2], bool)
+    shift_cubic(source, x - across, y - down, view)
+    nearest = round(y - down) + 1, round(x - across) + 1
+    _avoid_damage(source, taps, mask, picture.format.subsampling, nearest, view, missing)
     return View(view, missing, *_match_brightness(levels, piece.distance, piece.own, view, missing))
 
 
-@kernel
-def _locate(
-    luma: np.ndarray, other: np.ndarray, masked: np.ndarray, box: Box, ring: np.ndarray, vectors: np.ndarray
-) -> tuple[int, int, int, int]:
-    """Turn the flow `vectors` into refined positions in `other`, in place, and return the box that they read."""
-    # Each point is its level, then where it lies under a rigid shift, then where it lies under the flow.
-    points, mean_x, mean_y = np.zeros((len(ring), 5), np.float32), 0.0, 0.0
-    for index in range(len(ring)):
-        y, x = ring[index, 0], ring[index, 1]
-        mean_x, mean_y = mean_x + vectors[y, x, 0] / len(ring), mean_y + vectors[y, x, 1] / len(ring)
-    for index in range(len(ring)):
-        y, x = ring[index, 0], ring[index, 1]
-        points[index, 0] = luma[box.top + y, box.left + x]
-        points[index, 1], points[index, 2] = box.left + x + mean_x, box.top + y + mean_y
-        points[index, 3], points[index, 4] = box.left + x + vectors[y, x, 0], box.top + y + vectors[y, x, 1]
-    bend, shift_x, shift_y = _descend(other, masked, points, vectors, mean_x, mean_y)
-    rows, columns = other.shape
-    top, left, bottom, right = rows - 1, columns - 1, 1, 1
-    for y in range(vectors.shape[0]):
-        for x in range(vectors.shape[1]):
-            u = vectors[y, x, 0] = box.left + x + shift_x + (vectors[y, x, 0] if bend else mean_x)
-            v = vectors[y, x, 1] = box.top + y + shift_y + (vectors[y, x, 1] if bend else mean_y)
-            top, left = min(top, int(v) - 2), min(left, int(u) - 2)
-            bottom, right = max(bottom, int(v) + 4), max(right, int(u) + 4)
-    return max(top, 0), max(left, 0), min(bottom, rows), min(right, columns)
+def _read_extended(picture: Picture, box: Box) -> np.ndarray:
+    """The levels of a box that may leave the picture, whose edge is then repeated."""
+    height, width = picture.shape
+    if box.top >= 0 and box.left >= 0 and box.bottom <= height and box.right <= width:
+        return read_levels(picture, box)
+    rows = np.minimum(np.maximum(np.arange(box.top, box.bottom), 0), height - 1)
+    columns = np.minimum(np.maximum(np.arange(box.left, box.right), 0), width - 1)
+    inside = Box(int(rows[0]), int(columns[0]), int(rows[-1]) + 1, int(columns[-1]) + 1)
+    return read_levels(picture, inside).take(rows - inside.top, 0).take(columns - inside.left, 1)
 
 
 @kernel
-def _descend(
-    other: np.ndarray, masked: np.ndarray, points: np.ndarray, vectors: np.ndarray, mean_x: float, mean_y: float
-) -> tuple[bool, float, float]:
-    """Whether the flow's shape fits the ring better than a rigid shift does, and the best shift to add."""
-    rows, columns, _ = vectors.shape
-    best, best_x, best_y, bend = _ring_cost(other, masked, points, 1, 0.0, 0.0), 0.0, 0.0, False
-    # Dirt pulls the flow, so try no motion at all, and the flow at each corner of the box.
-    for start in range(5):
-        y, x = (rows - 1) * (start % 2), (columns - 1) * (start // 2 % 2)
-        u, v = (vectors[y, x, 0] - mean_x, vectors[y, x, 1] - mean_y) if start < 4 else (-mean_x, -mean_y)
-        cost = _ring_cost(other, masked, points, 1, u, v) * _straying(u, v)
-        if cost < best:
-            best, best_x, best_y = cost, u, v
-    cost = _ring_cost(other, masked, points, 3, 0.0, 0.0)
-    if cost < best:
-        best, best_x, best_y, bend = cost, 0.0, 0.0, True
-    for step in _STEPS:
-        for _ in range(_MOVES):
-            from_x, from_y = best_x, best_y
-            for right, down in ((1, 0), (-1, 0), (0, 1), (0, -1)):
-                u, v = from_x + step * right, from_y + step * down
-                cost = _ring_cost(other, masked, points, 3 if bend else 1, u, v) * _straying(u, v)
-                if cost < best:
-                    best, best_x, best_y = cost, u, v
-            if from_x == best_x and from_y == best_y:
-                break
-    return bend, best_x, best_y
+def shift_cubic(source: np.ndarray, x: float, y: float, view: np.ndarray) -> None:
+    """Read `source`, which has three more rows and columns than `view`, from (1 + x, 1 + y) on."""
+    rows, _, planes = view.shape
+    lines, out = source.reshape(rows + 3, -1), view.reshape(rows, -1)
+    line = np.empty(lines.shape[1], np.float32)
+    for row in range(rows):
+        _blend(lines[row], lines[row + 1], lines[row + 2], lines[row + 3], y, line)
+        _blend(line, line[planes:], line[2 * planes :], line[3 * planes :], x, out[row])
 
 
 @inline
-def _straying(x: float, y: float) -> float:
-    return 1 + _STRAYING * (abs(x) + abs(y))
+def _blend(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, t: float, out: np.ndarray) -> None:
+    """The Catmull-Rom spline through four rows, a share `t` of the way from the second to the third."""
+    of_a, of_b = np.float32(t * (t * (1 - t / 2) - 0.5)), np.float32(t * t * (1.5 * t - 2.5) + 1)
+    of_c, of_d = np.float32(t * (t * (2 - 1.5 * t) + 0.5)), np.float32(t * t * (t - 1) / 2)
+    for index in range(len(out)):
+        out[index] = of_a * a[index] + of_b * b[index] + of_c * c[index] + of_d * d[index]
 
 
 @kernel
-def _ring_cost(other: np.ndarray, masked: np.ndarray, points: np.ndarray, at: int, dx: float, dy: float) -> float:
-    """The variance of the ring's difference, so that flicker does not count."""
-    rows, columns = other.shape
-    total, squares, count = 0.0, 0.0, 0
-    for index in range(len(points)):
-        u, v = points[index, at] + dx, points[index, at + 1] + dy
-        if not (0 <= u < columns - 1 and 0 <= v < rows - 1):
-            continue
-        x, y = np.uint32(u), np.uint32(v)
-        if masked[y, x] or masked[y + 1, x + 1]:
-            continue
-        across, down = u - x, v - y
-        upper = other[y, x] * (1 - across) + other[y, x + 1] * across
-        lower = other[y + 1, x] * (1 - across) + other[y + 1, x + 1] * across
-        difference = upper + (lower - upper) * down - points[index, 0]
-        total, squares, count = total + difference, squares + difference**2, count + 1
-    if 3 * count <= len(points):
-        return _UNSEEN
-    return (squares / count - (total / count) ** 2 + 1) * (len(points) / count) ** 0.5
-
-
-@kernel
-def _resample(
+def _avoid_damage(
     source: np.ndarray,
     box: Box,
     masked: np.ndarray,
     cell: tuple[int, int],
-    positions: np.ndarray,
+    nearest: tuple[int, int],
     view: np.ndarray,
     missing: np.ndarray,
 ) -> None:
-    """Read `source`, the levels of `box`, at `positions`: bicubic where no tap is damaged, or else the nearest."""
-    damaged, samples = _damaged_cells(masked, box, cell), source.reshape(-1)
-    rows, columns, planes = source.shape
+    """Take the `nearest` tap alone beside damage in `source`, the levels of `box`, and note what is missing."""
+    damaged, is_clean = _damaged_cells(masked, box, cell)
+    height, width = masked.shape
+    if is_clean and box.top >= 0 and box.left >= 0 and box.bottom <= height and box.right <= width:
+        return
     for y in range(view.shape[0]):
         for x in range(view.shape[1]):
-            u, v = positions[y, x, 0] - box.left, positions[y, x, 1] - box.top
-            column, row = min(max(int(u + 0.5), 0), columns - 1), min(max(int(v + 0.5), 0), rows - 1)
-            missing[y, x] = abs(u - column) > 1 or abs(v - row) > 1 or damaged[row, column] == 2
-            for plane in range(planes):
+            row, column = y + nearest[0], x + nearest[1]
+            in_frame = -1 <= box.top + row <= height and -1 <= box.left + column <= width
+            missing[y, x] = damaged[row, column] == _DAMAGED or not in_frame
+            for plane in range(view.shape[2] if damaged[row, column] else 0):
                 view[y, x, plane] = source[row, column, plane]
-            if damaged[row, column] or not (1 <= u < columns - 2 and 1 <= v < rows - 2):
-                continue
-            column, row = int(u), int(v)
-            across, down = _cubic(u - column), _cubic(v - row)
-            for plane in range(planes if cell[0] * cell[1] == 1 else 1):  # subsampled chroma gains nothing from it
-                value, first = 0.0, ((row - 1) * columns + column - 1) * planes + plane
-                for j in range(4):
-                    line = 0.0
-                    for i in range(4):
-                        line += across[i] * samples[np.uint64(first + (j * columns + i) * planes)]
-                    value += down[j] * line
-                view[y, x, plane] = value
 
 
 @kernel
-def _damaged_cells(masked: np.ndarray, box: Box, cell: tuple[int, int]) -> np.ndarray:
-    """Over the box: 2 where a pixel's luma or chroma is damaged, 1 within two pixels of that, and otherwise 0."""
+def _damaged_cells(masked: np.ndarray, box: Box, cell: tuple[int, int]) -> tuple[np.ndarray, bool]:
+    """Over the box: where a pixel's luma or chroma is damaged, or within two pixels of that. Then whether none is."""
     rows, columns = box.bottom - box.top, box.right - box.left
-    damaged = np.zeros((rows, columns), np.uint8)
-    for y in range(max(box.top - cell[0] + 1, 0), min(box.bottom + cell[0] - 1, masked.shape[0])):
-        for x in range(max(box.left - cell[1] + 1, 0), min(box.right + cell[1] - 1, masked.shape[1])):
+    height, width = masked.shape
+    damaged, is_clean = np.zeros((rows, columns), np.uint8), True
+    first = min(max(box.left - cell[1] + 1, 0), width - 1)
+    for y in range(min(max(box.top - cell[0] + 1, 0), height - 1), min(max(box.bottom + cell[0] - 1, 1), height)):
+        line, count = masked[y, first : max(box.right + cell[1] - 1, 1)], 0
+        for index in range(len(line)):
+            count += line[index]
+        for x in range(first, first + len(line) if count else 0):
             if masked[y, x]:
-                top, left = y - y % cell[0] - box.top, x - x % cell[1] - box.left
-                for v in range(max(top - 2, 0), min(top + cell[0] + 2, rows)):
-                    for u in range(max(left - 2, 0), min(left + cell[1] + 2, columns)):
-                        within = 0 <= v - top < cell[0] and 0 <= u - left < cell[1]
-                        damaged[v, u] = max(damaged[v, u], 1 + within)
-    return damaged
+                is_clean = False
+                top, bottom = _cell_span(y, cell[0], height, box.top, rows)
+                left, right = _cell_span(x, cell[1], width, box.left, columns)
+                for v in range(max(top - 2, 0), min(bottom + 2, rows)):
+                    for u in range(max(left - 2, 0), min(right + 2, columns)):
+                        within = top <= v < bottom and left <= u < right
+                        damaged[v, u] = max(damaged[v, u], _DAMAGED if within else _BESIDE)
+    return damaged, is_clean
 
 
 @inline
-def _cubic(t: float) -> tuple[float, float, float, float]:
-    """Catmull-Rom weights."""
-    return t * (t * (1 - t / 2) - 0.5), t * t * (1.5 * t - 2.5) + 1, t * (t * (2 - 1.5 * t) + 0.5), t * t * (t - 1) / 2
+def _cell_span(pixel: int, cell: int, size: int, start: int, length: int) -> tuple[int, int]:
+    """The span, in a box from `start`, of the cell that holds a pixel. A cell on the edge is repeated beyond it."""
+    first = pixel & -cell
+    low = first - start if first else min(-start, 0)
+    return low, first + cell - start if first + cell < size else max(size - start, length)
 
 
 @kernel
@@ -213,17 +145,24 @@ def _match_brightness(
 ) -> tuple[float, float]:
     """Give each plane of `view` the ring's mean, and return its coverage and mismatch."""
     rows, columns, planes = view.shape
-    sums, squares, count, seen, wanted = np.zeros(planes), 0.0, 1e-9, 0, 0
-    for y in range(rows):
-        for x in range(columns):
-            wanted, seen = wanted + own[y, x], seen + (own[y, x] and not missing[y, x])
-            if 2 < distance[y, x] <= _RING and not missing[y, x]:
-                squares, count = squares + (levels[y, x, 0] - view[y, x, 0]) ** 2, count + 1
-                for plane in range(planes):
-                    sums[plane] += levels[y, x, plane] - view[y, x, plane]
+    ours, theirs, lines = levels.reshape(-1), view.reshape(-1), view.reshape(rows, -1)
+    reach, wanted, absent = distance.reshape(-1), own.reshape(-1), missing.reshape(-1)
+    sites, count, seen, holes = np.empty(len(reach), np.uint32), 0, 0, 0
+    for pixel in range(len(reach)):
+        holes, seen = holes + wanted[pixel], seen + (wanted[pixel] & ~absent[pixel])
+    for pixel in range(len(reach)):
+        sites[np.uint64(count)] = pixel * planes
+        count += (reach[pixel] > 2) & (reach[pixel] <= RING) & ~absent[pixel]
+    offsets, mismatch = np.empty(columns * planes, np.float32), 0.0
     for plane in range(planes):
-        offset = np.float32(sums[plane] / count)
-        for y in range(rows):
-            for x in range(columns):
-                view[y, x, plane] += offset
-    return seen / wanted, squares / count - (sums[0] / count) ** 2
+        sums = squares = 0.0
+        for index in range(count):
+            difference = ours[sites[index] + np.uint32(plane)] - theirs[sites[index] + np.uint32(plane)]
+            sums, squares = sums + difference, squares + difference * difference
+        offsets[plane::planes] = mean = sums / max(count, 1)
+        if plane == 0:
+            mismatch = squares / max(count, 1) - mean**2
+    for row in range(rows):
+        for index in range(len(offsets)):
+            lines[row, index] += offsets[index]
+    return seen / holes, mismatch

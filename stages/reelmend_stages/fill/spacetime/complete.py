@@ -15,8 +15,9 @@ from reelmend_stages.fill.patches.volume import Grid, clear_patches, covering_pa
 from reelmend_stages.fill.patches.vote import patch_weights, vote
 from reelmend_stages.fill.pieces import Piece, cut_pieces
 from reelmend_stages.fill.smooth import smooth_fill
-from reelmend_stages.fill.spacetime.align import Exposure, View, align, ring_points
+from reelmend_stages.fill.spacetime.align import Exposure, View, align
 from reelmend_stages.fill.spacetime.guess import share_views, trust
+from reelmend_stages.fill.spacetime.ring import Ring, sample_ring
 from reelmend_stages.levels import Canvas, read_levels
 
 Side = Sequence[Callable[[], Exposure]]
@@ -61,9 +62,9 @@ def complete(
 
 def _gather(piece: Piece, levels: np.ndarray, luma: np.ndarray, sides: Sequence[Side]) -> list[View]:
     """The nearest view on each side, then further ones until two are usable and one is whole and close."""
-    ring, views = ring_points(piece.distance), []
+    ring, views = Ring(*sample_ring(luma, piece.box, piece.distance)), []
     for rank in range(max(map(len, sides), default=0)):
-        tried = [align(piece, levels, luma, ring, side[rank]()) for side in sides if rank < len(side)]
+        tried = [align(piece, levels, ring, side[rank]()) for side in sides if rank < len(side)]
         views += [view for view in tried if view.coverage >= _LEAST_COVERAGE]
         if len(views) > 1 and max(v.coverage for v in views) == 1 and min(v.mismatch for v in views) < _POOR_MATCH:
             break
@@ -86,7 +87,8 @@ def _fill(piece: Piece, levels: np.ndarray, views: list[View], search: Search, s
     for plane in range(piece.detailed_planes):
         settle(residual, plane, piece.distance, _TAPS, _SWEEPS)
     np.add(guide, residual, out=levels)
-    _correct_by_vote(piece, levels, residual, stack, search, seed)
+    if piece.thickness >= search.patch_width:  # in a thinner hole the ring has already said all that patches can
+        _correct_by_vote(piece, levels, residual, stack, search, seed)
     return piece.own if weights.sum() < _LEAST_TRUST else piece.own & unseen
 
 

@@ -9,15 +9,14 @@ import cv2
 import numpy as np
 
 from reelmend_stages.analyse.flow import Flow
-from reelmend_stages.compiled import kernel
+from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.masks.dirt.seeds import find_seeds
 from reelmend_stages.masks.dirt.twins import paste_twins
 
 _SAMPLE_POINTS = 6000  # enough for a stable median
 _LEAST_NOISE = 1.0  # levels; smoothed or heavily coded film still has coding noise
 _STAIN_STEP = 12  # pixels between the samples that stains are measured on
 _DEEPEST_STAIN = 10  # levels; anything stronger may be a large blotch
-_SEED_FLOOR = 3.5  # levels over 3x3 pixels; fainter marks are not seen in a moving picture
-_SEED_NOISES = 1.8  # times the noise of a frame difference; grain alone almost never spikes so far over 3x3 pixels
 
 
 class Reference(NamedTuple):
@@ -65,21 +64,37 @@ def _align(reference: Reference) -> np.ndarray:
     flow, aligned = reference.flow, np.empty_like(reference.luma)
     height, width = aligned.shape
     shifts = cv2.resize(flow.vectors * np.float32(width / flow.shape[1]), (-(-width // 2), -(-height // 2)))
-    _shift_cells(reference.luma, shifts, aligned)
+    shift_cells(reference.luma, shifts, aligned)
     return aligned
 
 
 @kernel
-def _shift_cells(luma: np.ndarray, shifts: np.ndarray, aligned: np.ndarray) -> None:
-    """Fetch each cell of 2x2 pixels from its shifted place."""
+def shift_cells(luma: np.ndarray, shifts: np.ndarray, aligned: np.ndarray) -> None:
+    """Fetch each cell of 2x2 pixels from its shifted place, in runs that share one shift."""
     height, width = luma.shape
-    for row in range(shifts.shape[0]):
-        for column in range(shifts.shape[1]):
-            across, down = np.int64(np.rint(shifts[row, column, 0])), np.int64(np.rint(shifts[row, column, 1]))
-            for y in (2 * row, min(2 * row + 1, height - 1)):
-                for x in (2 * column, min(2 * column + 1, width - 1)):
-                    v, u = min(max(y + down, 0), height - 1), min(max(x + across, 0), width - 1)
-                    aligned[np.uint64(y), np.uint64(x)] = luma[np.uint64(v), np.uint64(u)]
+    exact, whole = shifts.reshape(len(shifts), -1), np.empty(2 * shifts.shape[1], np.int32)
+    pairs = whole.view(np.int64)
+    for row in range(len(shifts)):
+        for index in range(len(whole)):
+            whole[index] = np.int32(np.rint(exact[row, index]))
+        start = 0
+        for stop in range(1, len(pairs) + 1):
+            if stop < len(pairs) and pairs[stop] == pairs[np.uint64(start)]:
+                continue
+            across, down = whole[2 * start], whole[2 * start + 1]
+            for y in range(2 * row, min(2 * row + 2, height)):
+                _copy_run(luma[min(max(y + down, 0), height - 1)], across, aligned[y], 2 * start, min(2 * stop, width))
+            start = stop
+
+
+@inline
+def _copy_run(source: np.ndarray, shift: int, line: np.ndarray, start: int, stop: int) -> None:
+    if start + shift >= 0 and stop + shift <= len(source):
+        for x in range(start, stop):
+            line[np.uint64(x)] = source[np.uint64(x + shift)]
+    else:
+        for x in range(start, stop):
+            line[x] = source[min(max(x + shift, 0), len(source) - 1)]
 
 
 def _bend(reference: Reference) -> np.ndarray:
@@ -128,14 +143,3 @@ def _spread(luma: np.ndarray, reference: np.ndarray) -> float:
     difference = np.sort(difference[(difference > 0) | ((ours > 20) & (ours < 232))])
     smaller = difference[: len(difference) * 3 // 4]
     return float(smaller.mean()) / 0.515 if len(smaller) else 0.0  # 0.515 is that mean for a unit Gaussian
-
-
-def find_seeds(planes: np.ndarray, noise: float) -> np.ndarray:
-    """`Evidence.seeds`, from the first three planes."""
-    threshold = max(_SEED_FLOOR, _SEED_NOISES * noise)
-    luma, lowest, highest = planes[0], cv2.min(planes[1], planes[2]), cv2.max(planes[1], planes[2])
-    brighter, darker = cv2.blur(cv2.subtract(luma, highest), (3, 3)), cv2.blur(cv2.subtract(lowest, luma), (3, 3))
-    spots = cv2.compare(cv2.absdiff(brighter, darker), threshold, cv2.CMP_GT)  # type: ignore[call-overload]
-    outlines, _ = cv2.findContours(spots, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
-    boxes = np.array([cv2.boundingRect(outline) for outline in outlines], np.int32).reshape(-1, 4)
-    return np.concatenate([boxes[:, 1::-1], boxes[:, 1::-1] + boxes[:, :1:-1]], axis=1)

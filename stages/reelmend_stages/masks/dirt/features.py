@@ -21,9 +21,9 @@ def write_features(planes: np.ndarray, noise: float, top: int, left: int, featur
     _, height, width = planes.shape
     spike_scale, level, colour = np.float32(6 / noise), np.float32(1 / 64), np.float32(2)
     for row in range(features.shape[0]):
-        y = min(top + row, height - 1)
+        y = min(max(top + row, 0), height - 1)
         for column in range(features.shape[1]):
-            x = min(left + column, width - 1)
+            x = min(max(left + column, 0), width - 1)
             luma, middle = np.float32(planes[0, y, x]), np.float32(128)
             first, second = luma - planes[1, y, x], luma - planes[2, y, x]
             spike = max(min(first, second), np.float32(0)) + min(max(first, second), np.float32(0))

@@ -31,6 +31,8 @@ def flight_costs(
     for one in range(_KEPT):
         alone = min(alone, first[one, 0], second[one, 0])
         for other in range(_KEPT):
+            if max(first[one, 0], second[other, 0]) >= path:
+                continue
             # Steady against the scene, or against the frame: on a plain background the flow means little.
             for flow_share in (0, 1):
                 step = _step(first[one], planes, flows[0], box, flow_share) * pace
@@ -81,11 +83,13 @@ def _sightings(planes: np.ndarray, side: int, points: np.ndarray, strength: floa
     frame, other = planes[0], planes[side]
     kept = np.full((_KEPT, 3), _UNSEEN)
     row, column = points[len(points) // 2, 0], points[len(points) // 2, 1]
-    level, least_change, most_error = np.int64(frame[row, column]), int(0.25 * strength), int(0.5 * strength)
+    level, least_change, most_error = frame[row, column], np.uint8(0.25 * strength), np.uint8(0.5 * strength)
+    left, right = max(column - reach, 0), min(column + reach, width)
+    likely = np.empty(right - left, np.bool_)
     for y in range(max(row - reach, 0), min(row + reach, height)):
-        for x in range(max(column - reach, 0), min(column + reach, width)):
-            seen = np.int64(other[np.uint64(y), np.uint64(x)])
-            if abs(seen - frame[np.uint64(y), np.uint64(x)]) <= least_change or abs(seen - level) > most_error:
+        found = _mark_likely(frame[y, left:right], other[y, left:right], level, least_change, most_error, likely)
+        for x in range(left, right if found else left):
+            if not likely[np.uint64(x - left)]:
                 continue
             cost = 0.0
             for point in points:
@@ -103,3 +107,17 @@ def _sightings(planes: np.ndarray, side: int, points: np.ndarray, strength: floa
             if cost < kept[rival, 0]:
                 kept[rival, 0], kept[rival, 1], kept[rival, 2] = cost, y - row, x - column
     return kept
+
+
+@inline
+def _mark_likely(
+    frame: np.ndarray, other: np.ndarray, level: int, least_change: int, most_error: int, likely: np.ndarray
+) -> bool:
+    """Mark where a row of the neighbour has the mark's level and differs from the frame. Return whether any does."""
+    found = False
+    for x in range(len(likely)):
+        change = np.uint8(max(frame[x], other[x]) - min(frame[x], other[x]))
+        error = np.uint8(max(level, other[x]) - min(level, other[x]))
+        likely[x] = is_likely = (change > least_change) & (error <= most_error)
+        found |= is_likely
+    return found

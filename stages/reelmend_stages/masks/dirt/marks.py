@@ -10,6 +10,7 @@ import numpy as np
 
 from reelmend_stages.boxes import Box
 from reelmend_stages.masks.dirt.evidence import Evidence
+from reelmend_stages.masks.dirt.seeds import firm_share
 from reelmend_stages.masks.dirt.traits import (
     CONTRAST,
     FLIGHT,
@@ -31,6 +32,8 @@ _CLEAN_FILM = 2.0  # the same for size alone, on a frame with no other sure dirt
 _SURE_ODDS = 2.0
 _FAINT_COLOUR = 0.3  # less colour of its own than this hardly moves a verdict
 _STEADY_TWINS = 2.0  # log odds for each unit of steadiness, when a twin leaves under a fifth of the contrast
+_FIRM = 0.3  # a mark with less of a `firm_share` is mostly an edge that was aligned half a pixel off
+_SLIPPED = 15.0  # log odds for each unit short of that
 _CHANCE_FLIGHT = 1.7  # of 3 for a perfect path; dirt in three frames rarely lines up better than this
 _IN_FLIGHT = 6.0  # log odds for each unit beyond it: losing a ball is far worse than keeping a speck
 
@@ -51,13 +54,13 @@ def find_marks(odds: np.ndarray, evidence: Evidence, keeps_colour: Callable[[Box
     for (box, _), row in zip(shapes, traits, strict=True):
         if row[OWN_COLOUR] > _FAINT_COLOUR and keeps_colour(box):  # the scene's, showing through: it proves nothing
             row[[SATURATION, OWN_COLOUR]] = 0
-    verdicts = _verdicts(traits).tolist()
+    firmness = np.array([firm_share(evidence.planes, *shape) for shape in shapes])
+    verdicts = (_verdicts(traits) - _SLIPPED * np.maximum(_FIRM - firmness, 0)).tolist()
     return [Mark(*shape, *rest) for shape, *rest in zip(shapes, verdicts, traits[:, CONTRAST].tolist(), strict=True)]
 
 
 def outline_marks(odds: np.ndarray, evidence: Evidence) -> tuple[list[tuple[Box, np.ndarray]], np.ndarray]:
     """Each mark's box and pixels, and its row of traits."""
-    odds = np.ascontiguousarray(odds)
     shapes = list(_shapes(odds))
     traits = [measure_traits(evidence, odds, *shape) for shape in shapes]
     return shapes, np.array(traits).reshape(-1, TRAITS)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from reelmend_stages.compiled import kernel
-from reelmend_stages.masks.dirt.convolution import LANES, convolve, pack_weights
+from reelmend_stages.masks.dirt.convolution import NO_FLOOR, UNIT, convolve, pack_layer
 from reelmend_stages.masks.dirt.evidence import Evidence
 from reelmend_stages.masks.dirt.features import FEATURES, write_features
 from reelmend_stages.masks.dirt.weights import load_weights
@@ -23,52 +23,46 @@ def dirt_odds(evidence: Evidence) -> np.ndarray:
     height, width = evidence.planes.shape[1:]
     wanted = np.zeros((-(-height // TILE), -(-width // TILE)), bool)
     _mark_tiles(wanted, evidence.seeds)
-    odds = np.full((wanted.shape[0], TILE, wanted.shape[1], TILE), CLEAN, np.float32)
-    rows, columns = np.nonzero(wanted)
-    if len(rows):
+    odds, places = np.full((height, width), CLEAN, np.float32), np.argwhere(wanted)
+    if len(places):
+        rows, columns = places.T
         index = np.full(np.add(wanted.shape, 2), -1)
-        index[rows + 1, columns + 1] = np.arange(len(rows))
+        index[rows + 1, columns + 1] = np.arange(len(places))
         around = np.lib.stride_tricks.sliding_window_view(index, (3, 3))[rows, columns]
-        features = np.empty((len(rows), TILE, TILE, FEATURES), np.float32)
-        _write_tiles(evidence.planes, evidence.noise, np.stack([rows, columns], axis=1), features)
-        odds[rows, :, columns] = _run(features, np.ascontiguousarray(around))
-    return odds.reshape(wanted.shape[0] * TILE, -1)[:height, :width]
+        features, corners = (
+            np.empty((len(places), TILE, TILE, FEATURES), np.int16),
+            np.multiply(places, TILE, order="C"),
+        )
+        _write_tiles(evidence.planes, evidence.noise, corners, features)
+        _scatter(_run(features, np.ascontiguousarray(around)), corners, odds)
+    return odds
 
 
 def _run(features: np.ndarray, around: np.ndarray) -> np.ndarray:
-    """The layers of `training.model.DirtNetwork`."""
+    """The layers of `training.model.DirtNetwork`. The first four channels of the result are a cell of 2x2 pixels."""
 
-    def layer(name: str, tiles: np.ndarray, stride: int = 1) -> np.ndarray:
+    def layer(name: str, tiles: np.ndarray, stride: int = 1, floor: int = 0) -> np.ndarray:
         weights, bias = _layers()[name]
         side = tiles.shape[1] // stride
-        out = np.empty((len(tiles), side, side, len(bias)), np.float32)
-        convolve(tiles, around, weights, bias, out)
+        out = np.empty((len(tiles), side, side, len(bias)), np.int16)
+        convolve(tiles, around, weights, bias, floor, out)
         return out
 
-    stem = _relu(layer("stem", features, 2))
-    half = _relu(layer("half_in", stem))
-    quarter = _relu(layer("quarter_in", _relu(layer("quarter_down", half, 2))))
-    eighth = _relu(layer("eighth_down", quarter, 2))
-    eighth = _merge(eighth, layer("eighth_out", _relu(layer("eighth_in", eighth))))
-    quarter = _relu(layer("quarter_out", _merge(quarter, layer("quarter_up", eighth))))
-    half = _merge(half, layer("half_up", quarter))
-    cells = layer("head", _merge(stem, layer("half_out", half)))[..., :4]
-    return cells.reshape(-1, TILE // 2, TILE // 2, 2, 2).transpose(0, 1, 3, 2, 4).reshape(-1, TILE, TILE)
+    linear = partial(layer, floor=NO_FLOOR)
+    stem = layer("stem", features, 2)
+    half = layer("half_in", stem)
+    quarter = layer("quarter_in", layer("quarter_down", half, 2))
+    eighth = layer("eighth_down", quarter, 2)
+    eighth = _merge(eighth, linear("eighth_out", layer("eighth_in", eighth)))
+    quarter = layer("quarter_out", _merge(quarter, linear("quarter_up", eighth)))
+    half = _merge(half, linear("half_up", quarter))
+    return linear("head", _merge(stem, linear("half_out", half)))
 
 
 @cache
 def _layers() -> dict[str, tuple[np.ndarray, np.ndarray]]:
     arrays = load_weights("network")
-    biases = {name.removesuffix("_bias"): bias for name, bias in arrays.items() if name.endswith("_bias")}
-    return {name: (pack_weights(arrays[name]), np.pad(bias, (0, -len(bias) % LANES))) for name, bias in biases.items()}
-
-
-@kernel
-def _relu(tiles: np.ndarray) -> np.ndarray:
-    values = tiles.reshape(-1)
-    for index in range(len(values)):
-        values[index] = max(values[index], np.float32(0))
-    return tiles
+    return {name: pack_layer(arrays[name], arrays[f"{name}_bias"]) for name in arrays if not name.endswith("_bias")}
 
 
 @kernel
@@ -79,9 +73,9 @@ def _merge(tiles: np.ndarray, other: np.ndarray) -> np.ndarray:
     for tile in range(count):
         for y in range(side):
             for x in range(side):
-                own, added = tiles[tile, y, x], other[tile, y >> shift, x >> shift]
                 for channel in range(channels):
-                    own[channel] = max(own[channel] + added[channel], np.float32(0))
+                    added = other[tile, np.uint64(y >> shift), np.uint64(x >> shift), channel]
+                    tiles[tile, y, x, channel] = min(max(np.int32(tiles[tile, y, x, channel] + added), 0), ~NO_FLOOR)
     return tiles
 
 
@@ -93,6 +87,19 @@ def _mark_tiles(wanted: np.ndarray, seeds: np.ndarray) -> None:
 
 
 @kernel
-def _write_tiles(planes: np.ndarray, noise: float, places: np.ndarray, features: np.ndarray) -> None:
-    for tile in range(len(places)):
-        write_features(planes, noise, places[tile, 0] * TILE, places[tile, 1] * TILE, features[tile])
+def _write_tiles(planes: np.ndarray, noise: float, corners: np.ndarray, features: np.ndarray) -> None:
+    exact = np.empty((TILE, TILE, FEATURES), np.float32)
+    values, tiles = exact.reshape(-1), features.reshape(len(corners), -1)
+    for tile in range(len(corners)):
+        write_features(planes, noise, corners[tile, 0], corners[tile, 1], exact)
+        for index in range(len(values)):
+            tiles[tile, index] = np.int32(np.rint(values[index] * np.float32(UNIT)))
+
+
+@kernel
+def _scatter(cells: np.ndarray, corners: np.ndarray, odds: np.ndarray) -> None:
+    for tile in range(len(corners)):
+        part = odds[corners[tile, 0] :, corners[tile, 1] :][:TILE, :TILE]
+        for y in range(part.shape[0]):
+            for x in range(part.shape[1]):
+                part[y, x] = cells[tile, y >> 1, x >> 1, 2 * (y & 1) + (x & 1)] * np.float32(1 / UNIT)

@@ -39,7 +39,7 @@ def measure_traits(evidence: Evidence, odds: np.ndarray, box: Box, pixels: np.nd
                 first_twin + abs(luma - planes[3, y, x]),
                 second_twin + abs(luma - planes[4, y, x]),
             )
-            steadiness, colour = steadiness + planes[7, y, x], colour + abs(_hue(planes, y, x))
+            steadiness, colour = steadiness + planes[7, y, x], colour + _saturation(_hue(planes, y, x))
             hue += _hue(planes, y, x)
             mean_odds, top_odds = mean_odds + odds[y, x], max(top_odds, odds[y, x])
             for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0)):
@@ -84,18 +84,23 @@ def _hue(planes: np.ndarray, y: int, x: int) -> complex:
     return complex(planes[5, y, x] - 128.0, planes[6, y, x] - 128.0)
 
 
+@inline
+def _saturation(hue: complex) -> float:
+    return np.sqrt(hue.real**2 + hue.imag**2)  # `abs` guards against overflow, and takes ten times as long
+
+
 @kernel
 def _own_colour(planes: np.ndarray, odds: np.ndarray, box: Box, hue: complex) -> float:
     """How far a mark's colour is from any greyed colour beside it. Dirt only takes colour away."""
-    nearest = abs(hue)
+    nearest = _saturation(hue)
     for y in range(max(box.top - _BESIDE, 0), min(box.bottom + _BESIDE, planes.shape[1]), 2):
         for x in range(max(box.left - _BESIDE, 0), min(box.right + _BESIDE, planes.shape[2]), 2):
             if odds[y, x] < _PLAIN_ODDS and not (
                 box.top - 2 <= y < box.bottom + 2 and box.left - 2 <= x < box.right + 2
             ):
                 beside = _hue(planes, y, x)
-                share = min(max((hue * beside.conjugate()).real / (abs(beside) ** 2 + 1e-3), 0), 1)
-                nearest = min(nearest, abs(hue - share * beside))
+                share = min(max((hue * beside.conjugate()).real / (beside.real**2 + beside.imag**2 + 1e-3), 0), 1)
+                nearest = min(nearest, _saturation(hue - share * beside))
     return nearest
 
 
@@ -138,5 +143,5 @@ def _surroundings(planes: np.ndarray, odds: np.ndarray, box: Box) -> tuple[float
                 count, unrest = count + 1, unrest + (first - second) ** 2
                 mismatch += min(abs(luma - first), abs(luma - second)) ** 2
                 texture += (luma - planes[0, y - 1, x - 1]) ** 2
-                colour += abs(_hue(planes, y, x))
+                colour += _saturation(_hue(planes, y, x))
     return (unrest / count) ** 0.5, (mismatch / count) ** 0.5, (texture / count) ** 0.5, colour / count
