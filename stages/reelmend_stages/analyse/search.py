@@ -44,7 +44,7 @@ def build_pyramid(luma: np.ndarray) -> list[Level]:
     while min(luma.shape) >= 2 * _PATCH and max(luma.shape) >= 2 * _COARSEST:
         rows, columns = luma.shape[0] // 2, luma.shape[1] // 2
         luma = cv2.resize(luma, (columns, rows), interpolation=cv2.INTER_AREA)
-        padded = cv2.copyMakeBorder(luma, *[RIM] * 4, cv2.BORDER_REPLICATE).astype(np.float32)
+        padded = cv2.copyMakeBorder(luma, RIM, RIM, RIM, RIM, cv2.BORDER_REPLICATE).astype(np.float32)
         across, down = (cv2.Sobel(padded, -1, x, 1 - x, scale=1 / 8).reshape(-1) for x in (1, 0))
         levels.append(Level(padded.reshape(-1), across, down, rows, columns))
     return levels
@@ -100,8 +100,14 @@ def _detail(level: Level, top: int, left: int) -> float:
 
 @inline
 def _descend(
-    level: Level, other: np.ndarray, top: int, left: int, x: float, y: float, fit: tuple[float, float, float, float]
-) -> tuple[float, float, float]:
+    level: Level,
+    other: np.ndarray,
+    top: int,
+    left: int,
+    x: np.float32,
+    y: np.float32,
+    fit: tuple[float, float, float, float],
+) -> tuple[np.float32, np.float32, float]:
     """Take Gauss-Newton steps from (x, y) for as long as the error falls. Return the last place and its error."""
     sum_x = sum_y = xx = xy = yy = each(0)
     for row in range(top, top + _PATCH):
@@ -131,7 +137,7 @@ def _descend(
 
 @kernel
 def compare_patch(
-    level: Level, other: np.ndarray, top: int, left: int, x: float, y: float
+    level: Level, other: np.ndarray, top: int, left: int, x: np.float32, y: np.float32
 ) -> tuple[float, float, float, float]:
     """A patch against `other`, moved by (x, y): the squared error less its mean, then the sums of the error alone,
     times the gradient across and times the gradient down."""
@@ -154,7 +160,9 @@ def compare_patch(
 
 
 @inline
-def _place(level: Level, top: int, left: int, x: float, y: float, side: int) -> tuple[int, float, float]:
+def _place(
+    level: Level, top: int, left: int, x: np.float32, y: np.float32, side: int
+) -> tuple[int, np.float32, np.float32]:
     """Where a square's corner lies when moved, kept within the rim: its flat index and its fractions of a pixel."""
     u = min(max(np.float32(left) + x, np.float32(0)), np.float32(level.columns + 2 * RIM - side - 1))
     v = min(max(np.float32(top) + y, np.float32(0)), np.float32(level.rows + 2 * RIM - side - 1))

@@ -111,13 +111,13 @@ def _sightings(planes: np.ndarray, side: int, points: np.ndarray, strength: floa
 
 @inline
 def _mark_likely(
-    frame: np.ndarray, other: np.ndarray, level: int, least_change: int, most_error: int, likely: np.ndarray
+    frame: np.ndarray, other: np.ndarray, level: int, least_change: np.uint8, most_error: np.uint8, likely: np.ndarray
 ) -> bool:
     """Mark where a row of the neighbour has the mark's level and differs from the frame. Return whether any does."""
     found = False
     for x in range(len(likely)):
         change = np.uint8(max(frame[x], other[x]) - min(frame[x], other[x]))
         error = np.uint8(max(level, other[x]) - min(level, other[x]))
-        likely[x] = is_likely = (change > least_change) & (error <= most_error)
+        likely[x] = is_likely = bool((change > least_change) & (error <= most_error))
         found |= is_likely
     return found

@@ -55,7 +55,7 @@ def _excesses(planes: np.ndarray, seeds: np.ndarray, noise: float) -> np.ndarray
         for y in range(wide.top, wide.bottom):
             first, second = planes[1, y, wide.left : wide.right], planes[2, y, wide.left : wide.right]
             for x in range(len(first)):
-                unrest += abs(np.int32(first[x]) - np.int32(second[x]))
+                unrest += _beyond(first[x], second[x], second[x])
         excesses[index] = np.sqrt(energy) / (unrest / ((wide.bottom - wide.top) * (wide.right - wide.left)) + noise)
     return excesses
 
@@ -70,18 +70,17 @@ def _grown(seed: np.ndarray, margin: int, planes: np.ndarray) -> Box:
 def _excess(planes: np.ndarray, y: int, x: int) -> int:
     """Levels by which a pixel is outside the range of both references there and at the four pixels beside."""
     _, height, width = planes.shape
-    lowest, highest = 255, 0
-    for v, u in (
-        (y, x),
-        (max(y - 1, 0), x),
-        (min(y + 1, height - 1), x),
-        (y, max(x - 1, 0)),
-        (y, min(x + 1, width - 1)),
-    ):
-        first, second = np.int64(planes[1, np.uint64(v), np.uint64(u)]), np.int64(planes[2, np.uint64(v), np.uint64(u)])
+    lowest = highest = planes[1, y, x]
+    for down, right in ((0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)):
+        v, u = min(max(y + down, 0), height - 1), min(max(x + right, 0), width - 1)
+        first, second = planes[1, np.uint64(v), np.uint64(u)], planes[2, np.uint64(v), np.uint64(u)]
         lowest, highest = min(lowest, first, second), max(highest, first, second)
-    luma = np.int64(planes[0, y, x])
-    return max(luma - highest, lowest - luma, 0)
+    return _beyond(planes[0, y, x], lowest, highest)
+
+
+@inline
+def _beyond(level: int, lowest: int, highest: int) -> int:
+    return int(np.int64(max(level, lowest) - min(level, highest)))
 
 
 @kernel
@@ -91,7 +90,7 @@ def firm_share(planes: np.ndarray, box: Box, pixels: np.ndarray) -> float:
     for y in range(box.top, box.bottom):
         for x in range(box.left, box.right):
             if pixels[y - box.top, x - box.left]:
-                luma, first, second = np.int64(planes[0, y, x]), np.int64(planes[1, y, x]), np.int64(planes[2, y, x])
-                whole += max(luma - max(first, second), min(first, second) - luma, 0) ** 2
+                first, second = planes[1, y, x], planes[2, y, x]
+                whole += _beyond(planes[0, y, x], min(first, second), max(first, second)) ** 2
                 firm += _excess(planes, y, x) ** 2
     return np.sqrt(firm / whole)
