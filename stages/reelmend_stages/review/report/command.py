@@ -23,7 +23,7 @@ def report(
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier report.")] = False,
 ) -> None:
-    """Write a page on which to see a job's repairs and reject the wrong ones. It opens from disk."""
+    """Write a page on which to see and reject a job's repairs. It opens from disk."""
     # Here, so that `reelmend --help` loads no pixel code.
     from reelmend_stages.review.report.build import build_report
 
