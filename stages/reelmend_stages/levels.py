@@ -7,6 +7,7 @@ A level is one step of an 8-bit sample, so one threshold and one compiled kernel
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -24,13 +25,20 @@ def level_size(pixel_format: PixelFormat) -> int:
 
 def read_levels(picture: Picture, box: Box) -> np.ndarray:
     """The box as (rows, columns, planes) float32, with subsampled chroma repeated to full size."""
-    if picture.format.is_curved:
-        return picture.format.to_levels(np.stack([plane[box.slices] for plane in picture.planes], axis=2))
-    levels = np.empty((*box.shape, len(picture.planes)), np.float32)
-    scale = 1 / level_size(picture.format)
+    pixel_format = picture.format
+    if pixel_format.is_float:
+        return pixel_format.to_levels(np.stack([plane[box.slices] for plane in picture.planes], axis=2))
+    top, left, bottom, right = box
+    levels, table = np.empty((bottom - top, right - left, len(picture.planes)), np.float32), _level_table(pixel_format)
     for index, plane in enumerate(picture.planes):
-        _read_plane(plane, box.top, box.left, picture.format.subsampling if index else (1, 1), scale, levels, index)
+        _read_plane(plane, top, left, pixel_format.subsampling if index else (1, 1), table, levels, index)
     return levels
+
+
+@cache
+def _level_table(pixel_format: PixelFormat) -> np.ndarray:
+    """The level of every value that an integer sample's type can hold."""
+    return pixel_format.to_levels(np.arange(np.iinfo(pixel_format.dtype).max + 1)).astype(np.float32)
 
 
 def alpha_layer(picture: Picture) -> Picture | None:
@@ -86,9 +94,9 @@ class Canvas:
         if levels.shape != (*box.shape, len(self._planes)) or where.shape != box.shape:
             raise ValueError(f"levels of {levels.shape} and a mask of {where.shape} do not fit {box}")
         if pixel_format.is_curved:
+            samples = pixel_format.from_levels(levels[where])
             for index, plane in enumerate(self._planes):
-                samples = pixel_format.from_levels(levels[..., index][where])
-                plane[box.slices][where] = tamed(samples, self._original.planes[index])
+                plane[box.slices][where] = tamed(samples[:, index], self._original.planes[index])
             return
         scale, peak = level_size(pixel_format), pixel_format.peak
         for index, plane in enumerate(self._planes):
@@ -102,13 +110,13 @@ class Canvas:
 
 @kernel
 def _read_plane(
-    plane: np.ndarray, top: int, left: int, cell: tuple[int, int], scale: float, levels: np.ndarray, index: int
+    plane: np.ndarray, top: int, left: int, cell: tuple[int, int], table: np.ndarray, levels: np.ndarray, index: int
 ) -> None:
     down, across = cell[0] // 2, cell[1] // 2  # shifts, for 1, 2 or 4 pixels to a sample
     for y in range(levels.shape[0]):
         row = np.uint64((top + y) >> down)
         for x in range(levels.shape[1]):
-            levels[y, x, np.uint64(index)] = np.float32(plane[row, np.uint64((left + x) >> across)]) * np.float32(scale)
+            levels[y, x, np.uint64(index)] = table[plane[row, np.uint64((left + x) >> across)]]
 
 
 @kernel

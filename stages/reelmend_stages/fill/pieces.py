@@ -56,11 +56,13 @@ def _cores(mask: np.ndarray, cluster: Box, cell: tuple[int, int], margin: int) -
         yield whole
         return
     for top in range(whole.top, whole.bottom, _LENGTH):
-        for left in range(whole.left, whole.right, _LENGTH):
-            tile = mask[top : min(top + _LENGTH, whole.bottom), left : min(left + _LENGTH, whole.right)]
-            x, y, wide, tall = cv2.boundingRect(tile.view(np.uint8))
+        band = mask[top : min(top + _LENGTH, whole.bottom), whole.left : whole.right].view(np.uint8)
+        start, _, length, _ = cv2.boundingRect(band)
+        for left in range(start - start % _LENGTH, start + length, _LENGTH):
+            x, y, wide, tall = cv2.boundingRect(band[:, left : left + _LENGTH])
             if wide:
-                yield Box(top + y, left + x, top + y + tall, left + x + wide).aligned(cell, mask.shape)
+                x += whole.left + left
+                yield Box(top + y, x, top + y + tall, x + wide).aligned(cell, mask.shape)
 
 
 def _is_thick(mask: np.ndarray, margin: int) -> bool:

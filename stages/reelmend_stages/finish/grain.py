@@ -16,11 +16,11 @@ from reelmend_stages.compiled import inline, kernel
 
 SIDE = 2  # pixels; the checker by which strength is compared, which still sees coarse grain
 SHEET = 512  # pixels; the side of a sheet of made grain, which wraps round
+CLIPPED = np.array([20, 233], np.float32)  # levels; the gate and burnt-out highlights have no grain
 _TILE = 8  # pixels of checkers on a side
 _TILES = 14  # on a side of the picture
 _FEWEST_TILES = 4  # from which a strength is taken
 _BAND = 32  # levels of brightness that share one strength
-_CLIPPED = (20, 233)  # levels; the gate and burnt-out highlights have no grain
 _MOST_SPREAD = 3.0  # of energy between a band and the whole picture; a band with more holds only texture
 _FAINTEST = 0.4  # energy; fainter grain is lost in rounding
 _CORRELATIONS = np.arange(18) / 20  # beyond these, detail is picture and not grain
@@ -44,12 +44,17 @@ class Grain(NamedTuple):
         return np.sqrt(self.energy) / np.float32(2 * (1 - self.correlation**4))
 
 
-def measure_grain(plane: np.ndarray, mask: np.ndarray, cell: tuple[int, int], shift: int) -> Grain | None:
-    """The grain outside the mask, or None where too little shows. A sample is `cell` pixels, and `>> shift` a level."""
+def measure_grain(
+    plane: np.ndarray, mask: np.ndarray, cell: tuple[int, int], shift: int, lit: np.ndarray
+) -> Grain | None:
+    """The grain outside the mask, or None where too little shows.
+
+    A sample is `cell` pixels, and `>> shift` has 8 bits. Only those between the two values of `lit` are measured.
+    """
     tiles, checkers = np.zeros((_TILES**2, 4), np.float32), np.zeros((_TILES**2, _TILE**2), np.float32)
     _survey(plane, mask, *cell, tiles, checkers)
     levels = tiles[:, 0] / (1 << shift)
-    usable = np.flatnonzero((levels > _CLIPPED[0]) & (levels < _CLIPPED[1]))
+    usable = np.flatnonzero((tiles[:, 0] > lit[0]) & (tiles[:, 0] < lit[1]))
     if len(usable) < _FEWEST_TILES:
         return None
     usable = usable[np.argsort(tiles[usable, 2], kind="stable")]

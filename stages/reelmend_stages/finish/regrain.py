@@ -10,7 +10,7 @@ from pydantic import Field
 from reelmend import Mask, Picture, Stage, StageParams, Window
 from reelmend_stages.boxes import Box, hole_boxes
 from reelmend_stages.compiled import inline, kernel
-from reelmend_stages.finish.grain import SHEET, SIDE, checker, colour_mix, grain_sheets, measure_grain
+from reelmend_stages.finish.grain import CLIPPED, SHEET, SIDE, checker, colour_mix, grain_sheets, measure_grain
 from reelmend_stages.levels import Canvas, read_levels
 
 _BLOCK = 64  # pixels; a large hole is judged in parts, because its fill differs from place to place
@@ -38,13 +38,14 @@ class Regrain(Stage):
 
 def add_grain(picture: Picture, mask: np.ndarray, *, strength: float = 1.0, rng: np.random.Generator) -> Picture:
     """The picture, with the grain that its masked pixels lack beside the others."""
-    if picture.format.is_curved:
+    if picture.format.is_float:
         return _add_graded_grain(picture, mask, strength, rng)
     mask, shift = _frozen(mask), picture.format.depth - 8
     blocks = np.array([block for box in hole_boxes(mask) for block in _blocks(box)], np.int64).reshape(-1, 4)
+    lit = picture.format.from_levels(CLIPPED)
     planes = [_frozen(plane) for plane in picture.planes]
     for layer, cell in _layers(picture):
-        grains = {index: grain for index in layer if (grain := measure_grain(planes[index], mask, cell, shift))}
+        grains = {index: grain for index in layer if (grain := measure_grain(planes[index], mask, cell, shift, lit))}
         if not grains:
             continue
         boxes = -(-blocks // (cell * 2))  # the samples whose first pixel is in the block

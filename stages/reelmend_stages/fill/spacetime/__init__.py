@@ -13,7 +13,8 @@ from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion, Neighbour
 from reelmend_stages.fill.lost import LOST_REACH, rebuild_lost
 from reelmend_stages.fill.spacetime.align import Exposure
 from reelmend_stages.fill.spacetime.blocks import Blocks
-from reelmend_stages.fill.spacetime.complete import Search, Side, complete
+from reelmend_stages.fill.spacetime.complete import Side, complete
+from reelmend_stages.fill.spacetime.correct import Search
 from reelmend_stages.fill.spacetime.stretch import Spans, Stretch, frame_bytes
 from reelmend_stages.fill.spacetime.wexler import Method, Vote
 

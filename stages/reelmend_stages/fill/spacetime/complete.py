@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from reelmend import Picture
 from reelmend_stages.fill.ar.field import settle
 from reelmend_stages.fill.ar.model import support
-from reelmend_stages.fill.patches.search import Effort, patch_match
-from reelmend_stages.fill.patches.volume import Grid, clear_patches, covering_patches, pack
-from reelmend_stages.fill.patches.vote import patch_weights, vote
 from reelmend_stages.fill.pieces import Piece, cut_pieces
 from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.fill.spacetime.align import Exposure, View, align
+from reelmend_stages.fill.spacetime.correct import Search, correct_by_vote
 from reelmend_stages.fill.spacetime.guess import share_views, trust
 from reelmend_stages.fill.spacetime.ring import Ring, sample_ring
 from reelmend_stages.levels import Canvas, read_levels
@@ -29,17 +26,7 @@ _LEAST_TRUST = 0.15  # below this total weight, the views add nothing to a spati
 _POOR_MATCH = 100.0  # levels squared on the ring; when every view is worse, further frames are tried
 _TAPS = support(1)
 _SWEEPS = 8  # carry the ring's residual a few pixels in; deeper, the smooth fill is as good
-_STRIDE = 3  # pixels between the patches that vote
-_VOTE_SHARE = 0.2  # whole-pixel donors are noisier than the sub-pixel guess, so they only correct it
-_GRAIN = 16  # levels squared for each pixel of a patch; no search can better a match this close
-
-
-class Search(NamedTuple):
-    """The `spacetime` stage's parameters describe these."""
-
-    patch_width: int
-    patch_depth: int
-    rounds: int
+_GREY = np.full((3, 1), 1 / 3, np.float32)
 
 
 def complete(
@@ -51,7 +38,7 @@ def complete(
         levels = read_levels(picture, piece.box)
         views = _gather(piece, levels, picture.luma, sides)
         if views:
-            doubt = _fill(piece, levels, views, search, seed)
+            doubt = _fill(piece, levels, views, picture.format.family == "rgb", search, seed)
         else:
             smooth_fill(levels, piece.holes, piece.thickness)
             doubt = piece.own
@@ -71,45 +58,32 @@ def _gather(piece: Piece, levels: np.ndarray, luma: np.ndarray, sides: Sequence[
     return views
 
 
-def _fill(piece: Piece, levels: np.ndarray, views: list[View], search: Search, seed: int) -> np.ndarray:
+def _fill(piece: Piece, levels: np.ndarray, views: list[View], is_rgb: bool, search: Search, seed: int) -> np.ndarray:
     """Fill `levels` in place, and return the unsure pixels."""
     stack = np.array([view.levels for view in views])
     unseen = share_views(stack, np.array([view.missing for view in views]))
-    if unseen.any():
+    if np.count_nonzero(unseen):
         for view in stack:
             smooth_fill(view, np.repeat(unseen[..., None], view.shape[2], 2), piece.thickness)
-    has_ring = piece.distance.max() > 0
+    has_ring = piece.distance[0, 0] > 0 or piece.distance.max() > 0
     weights = trust(levels, stack, piece.distance) if has_ring else np.full(len(views), 1 / len(views))
     guide = (weights.astype(np.float32) @ stack.reshape(len(views), -1)).reshape(levels.shape)
     # What the views fail to predict is filled from the ring, which leaves no seam.
     residual = levels - guide
     smooth_fill(residual, piece.holes, piece.thickness, 0.0)
-    for plane in range(piece.detailed_planes):
-        settle(residual, plane, piece.distance, _TAPS, _SWEEPS)
+    _settle_brightness(piece, residual, is_rgb)
     np.add(guide, residual, out=levels)
     if piece.thickness >= search.patch_width:  # in a thinner hole the ring has already said all that patches can
-        _correct_by_vote(piece, levels, residual, stack, search, seed)
-    return piece.own if weights.sum() < _LEAST_TRUST else piece.own & unseen
+        correct_by_vote(piece, levels, residual, stack, search, seed)
+    return piece.own if sum(weights.tolist()) < _LEAST_TRUST else piece.own & unseen
 
 
-def _correct_by_vote(
-    piece: Piece, levels: np.ndarray, residual: np.ndarray, views: np.ndarray, search: Search, seed: int
-) -> None:
-    """One step of Wexler et al.'s iteration on the guess in `levels`, within the volume of its two nearest views."""
-    volume = np.array([views[0], levels, *views[1:2]])
-    frames, rows, columns, planes = volume.shape
-    grid = Grid(frames, rows, columns, planes, min(search.patch_depth, frames), search.patch_width)
-    if not grid.holds_a_patch:
+def _settle_brightness(piece: Piece, residual: np.ndarray, is_rgb: bool) -> None:
+    """Carry the ring's texture into the hole. The eye misses it in colour, which stays smooth."""
+    if not is_rgb:
+        settle(residual, 0, piece.distance, _TAPS, _SWEEPS)
         return
-    blocked, hole = np.zeros((2, frames, rows, columns), bool)
-    blocked[1], hole[1] = piece.holes[..., -1], piece.own
-    stride = min(_STRIDE, grid.patch_width)
-    targets = covering_patches(hole, grid, stride)
-    matches = targets % (rows * columns)
-    depths = -piece.distance.ravel()[matches + grid.patch_width // 2 * (columns + 1)]
-    effort = Effort(search.rounds, stride, _GRAIN * grid.patch_depth * grid.patch_width**2, seed)
-    distances = patch_match(pack(volume), grid, clear_patches(blocked, grid), targets, matches, effort)
-    # A patch as deep as the volume finds a place where the views look alike, and so are wrong in the same way.
-    voted = volume[1] = residual if grid.patch_depth == frames else levels
-    vote(volume, hole, grid, targets, matches, patch_weights(distances, depths))
-    levels += _VOTE_SHARE * (volume[1] - voted)
+    smooth = residual @ _GREY
+    grey = smooth.copy()
+    settle(grey, 0, piece.distance, _TAPS, _SWEEPS)
+    residual += grey - smooth

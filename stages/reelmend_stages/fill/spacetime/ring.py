@@ -12,10 +12,10 @@ from reelmend_stages.lanes import WIDTH, each, load, total
 
 RING = 6
 """Pixels from the hole that alignment is judged on."""
-_RUNS = 32  # more cost time and change little
+_RUNS = 48  # more cost time and change little
 _STEPS = (2.0, 1.0, 0.5, 0.25)  # pixels; the descent's strides
 _MOVES = 4  # at each stride
-_STRAYING = 0.01  # rise in cost for each pixel from the flow, which settles what the ring cannot tell apart
+_STRAYING = 0.04  # rise in cost for each pixel from the flow, which settles what the ring cannot tell apart
 UNSEEN = 1e9
 """The cost of a shift that puts most of the ring under a mask or out of frame."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -18,32 +18,36 @@ _SAME_COLOUR = 14  # levels of U plus V; allows for a pixel's misalignment on a 
 _HALVED_ABOVE = (1_300_000, 12_000_000)  # pixels; on a large scan even a small speck is several pixels across
 
 
-def working_luma(picture: Picture) -> np.ndarray:
-    """Luma at the size at which dirt is looked for."""
-    return _reduced(picture.luma, _scale(picture))
+class Working(NamedTuple):
+    """A picture as bytes, at the size at which dirt is looked for."""
+
+    luma: np.ndarray
+    chroma: list[np.ndarray]
+    """U and V at any size, or neither."""
+    scale: int
+
+    @classmethod
+    def of(cls, picture: Picture) -> Working:
+        scale = 1 << sum(picture.planes[0].size > limit for limit in _HALVED_ABOVE)
+        return cls(_reduced(picture.luma, scale), _chroma(picture, scale), scale)
 
 
-def find_dirt(
-    picture: Picture, luma: np.ndarray, references: Sequence[Reference], neighbours: Sequence[Picture]
-) -> list[Mark]:
-    """Every mark that might be dirt, with its odds. `luma` and the two references are from `working_luma`.
-
-    `neighbours` are the pictures that the references were made from.
-    """
-    evidence = gather_evidence(luma, _chroma(picture), references)
-    chroma_of = cache(lambda index: _chroma(neighbours[index]))
+def find_dirt(frame: Working, references: Sequence[Reference], neighbours: Sequence[Working]) -> list[Mark]:
+    """Every mark that might be dirt, with its odds. The two `references` were made from the `neighbours`."""
+    luma = frame.luma
+    evidence = gather_evidence(luma, frame.chroma, references)
 
     def keeps_colour(box: Box) -> bool:
         y, x = (box.top + box.bottom) // 2, (box.left + box.right) // 2
         for index, flow in enumerate(evidence.flows):
             across, down = _at(flow, y, x, luma.shape)
-            theirs = [int(_at(plane, y + down, x + across, luma.shape)) for plane in chroma_of(index)]
+            theirs = [int(_at(plane, y + down, x + across, luma.shape)) for plane in neighbours[index].chroma]
             if np.abs(evidence.planes[5:7, y, x] - np.array(theirs)).sum() > _SAME_COLOUR:
                 return False
         return True
 
     marks = find_marks(dirt_odds(evidence), evidence, keeps_colour)
-    return [_enlarged(mark, _scale(picture)) for mark in marks]
+    return [_enlarged(mark, frame.scale) for mark in marks]
 
 
 def _at(grid: np.ndarray, y: float, x: float, shape: tuple[int, ...]) -> np.ndarray:
@@ -52,29 +56,28 @@ def _at(grid: np.ndarray, y: float, x: float, shape: tuple[int, ...]) -> np.ndar
     return grid[min(max(row, 0), grid.shape[0] - 1), min(max(column, 0), grid.shape[1] - 1)]
 
 
-def _scale(picture: Picture) -> int:
-    return 1 << sum(picture.planes[0].size > limit for limit in _HALVED_ABOVE)
-
-
 def _reduced(plane: np.ndarray, scale: int) -> np.ndarray:
-    if scale == 1:
-        return plane
-    rows, columns = plane.shape[0] // scale, plane.shape[1] // scale
-    return cv2.resize(plane[: rows * scale, : columns * scale], (columns, rows), interpolation=cv2.INTER_AREA)
+    while scale > 1:  # OpenCV halves far faster than it shrinks by any other factor
+        rows, columns, scale = plane.shape[0] // 2, plane.shape[1] // 2, scale // 2
+        plane = cv2.resize(plane[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
+    return plane
 
 
-def _chroma(picture: Picture) -> list[np.ndarray]:
-    """U and V as bytes, at any size."""
+def _chroma(picture: Picture, scale: int) -> list[np.ndarray]:
     if picture.format.family == "grey":
         return []
-    picture = picture.graded()
-    to_levels = 1 / (1 << (picture.format.depth - 8))
     if picture.format.family == "yuv":
-        return [cv2.convertScaleAbs(plane, alpha=to_levels) for plane in picture.planes[1:]]
-    scale = _scale(picture) * (2 if min(picture.shape) > 1 else 1)
-    rgb = cv2.merge([cv2.convertScaleAbs(_reduced(plane, scale), alpha=to_levels) for plane in picture.planes])
+        return [_bytes(plane, picture.format.depth) for plane in picture.planes[1:]]
+    picture = picture.graded() if picture.format.is_float else picture
+    planes = tuple(_reduced(plane, scale * (2 if min(picture.shape) > 1 else 1)) for plane in picture.planes)
+    small = Picture(planes, picture.format).graded()
+    rgb = cv2.merge([_bytes(plane, small.format.depth) for plane in small.planes])
     _, v, u = cv2.split(cv2.cvtColor(rgb, cv2.COLOR_RGB2YCrCb))
     return [u, v]
+
+
+def _bytes(plane: np.ndarray, depth: int) -> np.ndarray:
+    return plane if depth == 8 else cv2.convertScaleAbs(plane, alpha=1 / (1 << (depth - 8)))
 
 
 def _enlarged(mark: Mark, scale: int) -> Mark:

@@ -7,7 +7,7 @@ import numpy as np
 from reelmend import Label, Mask, Picture, Reach, Stage, Window
 from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion, Neighbour
 from reelmend_stages.masks.controls import DetectorParams, protected_pixels
-from reelmend_stages.masks.dirt.detect import find_dirt, working_luma
+from reelmend_stages.masks.dirt.detect import Working, find_dirt
 from reelmend_stages.masks.dirt.evidence import Reference
 
 _LEAST_ODDS = 0.5  # log odds; when in doubt, the picture is left alone
@@ -34,15 +34,15 @@ class DetectDirt(Stage):
         if len(neighbours) < 2 or not controls.sensitivity:
             return Mask.empty(picture.shape)
 
-        def luma(frame: int) -> np.ndarray:
-            return window.memo("luma", frame + NEIGHBOUR_REACH, lambda: working_luma(pictures[frame]))
+        def working(frame: int) -> Working:
+            return window.memo("working", frame + NEIGHBOUR_REACH, lambda: Working.of(pictures[frame]))
 
-        references = [Reference(luma(near.frame), near.flow, time) for time, near in neighbours.items()]
+        references = [Reference(working(near.frame).luma, near.flow, time) for time, near in neighbours.items()]
         pixels, protected = np.zeros(picture.shape, bool), protected_pixels(window, controls)
         least_odds = controls.least_odds(_LEAST_ODDS)
-        others = [pictures[near.frame] for near in neighbours.values()]
+        others = [working(near.frame) for near in neighbours.values()]
         labels = []
-        for mark in find_dirt(picture, luma(window.frame), references, others):
+        for mark in find_dirt(working(window.frame), references, others):
             if mark.odds > least_odds and controls.allows(max(mark.box.shape), mark.contrast):
                 free = mark.pixels if protected is None else mark.pixels & ~protected[mark.box.slices]
                 pixels[mark.box.slices] |= free
