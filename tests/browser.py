@@ -1,6 +1,9 @@
 """Drive the report's page in the system's headless Chromium. Nothing is downloaded, and no host can be looked up."""
 
+import shlex
 import shutil
+import subprocess
+from pathlib import Path
 
 from selenium.webdriver import Chrome, ChromeOptions, ChromeService
 from selenium.webdriver.common.action_chains import ActionChains
@@ -25,11 +28,22 @@ _FLAGS = [
 ]
 
 
+def _without_network(folder):
+    """Chromium in an empty network namespace, where the system allows one: at start it looks for a public route."""
+    unshare = ["unshare", "--map-root-user", "--net"]
+    if not shutil.which("unshare") or subprocess.run([*unshare, "true"], capture_output=True).returncode:
+        return CHROMIUM
+    script = folder.with_name(f"{folder.name}-chromium.sh")
+    script.write_text(f'#!/bin/sh\nexec {shlex.join([*unshare, CHROMIUM])} "$@"\n')
+    script.chmod(0o700)
+    return str(script)
+
+
 class Browser(Chrome):
     def __init__(self, downloads, size=(1366, 650)):
         """`size` is the page's own: that of a 1366x768 screen, less the browser's bars."""
         options = ChromeOptions()
-        options.binary_location = CHROMIUM
+        options.binary_location = _without_network(Path(downloads))
         for flag in _FLAGS:
             options.add_argument(flag)
         options.add_experimental_option("prefs", {"download.default_directory": str(downloads)})
