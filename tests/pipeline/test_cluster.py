@@ -14,6 +14,7 @@ import pytest
 
 import reelmend
 from reelmend import InputError, ReelmendError
+from reelmend.engine import cluster
 from reelmend.engine.dispatch import Dispatcher
 from reelmend.engine.nodes import Machine, inspector
 
@@ -121,6 +122,14 @@ def test_an_address_that_cannot_serve_is_refused_with_the_reason(job):
         for given, reason in [(address, "Cannot reach"), (f"ray://{address}", "Ray Client"), ("6379", "HOST:PORT")]:
             with pytest.raises(InputError, match=reason):
                 reelmend.run(job, cluster=given)
+
+
+@pytest.mark.parametrize(("heads", "reason"), [(set(), "found no Ray cluster"), ({"a:1", "b:1"}, "several.*a:1, b:1")])
+def test_auto_needs_just_one_cluster_on_this_machine(job, monkeypatch, heads, reason):
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    monkeypatch.setattr(cluster, "_heads_of_nodes_here", lambda: heads)  # the machine may have others' nodes
+    with pytest.raises(InputError, match=reason):
+        reelmend.run(job, cluster="auto")
 
 
 def test_a_failing_chunk_does_not_stop_the_others_in_process(job):

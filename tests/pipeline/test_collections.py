@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -205,3 +206,14 @@ def test_reels_share_one_ray_which_outlives_a_failing_reel():
     watched = subprocess.run([sys.executable, "-c", WATCH_RAY], capture_output=True, text=True, timeout=300, check=True)
     assert watched.stdout.split() == ["1", "b"]
     assert (levels("out/a.txt"), levels("out/c.txt")) == ([10, 11, 12, 13], [30, 31, 32, 33])
+
+
+def test_a_cluster_that_does_not_answer_is_tried_once_for_all_reels(monkeypatch):
+    scans("scans/a.txt", "scans/b.txt")
+    tried, connect = [], socket.create_connection
+    monkeypatch.setattr(socket, "create_connection", lambda *where: tried.append(where) or connect(*where))
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        summary = reelmend.run(collection(), cluster=f"127.0.0.1:{deaf.getsockname()[1]}")
+    assert ["Cannot reach" in str(reel.error) for reel in summary.failed] == [True, True]
+    assert len(tried) == 1

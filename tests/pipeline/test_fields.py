@@ -109,6 +109,16 @@ stages:
     assert same_frames(read_film("out.mkv"), [stripes] * 2) == (override is not False)
 
 
+def test_the_user_is_told_once_although_two_stages_work_by_field(folder, shot):
+    write_interlaced("in.mkv", combed(shot.damaged))
+    Image.new("L", shot.damaged[0].shape[::-1], 255).save("mask.png")
+    reelmend.init("job.yaml", "in.mkv", "out.mkv", mask="mask.png")
+    said = []
+    outline = reelmend.check("job.yaml", notice=said.append)
+    assert [step.use for step in outline.steps].count("motion") == 2
+    assert sum("field by field" in text for text in said) == 1
+
+
 def test_a_stage_that_needs_whole_frames_gets_their_motion(folder, shot):
     write_interlaced("in.mkv", combed(shot.damaged))
     job = """

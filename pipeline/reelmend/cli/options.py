@@ -26,7 +26,7 @@ Settings = Annotated[
     list[str] | None, Option("--set", metavar="STAGE.PARAM=VALUE", help="Change a parameter. May be repeated.")
 ]
 Workers = Annotated[
-    int | None, Option(metavar="N", help="Worker processes. Default: one a core, or 1 for a short job.")
+    int | None, Option(metavar="N", help="Worker processes. Default: one a core, as far as memory allows.")
 ]
 Cluster = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster. Media and work folder must be shared with it.")
