@@ -42,7 +42,7 @@ def write_job(folder: Path, loop: Path, frames: int) -> Path:
 
 def fresh_run(job: Path, *options: str) -> list[Sample]:
     shutil.rmtree(job.with_name("work"), ignore_errors=True)
-    return watch(job, "--overwrite", *options)
+    return watch(job, "--overwrite", *options, interval=0.25)  # closer looks would take time from the workers
 
 
 def seconds_a_frame(job: Path) -> float:
@@ -76,7 +76,7 @@ def main() -> None:
     seconds = parser.parse_args().seconds
     with TemporaryDirectory() as scratch:
         write_loop(loop := Path(scratch, "loop.mkv"))
-        pace = seconds_a_frame(write_job(Path(scratch, "trial"), loop, 4 * LOOP))
+        pace = seconds_a_frame(write_job(Path(scratch, "trial"), loop, 6 * LOOP))
         tenth = max(round(seconds / pace / 10 / LOOP), 1) * LOOP
         short = fresh_run(write_job(Path(scratch, "short"), loop, tenth), "--workers", "1")
         job = write_job(Path(scratch, "long"), loop, 10 * tenth)

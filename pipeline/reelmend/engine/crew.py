@@ -10,7 +10,8 @@ from reelmend.engine.notices import notices_to
 from reelmend.engine.plan import Chunk
 from reelmend.engine.worker import ChunkFailure, Report, Worker
 
-REPORT_SECONDS = 0.25  # between reports within a chunk; through Ray, one costs as much as a small frame
+REPORT_SECONDS = 0.25  # between a worker's reports within a chunk; through Ray, one costs as much as a small frame
+REPORTS_A_SECOND = 32  # from a large crew as a whole, so that the driver has time to hand out chunks
 
 
 class Notice(NamedTuple):
@@ -59,11 +60,12 @@ class Crew(Protocol[AnyHand]):
         """End workers at once. Others take their places."""
 
 
-def work_through(worker: Worker, chunk: Chunk, send: Callable[[News], None]) -> None:
+def work_through(worker: Worker, chunk: Chunk, send: Callable[[News], None], crew_size: int) -> None:
     """The worker's side: do a chunk, and send word of it now and then."""
-    due = time.monotonic() + REPORT_SECONDS
+    interval = max(REPORT_SECONDS, crew_size / REPORTS_A_SECOND)
+    due = time.monotonic() + interval
     with notices_to(lambda text: send(Notice(text))):
         for event in worker.run(chunk):
             if isinstance(event, ChunkFailure) or event.finished or time.monotonic() >= due:
                 send(event)
-                due = time.monotonic() + REPORT_SECONDS
+                due = time.monotonic() + interval

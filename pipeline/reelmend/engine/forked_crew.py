@@ -55,7 +55,7 @@ class ForkedCrew:
 
     def assign(self, hand: Fork, chunk: Chunk) -> None:
         try:
-            hand.pipe.send(chunk)
+            hand.pipe.send((chunk, self._size))
         except OSError:  # it died while idle, which `news` will report
             hand.process.kill()
 
@@ -112,8 +112,8 @@ def _serve(plan: Plan, segments: SegmentStore, pipe: Connection, driver: int) ->
     keep_freed_memory()
     worker = Worker(plan, segments)
     while True:
-        chunk = pipe.recv()
+        chunk, crew_size = pipe.recv()
         try:
-            work_through(worker, chunk, pipe.send)
+            work_through(worker, chunk, pipe.send, crew_size)
         except OSError as error:  # such as a full disk, which the driver can put into words
             pipe.send(Loss(repr(error), error=error))

@@ -44,10 +44,10 @@ class Host:
             self._worker.close()
         self._worker = Worker(plan, segments, node)
 
-    def run(self, chunk: Chunk) -> Iterator[News]:
+    def run(self, chunk: Chunk, crew_size: int) -> Iterator[News]:
         assert self._worker
         outbox: SimpleQueue[News | None] = SimpleQueue()
-        work = self._thread.submit(work_through, self._worker, chunk, outbox.put)
+        work = self._thread.submit(work_through, self._worker, chunk, outbox.put, crew_size)
         work.add_done_callback(lambda _: outbox.put(None))
         while (news := outbox.get()) is not None:
             yield news
@@ -136,7 +136,7 @@ class RayCrew:
         return ready
 
     def assign(self, hand: Actor, chunk: Chunk) -> None:
-        hand.stream = hand.handle.run.remote(chunk)
+        hand.stream = hand.handle.run.remote(chunk, len(self.hands))
 
     def news(self, hands: Sequence[Actor], seconds: float) -> Iterator[tuple[Actor, News]]:
         if not (speakers := {hand.stream: hand for hand in hands}):
