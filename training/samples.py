@@ -62,6 +62,20 @@ def random_soiling(rng: np.random.Generator) -> Soiling:
     )
 
 
+def _mottled(rng: np.random.Generator, opacity: np.ndarray, tone: np.ndarray, depth: float) -> tuple[np.ndarray, ...]:
+    """Real dirt is seldom of one tone: it is grainy, and its rim scatters light differently from its middle."""
+    if not depth:
+        return opacity, tone
+    rim = (opacity - cv2.GaussianBlur(opacity, (0, 0), 1.5)).clip(0) * rng.normal(0, 2.5)
+    change = depth * np.abs(clouds(rng, SHAPE, log_uniform(rng, 1.5, 7)) + rim)
+    return opacity, (tone + np.where(tone < 128, change, -change)).clip(0, 255).astype(np.float32)
+
+
+def _dimmed(frame: np.ndarray, black: float, contrast: float) -> np.ndarray:
+    """A flat transfer, in which neither picture nor dirt reaches black or white."""
+    return np.dstack([black + contrast * frame[..., 0], frame[..., 1:]]).astype(np.float32)
+
+
 def _telecine(frame: np.ndarray, softness: float, sharpening: float) -> np.ndarray:
     """Old transfers blur dirt and picture alike, and then put haloes round both."""
     if not softness:
@@ -82,8 +96,12 @@ def _transfer(frame: np.ndarray, quality: int) -> np.ndarray:
 def samples_of(rng: np.random.Generator, shot: list[np.ndarray]) -> Iterator[tuple[object, ...]]:
     soiling, quality = random_soiling(rng), int(rng.choice([0, 0, 0, rng.integers(45, 92)]))
     clean = expose(rng, shot)
-    dirty = [cover(frame, *scatter_dirt(rng, SHAPE, soiling)) for frame in clean]
-    optics = (rng.uniform(0.4, 1.1), rng.uniform(0, 1.2)) if rng.random() < 0.22 else (0, 0)
+    mottle = rng.uniform(5, 45) if rng.random() < 0.35 else 0
+    dirty = [cover(frame, *_mottled(rng, *scatter_dirt(rng, SHAPE, soiling), mottle)) for frame in clean]
+    if rng.random() < 0.2:
+        range_of_tones = rng.uniform(0, 25), rng.uniform(0.45, 0.9)
+        clean, dirty = ([_dimmed(frame, *range_of_tones) for frame in frames] for frames in (clean, dirty))
+    optics = (rng.uniform(0.4, 1.1), rng.uniform(0, 1.2)) if rng.random() < 0.3 else (0, 0)
     clean, dirty = ([_telecine(frame, *optics) for frame in frames] for frames in (clean, dirty))
     scans = [_transfer(frame, quality) for frame in dirty]
     lumas = [np.ascontiguousarray(scan[..., 0]) for scan in scans]

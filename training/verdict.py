@@ -57,7 +57,7 @@ def train(traits: np.ndarray, savings: np.ndarray) -> dict[str, np.ndarray]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds samples.npy, and gets verdict.npz")
-    parser.add_argument("--count", type=int, default=6000, help="how many of the samples to use")
+    parser.add_argument("--count", type=int, default=10000, help="how many of the samples to use")
     options = parser.parse_args()
     torch.set_num_threads(1)
     cv2.setNumThreads(1)

@@ -80,8 +80,8 @@ def _survey(mask: np.ndarray, own: np.ndarray, cell: tuple[int, int], holes: np.
             outside[y, x], inside[y, x] = 0 if own[y, x] else _FAR, _FAR if mask[y, x] else 0
             for plane in range(planes):
                 holes[y, x, plane] = mask[y, x]
-    _spread(outside)
-    _spread(inside)
+    _transform_distances(outside)
+    _transform_distances(inside)
     thickness = 0
     for y in range(rows):
         for x in range(columns):
@@ -96,7 +96,7 @@ def _survey(mask: np.ndarray, own: np.ndarray, cell: tuple[int, int], holes: np.
 
 
 @kernel
-def _spread(distance: np.ndarray) -> None:
+def _transform_distances(distance: np.ndarray) -> None:
     """The city-block distance transform, in place."""
     rows, columns = distance.shape
     for y in range(1, rows):

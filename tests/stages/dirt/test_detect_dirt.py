@@ -85,6 +85,15 @@ def test_a_colourless_ball_in_flight_is_left_alone_among_dirt_within_a_shot(leve
     assert not any(mask[y, x] for mask, (x, y) in zip(masks[1:-1], places[1:-1], strict=True))
 
 
+@pytest.mark.parametrize("level", [20, 235])
+def test_a_blotch_wider_than_the_network_can_see_is_found_whole(level):
+    shot = dirty_shot(3, shape=(360, 640))
+    blotch = cv2.ellipse(np.zeros((360, 640), np.uint8), (300, 200), (110, 85), 20, 0, 360, 1, -1) > 0
+    pictures = [picture_of(picture.luma) for picture in shot.damaged]
+    pictures[1] = picture_of(np.where(blotch, level, pictures[1].luma))
+    assert detect(pictures)[1][blotch].mean() > 0.97
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (2, 70), (33, 33)])
 @pytest.mark.parametrize("frames", [1, 2, 4])
 def test_tiny_and_blank_clips_have_no_dirt(shape, frames):

@@ -27,8 +27,9 @@ from reelmend_stages.masks.dirt.weights import load_weights
 
 _EDGE_ODDS = -1.0  # log odds; a mark takes in its doubtful edge, where a needless repair costs little
 _ENCLOSED_ODDS = -4.0  # the same for what it encloses: the middle of a blotch is doubtful, that of a looped hair is not
+_ALIKE = 0.3  # of the usual difference in a mark; what it encloses and differs by more is part of it
 _CAUTION = 1.0  # log odds taken off for each unit of size times mismatch, both of them logarithms
-_CLEAN_FILM = 2.0  # the same for size alone, on a frame with no other sure dirt: the networks learnt on dirty film
+_CLEAN_FILM = 3.0  # the same for size alone, on a frame with no other sure dirt: the networks learnt on dirty film
 _SURE_ODDS = 2.0
 _FAINT_COLOUR = 0.3  # less colour of its own than this hardly moves a verdict
 _STEADY_TWINS = 2.0  # log odds for each unit of steadiness, when a twin leaves under a fifth of the contrast
@@ -60,19 +61,31 @@ def find_marks(odds: np.ndarray, evidence: Evidence, keeps_colour: Callable[[Box
 
 
 def outline_marks(odds: np.ndarray, evidence: Evidence) -> tuple[list[tuple[Box, np.ndarray]], np.ndarray]:
-    """Each mark's box and pixels, and its row of traits."""
-    shapes = list(_shapes(odds))
+    """Each mark's box and pixels, and its row of traits. The `odds` within marks are raised to those of an edge."""
+    shapes = list(_shapes(odds, evidence.planes))
+    for box, pixels in shapes:  # or a blotch's doubtful middle would count as badly explained surroundings
+        np.maximum(odds[box.slices], _EDGE_ODDS, out=odds[box.slices], where=pixels)
     traits = [measure_traits(evidence, odds, *shape) for shape in shapes]
     return shapes, np.array(traits).reshape(-1, TRAITS)
 
 
-def _shapes(odds: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]:
+def _shapes(odds: np.ndarray, planes: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]:
     outlines, _ = cv2.findContours((odds > _EDGE_ODDS).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     for outline in outlines:
         left, top, width, height = cv2.boundingRect(outline)
         box, inside = Box(top, left, top + height, left + width), np.zeros((height, width), np.uint8)
         cv2.drawContours(inside, [outline], 0, (1,), cv2.FILLED, offset=(-left, -top))
-        yield box, inside.view(bool) & (odds[box.slices] > _ENCLOSED_ODDS)
+        pixels = inside.view(bool) & (odds[box.slices] > _ENCLOSED_ODDS)
+        if np.count_nonzero(pixels) < np.count_nonzero(inside):
+            pixels |= inside.view(bool) & _stands_out_like(pixels, planes[:3, *box.slices])
+        yield box, pixels
+
+
+def _stands_out_like(pixels: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """Where the frame differs from both references as the mark does. The network cannot see across a wide blotch."""
+    spikes = planes[0].astype(np.int16) - planes[0].clip(planes[1:].min(axis=0), planes[1:].max(axis=0))
+    usual = np.median(spikes[pixels])
+    return spikes * np.sign(usual) > _ALIKE * abs(usual)
 
 
 def _verdicts(traits: np.ndarray) -> np.ndarray:
