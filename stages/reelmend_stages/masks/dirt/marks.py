@@ -30,13 +30,13 @@ _ENCLOSED_ODDS = -4.0  # the same for what it encloses: the middle of a blotch i
 _ALIKE = 0.3  # of the usual difference in a mark; what it encloses and differs by more is part of it
 _CAUTION = 1.0  # log odds taken off for each unit of size times mismatch, both of them logarithms
 _CLEAN_FILM = 3.0  # the same for size alone, on a frame with no other sure dirt: the networks learnt on dirty film
-_SURE_ODDS = 2.0
+_SURE_ODDS = 1.0
 _FAINT_COLOUR = 0.3  # less colour of its own than this hardly moves a verdict
 _STEADY_TWINS = 2.0  # log odds for each unit of steadiness, when a twin leaves under a fifth of the contrast
 _FIRM = 0.3  # a mark with less of a `firm_share` is mostly an edge that was aligned half a pixel off
 _SLIPPED = 15.0  # log odds for each unit short of that
-_CHANCE_FLIGHT = 1.7  # of 3 for a perfect path; dirt in three frames rarely lines up better than this
-_IN_FLIGHT = 6.0  # log odds for each unit beyond it: losing a ball is far worse than keeping a speck
+_CHANCE_FLIGHT = 1.9  # of 3 for a perfect path; dirt in three frames rarely lines up better than this
+_IN_FLIGHT = 10.0  # log odds for each unit beyond it: losing a ball is far worse than keeping a speck
 
 
 class Mark(NamedTuple):
@@ -92,8 +92,8 @@ def _verdicts(traits: np.ndarray) -> np.ndarray:
     """Log odds from a one-layer network, lowered for large marks where the motion is unsure or the film is clean."""
     weights = load_weights("verdict")
     odds = np.tanh(traits @ weights["hidden"] + weights["hidden_bias"]) @ weights["out"] + weights["out_bias"]
-    odds -= _CAUTION * np.maximum(traits[:, SIZE] + 0.5, 0) * traits[:, MISMATCH].clip(0, 1.5)
+    odds -= _CAUTION * (traits[:, SIZE] + 0.5).clip(0, 2.5) * traits[:, MISMATCH].clip(0, 1.5)
     odds -= _IN_FLIGHT * np.maximum(traits[:, FLIGHT] - _CHANCE_FLIGHT, 0)
     odds -= _STEADY_TWINS * traits[:, STEADINESS] * (-traits[:, TWIN_ERROR] - 0.7).clip(0, 1)
     sure = (1 + np.tanh(odds - _SURE_ODDS)) / 2
-    return odds - _CLEAN_FILM * (traits[:, SIZE] + 1).clip(0.3, 1.5) / (1 + sure.sum() - sure)
+    return odds - _CLEAN_FILM * (traits[:, SIZE] + 1).clip(0.3, 1.5) / (1 + (sure.sum() - sure) ** 2)
