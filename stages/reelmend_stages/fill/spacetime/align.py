@@ -36,7 +36,7 @@ class View(NamedTuple):
     coverage: float
     """The share of the piece's own pixels that are not missing."""
     mismatch: float
-    """Mean squared difference on the ring, in levels."""
+    """Mean squared difference on the ring, in levels. It is 0 if none of the ring is seen."""
 
 
 def align(piece: Piece, levels: np.ndarray, ring: Ring, exposure: Exposure) -> View:

@@ -14,16 +14,17 @@ from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.fill.spacetime.align import Exposure, View, align
 from reelmend_stages.fill.spacetime.correct import Search, correct_by_vote
 from reelmend_stages.fill.spacetime.guess import share_views, trust
-from reelmend_stages.fill.spacetime.ring import Ring, sample_ring
+from reelmend_stages.fill.spacetime.ring import RING, Ring, sample_ring
 from reelmend_stages.levels import Canvas, read_levels
 
 Side = Sequence[Callable[[], Exposure]]
 """The exposures before a frame, or after it, nearest first. Each is fetched only when needed."""
 
-_MARGIN = 7  # pixels round a hole: the ring, and room for donors
+_MARGIN = RING  # pixels round a hole, which also hold its donors
 _LEAST_COVERAGE = 0.3  # a view that shows less of the hole than this is dropped
 _LEAST_TRUST = 0.15  # below this total weight, the views add nothing to a spatial fill
 _POOR_MATCH = 100.0  # levels squared on the ring; when every view is worse, further frames are tried
+_FAIR_MATCH = 40.0  # the same; a closer view differs by little more than grain
 _TAPS = support(1)
 _SWEEPS = 8  # carry the ring's residual a few pixels in; deeper, the smooth fill is as good
 _GREY = np.full((3, 1), 1 / 3, np.float32)
@@ -63,19 +64,23 @@ def _fill(piece: Piece, levels: np.ndarray, views: list[View], is_rgb: bool, sea
     stack = np.array([view.levels for view in views])
     unseen = share_views(stack, np.array([view.missing for view in views]))
     if np.count_nonzero(unseen):
+        blanks = np.repeat(unseen[..., None], levels.shape[2], 2)
         for view in stack:
-            smooth_fill(view, np.repeat(unseen[..., None], view.shape[2], 2), piece.thickness)
+            smooth_fill(view, blanks, piece.thickness)
     has_ring = piece.distance[0, 0] > 0 or piece.distance.max() > 0
     weights = trust(levels, stack, piece.distance) if has_ring else np.full(len(views), 1 / len(views))
     guide = (weights.astype(np.float32) @ stack.reshape(len(views), -1)).reshape(levels.shape)
+    views_fit = any(0 < view.mismatch <= _FAIR_MATCH for view in views)
     # What the views fail to predict is filled from the ring, which leaves no seam.
     residual = levels - guide
-    smooth_fill(residual, piece.holes, piece.thickness, 0.0)
+    smooth_fill(residual, piece.holes, 0 if views_fit else piece.thickness, 0.0)
     _settle_brightness(piece, residual, is_rgb)
     np.add(guide, residual, out=levels)
-    if piece.thickness >= search.patch_width:  # in a thinner hole the ring has already said all that patches can
+    # Round a thin hole, views that fit have already said all that patches or a spatial fill can.
+    if not views_fit or piece.thickness >= 2 * search.patch_width:
         correct_by_vote(piece, levels, residual, stack, search, seed)
-    return piece.own if sum(weights.tolist()) < _LEAST_TRUST else piece.own & unseen
+    is_unsure = not views_fit and sum(weights.tolist()) < _LEAST_TRUST
+    return piece.own if is_unsure else piece.own & unseen
 
 
 def _settle_brightness(piece: Piece, residual: np.ndarray, is_rgb: bool) -> None:
