@@ -94,6 +94,14 @@ def test_a_blotch_wider_than_the_network_can_see_is_found_whole(level):
     assert detect(pictures)[1][blotch].mean() > 0.97
 
 
+@pytest.mark.parametrize("side", [3, 6, 12, 25])
+@pytest.mark.parametrize("level", [0, 255])
+def test_a_lone_square_on_clean_film_is_found_though_no_dirt_has_that_shape(level, side):
+    lumas, square = [picture.luma.copy() for picture in dirty_shot(3).truth], np.s_[20 : 20 + side, 60 : 60 + side]
+    lumas[1][square] = level
+    assert detect([picture_of(luma) for luma in lumas])[1][square].all()
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (2, 70), (33, 33)])
 @pytest.mark.parametrize("frames", [1, 2, 4])
 def test_tiny_and_blank_clips_have_no_dirt(shape, frames):

@@ -13,6 +13,7 @@ from reelmend_stages.masks.dirt.evidence import Evidence
 from reelmend_stages.masks.dirt.seeds import firm_share
 from reelmend_stages.masks.dirt.traits import (
     CONTRAST,
+    DISAGREEMENT,
     FLIGHT,
     MISMATCH,
     OWN_COLOUR,
@@ -30,6 +31,8 @@ _ENCLOSED_ODDS = -4.0  # the same for what it encloses: the middle of a blotch i
 _ALIKE = 0.3  # of the usual difference in a mark; what it encloses and differs by more is part of it
 _CAUTION = 1.0  # log odds taken off for each unit of size times mismatch, both of them logarithms
 _CLEAN_FILM = 3.0  # the same for size alone, on a frame with no other sure dirt: the networks learnt on dirty film
+_AGREED = 0.4  # the share of that which is waived where the two neighbours agree with each other
+_PLAIN = 3.0  # log odds added in a plain case, where the networks may doubt only because the shape is new to them
 _SURE_ODDS = 1.0
 _FAINT_COLOUR = 0.3  # less colour of its own than this hardly moves a verdict
 _STEADY_TWINS = 2.0  # log odds for each unit of steadiness, when a twin leaves under a fifth of the contrast
@@ -95,5 +98,13 @@ def _verdicts(traits: np.ndarray) -> np.ndarray:
     odds -= _CAUTION * (traits[:, SIZE] + 0.5).clip(0, 2.5) * traits[:, MISMATCH].clip(0, 1.5)
     odds -= _IN_FLIGHT * np.maximum(traits[:, FLIGHT] - _CHANCE_FLIGHT, 0)
     odds -= _STEADY_TWINS * traits[:, STEADINESS] * (-traits[:, TWIN_ERROR] - 0.7).clip(0, 1)
+    odds += _PLAIN * _plainness(traits)
     sure = (1 + np.tanh(odds - _SURE_ODDS)) / 2
-    return odds - _CLEAN_FILM * (traits[:, SIZE] + 1).clip(0.3, 1.5) / (1 + (sure.sum() - sure) ** 2)
+    doubt = (traits[:, SIZE] + 1).clip(0.3, 1.5) * (1 - _AGREED * (-traits[:, DISAGREEMENT]).clip(0, 1))
+    return odds - _CLEAN_FILM * doubt / (1 + (sure.sum() - sure) ** 2)
+
+
+def _plainness(traits: np.ndarray) -> np.ndarray:
+    """From 0 to 1: the neighbours agree with each other, explain all round the mark, and hold nothing like it."""
+    is_alone = (traits[:, TWIN_ERROR] > -0.4) & (traits[:, FLIGHT] < 1.5)
+    return is_alone * (-traits[:, MISMATCH]).clip(0, 1) * (-traits[:, DISAGREEMENT]).clip(0, 1)

@@ -10,7 +10,7 @@ from reelmend_stages.masks.dirt.evidence import Evidence
 from reelmend_stages.masks.dirt.flight import flight_costs
 
 TRAITS = 21
-CONTRAST, SIZE, TWIN_ERROR, STEADINESS, MISMATCH = 0, 3, 10, 11, 13  # places among them
+CONTRAST, SIZE, TWIN_ERROR, STEADINESS, DISAGREEMENT, MISMATCH = 0, 3, 10, 11, 12, 13  # places among them
 SATURATION, OWN_COLOUR, FLIGHT = 15, 16, 19
 _PLAIN_ODDS = -1.0  # log odds below which a pixel is in no mark
 _BESIDE = 5  # pixels round a mark in which something that it is part of would show
