@@ -38,12 +38,9 @@ class Box(NamedTuple):
 
     def aligned(self, cell: tuple[int, int], shape: tuple[int, ...]) -> Box:
         """Widened to whole cells of `cell` rows and columns, within a picture of this shape."""
-        rows, columns = cell
-        bottom, right = (
-            min(self.bottom + -self.bottom % rows, shape[0]),
-            min(self.right + -self.right % columns, shape[1]),
-        )
-        return Box(self.top - self.top % rows, self.left - self.left % columns, bottom, right)
+        (top, left, bottom, right), (rows, columns) = self, cell
+        bottom, right = min(bottom + -bottom % rows, shape[0]), min(right + -right % columns, shape[1])
+        return Box(top - top % rows, left - left % columns, bottom, right)
 
 
 def hole_boxes(mask: np.ndarray) -> list[Box]:

@@ -28,10 +28,11 @@ def read_levels(picture: Picture, box: Box) -> np.ndarray:
     pixel_format = picture.format
     if pixel_format.is_float:
         return pixel_format.to_levels(np.stack([plane[box.slices] for plane in picture.planes], axis=2))
-    top, left, bottom, right = box
-    levels, table = np.empty((bottom - top, right - left, len(picture.planes)), np.float32), _level_table(pixel_format)
-    for index, plane in enumerate(picture.planes):
-        _read_plane(plane, top, left, pixel_format.subsampling if index else (1, 1), table, levels, index)
+    (top, left, bottom, right), (first, *others) = box, picture.planes
+    levels, table = np.empty((bottom - top, right - left, 1 + len(others)), np.float32), _level_table(pixel_format)
+    _read_plane(first, top, left, table, levels)
+    if others:
+        _read_pair(others[0], others[1], top, left, *pixel_format.subsampling, table, levels)
     return levels
 
 
@@ -109,14 +110,28 @@ class Canvas:
 
 
 @kernel
-def _read_plane(
-    plane: np.ndarray, top: int, left: int, cell: tuple[int, int], table: np.ndarray, levels: np.ndarray, index: int
-) -> None:
-    down, across = cell[0] // 2, cell[1] // 2  # shifts, for 1, 2 or 4 pixels to a sample
+def _read_plane(plane: np.ndarray, top: int, left: int, table: np.ndarray, levels: np.ndarray) -> None:
     for y in range(levels.shape[0]):
-        row = np.uint64((top + y) >> down)
         for x in range(levels.shape[1]):
-            levels[y, x, np.uint64(index)] = table[plane[row, np.uint64((left + x) >> across)]]
+            levels[y, x, 0] = table[plane[np.uint64(top + y), np.uint64(left + x)]]
+
+
+@kernel
+def _read_pair(
+    second: np.ndarray,
+    third: np.ndarray,
+    top: int,
+    left: int,
+    rows: int,
+    columns: int,
+    table: np.ndarray,
+    levels: np.ndarray,
+) -> None:
+    down, across = rows // 2, columns // 2  # shifts, for 1, 2 or 4 pixels to a sample
+    for y in range(levels.shape[0]):
+        for x in range(levels.shape[1]):
+            row, column = np.uint64((top + y) >> down), np.uint64((left + x) >> across)
+            levels[y, x, 1], levels[y, x, 2] = table[second[row, column]], table[third[row, column]]
 
 
 @kernel

@@ -53,10 +53,10 @@ def training_sites(distance: np.ndarray, block: Box, taps: np.ndarray) -> tuple[
     sites, weights, count = np.zeros(size, np.int64), np.zeros(size), 0
     for y in range(block.top, block.bottom):
         for x in range(block.left, block.right):
-            usable, k = 0 < distance[y, x] <= _TRAINING_REACH, 0
+            usable, k = 0 < distance[np.uint64(y), np.uint64(x)] <= _TRAINING_REACH, 0
             while usable and k < len(taps):
                 v, u = y + taps[k, 0], x + taps[k, 1]
-                usable, k = v >= 0 and 0 <= u < columns and distance[v, u] > 0, k + 1
+                usable, k = v >= 0 and 0 <= u < columns and distance[np.uint64(v), np.uint64(u)] > 0, k + 1
             if usable:
                 sites[count] = (y + PAD) * (columns + 2 * PAD) + x + PAD
                 weights[count] = min(1.0, (3 / distance[y, x]) ** 2)

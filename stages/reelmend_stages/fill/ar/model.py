@@ -52,7 +52,7 @@ def fit(field: np.ndarray, sites: np.ndarray, weights: np.ndarray, taps: np.ndar
     moments, values = np.zeros((count + 1, count + 1)), np.zeros(count + 1)
     for index in range(len(sites)):
         for i in range(count + 1):
-            values[i] = field[sites[index] + (taps[i] if i < count else 0)] - mean
+            values[i] = field[np.uint64(sites[index] + (taps[i] if i < count else 0))] - mean
             weighted = weights[index] * values[i]
             for j in range(i + 1):
                 moments[i, j] += weighted * values[j]

@@ -45,12 +45,12 @@ def align(piece: Piece, levels: np.ndarray, ring: Ring, exposure: Exposure) -> V
     x, y = best_shift(ring, box, picture.luma, mask, flow.vectors if flow else _STILL)
     across, down = math.floor(x), math.floor(y)
     taps = Box(box.top + down - 1, box.left + across - 1, box.bottom + down + 2, box.right + across + 2)
-    source = _read_extended(picture, taps)
-    view, missing = np.empty_like(levels), np.zeros(levels.shape[:2], bool)
-    shift_cubic(source, x - across, y - down, view)
-    nearest = round(y - down) + 1, round(x - across) + 1
-    _avoid_damage(source, taps, mask, picture.format.subsampling, nearest, view, missing)
-    return View(view, missing, *_match_brightness(levels, piece.distance, piece.own, view, missing))
+    view, missing = np.empty(levels.shape, np.float32), np.zeros(levels.shape[:2], bool)
+    _resample(
+        _read_extended(picture, taps), taps, mask, picture.format.subsampling, x - across, y - down, view, missing
+    )
+    coverage, mismatch = _match_brightness(levels, piece.distance, piece.own, view, missing)
+    return View(view, missing, coverage, mismatch)
 
 
 def _read_extended(picture: Picture, box: Box) -> np.ndarray:
@@ -85,23 +85,25 @@ def _blend(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, t: float,
 
 
 @kernel
-def _avoid_damage(
+def _resample(
     source: np.ndarray,
     box: Box,
     masked: np.ndarray,
     cell: tuple[int, int],
-    nearest: tuple[int, int],
+    right: float,
+    down: float,
     view: np.ndarray,
     missing: np.ndarray,
 ) -> None:
-    """Take the `nearest` tap alone beside damage in `source`, the levels of `box`, and note what is missing."""
+    """Shift `source`, the levels of `box`, by part of a pixel. Beside damage, take the nearest tap alone."""
+    shift_cubic(source, right, down, view)
     damaged, is_clean = _damaged_cells(masked, box, cell)
     height, width = masked.shape
     if is_clean and box.top >= 0 and box.left >= 0 and box.bottom <= height and box.right <= width:
         return
     for y in range(view.shape[0]):
         for x in range(view.shape[1]):
-            row, column = y + nearest[0], x + nearest[1]
+            row, column = y + 1 + (down > 0.5), x + 1 + (right > 0.5)
             in_frame = -1 <= box.top + row <= height and -1 <= box.left + column <= width
             missing[y, x] = damaged[row, column] == _DAMAGED or not in_frame
             for plane in range(view.shape[2] if damaged[row, column] else 0):

@@ -44,7 +44,8 @@ def complete(
             smooth_fill(levels, piece.holes, piece.thickness)
             doubt = piece.own
         canvas.paint(piece.box, levels, piece.own)
-        unsure[piece.box.slices] |= doubt
+        if doubt is not None:
+            unsure[piece.box.slices] |= doubt
     return canvas.finish(), unsure
 
 
@@ -59,14 +60,12 @@ def _gather(piece: Piece, levels: np.ndarray, luma: np.ndarray, sides: Sequence[
     return views
 
 
-def _fill(piece: Piece, levels: np.ndarray, views: list[View], is_rgb: bool, search: Search, seed: int) -> np.ndarray:
-    """Fill `levels` in place, and return the unsure pixels."""
+def _fill(
+    piece: Piece, levels: np.ndarray, views: list[View], is_rgb: bool, search: Search, seed: int
+) -> np.ndarray | None:
+    """Fill `levels` in place, and return the unsure pixels, if there are any."""
     stack = np.array([view.levels for view in views])
-    unseen = share_views(stack, np.array([view.missing for view in views]))
-    if np.count_nonzero(unseen):
-        blanks = np.repeat(unseen[..., None], levels.shape[2], 2)
-        for view in stack:
-            smooth_fill(view, blanks, piece.thickness)
+    unseen = _fill_missing(stack, [view.missing for view in views], piece.thickness)
     has_ring = piece.distance[0, 0] > 0 or piece.distance.max() > 0
     weights = trust(levels, stack, piece.distance) if has_ring else np.full(len(views), 1 / len(views))
     guide = (weights.astype(np.float32) @ stack.reshape(len(views), -1)).reshape(levels.shape)
@@ -79,8 +78,19 @@ def _fill(piece: Piece, levels: np.ndarray, views: list[View], is_rgb: bool, sea
     # Round a thin hole, views that fit have already said all that patches or a spatial fill can.
     if not views_fit or piece.thickness >= 2 * search.patch_width:
         correct_by_vote(piece, levels, residual, stack, search, seed)
-    is_unsure = not views_fit and sum(weights.tolist()) < _LEAST_TRUST
-    return piece.own if is_unsure else piece.own & unseen
+    if not views_fit and weights.sum() < _LEAST_TRUST:
+        return piece.own
+    return None if unseen is None else piece.own & unseen
+
+
+def _fill_missing(stack: np.ndarray, missing: list[np.ndarray], thickness: int) -> np.ndarray | None:
+    """Complete each view from the others, or else smoothly. Return the pixels that none has, if there are any."""
+    if not any(map(np.count_nonzero, missing)) or not (unseen := share_views(stack, np.array(missing))).any():
+        return None
+    blanks = np.repeat(unseen[..., None], stack.shape[3], 2)
+    for view in stack:
+        smooth_fill(view, blanks, thickness)
+    return unseen
 
 
 def _settle_brightness(piece: Piece, residual: np.ndarray, is_rgb: bool) -> None:

@@ -19,7 +19,7 @@ def share_views(views: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Give each view's missing pixels the mean of the others, in place. Return the pixels that no view has."""
     count, rows, columns, planes = views.shape
     unseen = np.zeros((rows, columns), np.bool_)
-    for y in range(rows if missing.any() else 0):
+    for y in range(rows):
         for x in range(columns):
             seen = 0
             for k in range(count):

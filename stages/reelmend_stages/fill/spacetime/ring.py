@@ -57,15 +57,15 @@ def sample_ring(luma: np.ndarray, box: Box, distance: np.ndarray) -> tuple[np.nd
 @kernel
 def best_shift(ring: Ring, box: Box, other: np.ndarray, masked: np.ndarray, flow: np.ndarray) -> tuple[float, float]:
     """The x and y by which the ring has moved in the luma `other`, refined from `flow`, a grid of any size."""
-    centre = 0j
-    for run in range(len(ring.starts)):
-        centre += _flow_at(flow, other.shape, ring.starts[run, 0], ring.starts[run, 1] + WIDTH // 2) / len(ring.starts)
+    centre, some = 0j, ring.starts[::5]
+    for run in range(len(some)):
+        centre += _flow_at(flow, other.shape, some[run, 0], some[run, 1] + WIDTH // 2) / len(some)
     best, shift = ring_cost(ring, other, masked, centre.real, centre.imag), centre
     # Dirt pulls the flow, so try the flow at each corner of the box, and no motion at all.
     for corner in range(5):
         y, x = box.bottom - 1 if corner % 2 else box.top, box.right - 1 if corner // 2 else box.left
         tried = _flow_at(flow, other.shape, y, x) if corner < 4 else 0j
-        cost = _straying_cost(ring, other, masked, tried, centre)
+        cost = _straying_cost(ring, other, masked, tried, centre) if abs(tried - shift) > _STEPS[-1] else UNSEEN
         if cost < best:
             best, shift = cost, tried
     for step in _STEPS:

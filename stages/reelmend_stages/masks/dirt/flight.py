@@ -79,45 +79,72 @@ def _strongest(planes: np.ndarray, box: Box, pixels: np.ndarray) -> tuple[np.nda
 @kernel
 def _sightings(planes: np.ndarray, side: int, points: np.ndarray, strength: float, reach: int) -> np.ndarray:
     """The cost and shift of the best few places where a neighbour shows the mark and the frame does not."""
-    _, height, width = planes.shape
     frame, other = planes[0], planes[side]
-    kept = np.full((_KEPT, 3), _UNSEEN)
+    kept, worst = np.full((_KEPT, 3), _UNSEEN), _UNSEEN
     row, column = points[len(points) // 2, 0], points[len(points) // 2, 1]
-    level, least_change, most_error = frame[row, column], np.uint8(0.25 * strength), np.uint8(0.5 * strength)
-    left, right = max(column - reach, 0), min(column + reach, width)
-    likely = np.empty(right - left, np.bool_)
-    for y in range(max(row - reach, 0), min(row + reach, height)):
-        found = _mark_likely(frame[y, left:right], other[y, left:right], level, least_change, most_error, likely)
-        for x in range(left, right if found else left):
-            if not likely[np.uint64(x - left)]:
+    top, left = max(row - reach, 0), max(column - reach, 0)
+    area = Box(top, left, min(row + reach, frame.shape[0]), min(column + reach, frame.shape[1]))
+    likely = _likely_places(frame, other, area, frame[row, column], strength)
+    words = likely.view(np.uint64)  # few places are likely, so they are passed over eight at a time
+    for y in range(words.shape[0]):
+        for word in range(words.shape[1]):
+            if words[y, word] == 0:
                 continue
-            cost = 0.0
-            for point in points:
-                v, u = min(max(point[0] + y - row, 0), height - 1), min(max(point[1] + x - column, 0), width - 1)
-                there = float(other[v, u])
-                unlike, lasting = abs(there - frame[point[0], point[1]]), 0.4 * strength - abs(there - frame[v, u])
-                cost += (min(unlike, strength) + 2 * max(lasting, 0)) / (strength * len(points))
-            rival = 0  # the sighting that this one would replace: one close by, or else the worst
-            for index in range(_KEPT):
-                if abs(kept[index, 1] - (y - row)) + abs(kept[index, 2] - (x - column)) < 5:
-                    rival = index
-                    break
-                if kept[index, 0] > kept[rival, 0]:
-                    rival = index
-            if cost < kept[rival, 0]:
-                kept[rival, 0], kept[rival, 1], kept[rival, 2] = cost, y - row, x - column
+            for x in range(8 * word, 8 * word + 8):
+                if likely[y, x]:
+                    down, across = top + y - row, left + x - column
+                    cost = _cost(frame, other, points, (down, across), strength, worst)
+                    if cost < worst:
+                        worst = _keep(kept, cost, down, across)
     return kept
 
 
 @inline
-def _mark_likely(
-    frame: np.ndarray, other: np.ndarray, level: int, least_change: np.uint8, most_error: np.uint8, likely: np.ndarray
-) -> bool:
-    """Mark where a row of the neighbour has the mark's level and differs from the frame. Return whether any does."""
-    found = False
-    for x in range(len(likely)):
-        change = np.uint8(max(frame[x], other[x]) - min(frame[x], other[x]))
-        error = np.uint8(max(level, other[x]) - min(level, other[x]))
-        likely[x] = is_likely = bool((change > least_change) & (error <= most_error))
-        found |= is_likely
-    return found
+def _keep(kept: np.ndarray, cost: float, down: int, across: int) -> float:
+    """Replace a worse sighting close by, or else the worst. Return the cost of the worst that is then kept."""
+    rival, worst = 0, 0.0
+    for index in range(_KEPT):
+        if abs(kept[index, 1] - down) + abs(kept[index, 2] - across) < 5:
+            rival = index
+            break
+        if kept[index, 0] > kept[rival, 0]:
+            rival = index
+    if cost < kept[rival, 0]:
+        kept[rival, 0], kept[rival, 1], kept[rival, 2] = cost, down, across
+    for index in range(_KEPT):
+        worst = max(worst, kept[index, 0])
+    return worst
+
+
+@inline
+def _cost(
+    frame: np.ndarray, other: np.ndarray, points: np.ndarray, shift: tuple[int, int], strength: float, limit: float
+) -> float:
+    """How unlike the mark the neighbour is at this shift, and how like the frame there. It gives up at `limit`."""
+    (height, width), (down, across), whole = frame.shape, shift, strength * len(points)
+    cost, most, change = np.float32(0), np.float32(strength), np.float32(0.4 * strength)
+    for index in range(len(points)):
+        y, x = points[index, 0], points[index, 1]
+        v, u = np.uint64(min(max(y + down, 0), height - 1)), np.uint64(min(max(x + across, 0), width - 1))
+        there = np.float32(other[v, u])
+        unlike, lasting = abs(there - frame[np.uint64(y), np.uint64(x)]), change - abs(there - frame[v, u])
+        cost += min(unlike, most) + max(lasting + lasting, np.float32(0))
+        if cost >= limit * whole:
+            return limit
+    return float(cost) / whole
+
+
+@kernel
+def _likely_places(frame: np.ndarray, other: np.ndarray, area: Box, level: int, strength: float) -> np.ndarray:
+    """Where in the area the neighbour has the mark's level and differs from the frame. Rows are of whole words."""
+    rows, columns = area.bottom - area.top, area.right - area.left
+    likely = np.zeros((rows, (columns + 7) // 8 * 8), np.uint8)
+    least_change, most_error, left = np.uint8(0.25 * strength), np.uint8(0.5 * strength), np.uint64(area.left)
+    for y in range(rows):
+        row = np.uint64(area.top + y)
+        for x in range(columns):
+            ours, theirs = frame[row, left + np.uint64(x)], other[row, left + np.uint64(x)]
+            change = np.uint8(max(ours, theirs) - min(ours, theirs))
+            error = np.uint8(max(level, theirs) - min(level, theirs))
+            likely[y, x] = (change > least_change) & (error <= most_error)
+    return likely

@@ -107,14 +107,14 @@ def _own_colour(planes: np.ndarray, odds: np.ndarray, box: Box, hue: complex) ->
 @kernel
 def _restless_share(planes: np.ndarray, odds: np.ndarray, box: Box, margin: int, strength: float) -> float:
     """The share of clean pixels within `margin` that differ from both neighbours by a good part of `strength`."""
-    count, restless, step = 1e-9, 0, 1 + margin // 12
-    for y in range(max(box.top - margin, 0), min(box.bottom + margin, planes.shape[1]), step):
-        for x in range(max(box.left - margin, 0), min(box.right + margin, planes.shape[2]), step):
-            if odds[y, x] < _PLAIN_ODDS:
-                luma = float(planes[0, y, x])
-                count += 1
-                restless += min(abs(luma - planes[1, y, x]), abs(luma - planes[2, y, x])) > 6 + strength / 5
-    return restless / count
+    count, restless, step = 0, 0, 1 + margin // 12
+    for row in range(max(box.top - margin, 0), min(box.bottom + margin, planes.shape[1]), step):
+        for column in range(max(box.left - margin, 0), min(box.right + margin, planes.shape[2]), step):
+            y, x = np.uint64(row), np.uint64(column)
+            luma, is_clean = float(planes[0, y, x]), odds[y, x] < _PLAIN_ODDS
+            count += is_clean
+            restless += is_clean & (min(abs(luma - planes[1, y, x]), abs(luma - planes[2, y, x])) > 6 + strength / 5)
+    return restless / max(count, 1)
 
 
 @inline
