@@ -17,7 +17,7 @@ from selenium.webdriver import ActionChains, Keys
 
 import reelmend
 from browser import MISSING, Browser
-from films import read_film, same_frames, write_film
+from films import make_frames, read_film, same_frames, write_film
 from reelmend_stages.media.timecode import advance
 from reelmend_stages.review.decisions import read_decisions
 from reelmend_stages.review.ledger import Ledger, repair_id
@@ -27,6 +27,7 @@ from soiled import FRAMES, save_decisions, soiled_frames, with_originals
 pytestmark = pytest.mark.skipif(bool(MISSING), reason=MISSING)
 MARKUP = "</script><img src=x onerror=alert(1)> 'a' \"b\" & {{ 7*7 }} $HOME <!--"
 HAIR = np.s_[84:88, 60:100]
+FAINT = np.s_[70:76, 20:26]  # the last speck is made so faint that the detector has some doubt
 
 
 class Job(NamedTuple):
@@ -60,6 +61,7 @@ def job(tmp_path_factory):
     job.folder.mkdir(parents=True)
     frames, hair = soiled_frames(), np.zeros((96, 128), bool)
     hair[HAIR] = True
+    frames[9][0][FAINT] = make_frames(FRAMES, width=128, height=96)[9][0][FAINT] - 12
     for luma, u, v in frames:
         luma[HAIR], u[:], v[:] = 250, 128, 128
     Image.fromarray(hair).save(job.folder / "hair.png")
@@ -150,7 +152,7 @@ def test_each_filter_leaves_the_repairs_that_the_ledger_says(page, job):
     assert set(listed(page)) == found
     page.choose("order", "Least sure first")
     sure = [float(job.rows(one)[0]["confidence"]) for one in listed(page)]
-    assert sure == sorted(sure)
+    assert sure == sorted(sure) and sure[0] < sure[-1]
     page.act("clearFilters")
     page.find("[name=area]").send_keys("120")
     assert count() == len(job.ids(lambda row: row["area"] >= 120)) == FRAMES
