@@ -11,12 +11,12 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from reelmend_stages.masks.dirt.features import FEATURES, write_features
+from reelmend_stages.masks.dirt.network import BORDER
 from training.model import DirtNetwork
 from training.scenes import SHAPE
 
 _CROPS = [(32, 40), (48, 24), (48, 24), (64, 14), (96, 6)]  # side and count; detection also sees small and large areas
 _RATE = 0.011
-_BORDER = 2  # pixels; detection leaves a wider margin than this round every suspect
 
 
 class Crops:
@@ -69,7 +69,7 @@ def _labels(stack: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     weights = np.where(dirt, 0.1 + np.minimum(harm, 100) / 30, 0.2 + np.minimum(wrong_repair, 100) / 30)
     weights[~dirt & (beside_dirt | (harm > 1))] = 0.12
     weights /= 1 + cv2.blur(weights, (15, 15))  # or a few large areas outweigh all the specks
-    weights[:_BORDER] = weights[-_BORDER:] = weights[:, :_BORDER] = weights[:, -_BORDER:] = 0
+    weights[:BORDER] = weights[-BORDER:] = weights[:, :BORDER] = weights[:, -BORDER:] = 0
     return dirt.astype(np.float32), weights.astype(np.float32)
 
 

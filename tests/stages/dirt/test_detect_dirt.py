@@ -106,3 +106,13 @@ def test_a_lone_square_on_clean_film_is_found_though_no_dirt_has_that_shape(leve
 @pytest.mark.parametrize("frames", [1, 2, 4])
 def test_tiny_and_blank_clips_have_no_dirt(shape, frames):
     assert not detect([picture_of(np.full(shape, 16), FORMATS["rgb16"])] * frames).any()
+
+
+@pytest.mark.parametrize("centre", [(0, 60), (255, 40), (100, 0), (150, 143)])
+@pytest.mark.parametrize("level", [20, 235])
+def test_a_blotch_that_runs_off_the_frame_leaves_no_line_at_its_edge(level, centre):
+    lumas = [picture.luma.copy() for picture in dirty_shot(3, shape=(144, 256)).truth]
+    blotch = cv2.circle(np.zeros((144, 256), np.uint8), centre, 9, 1, -1) > 0
+    visible = blotch & (np.abs(lumas[1].astype(int) - level) > 40)
+    lumas[1][blotch] = level
+    assert detect([picture_of(luma) for luma in lumas])[1][visible].all()

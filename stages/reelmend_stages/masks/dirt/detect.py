@@ -12,7 +12,7 @@ from reelmend import Picture
 from reelmend_stages.boxes import Box
 from reelmend_stages.masks.dirt.evidence import Reference, gather_evidence
 from reelmend_stages.masks.dirt.marks import Mark, find_marks
-from reelmend_stages.masks.dirt.network import dirt_odds
+from reelmend_stages.masks.dirt.network import BORDER, dirt_odds
 
 _SAME_COLOUR = 14  # levels of U plus V; allows for a pixel's misalignment on a coloured edge
 _HALVED_ABOVE = (1_300_000, 12_000_000)  # pixels; on a large scan even a small speck is several pixels across
@@ -47,7 +47,21 @@ def find_dirt(frame: Working, references: Sequence[Reference], neighbours: Seque
         return True
 
     marks = find_marks(dirt_odds(evidence), evidence, keeps_colour)
-    return [_enlarged(mark, frame.scale) for mark in marks]
+    return [_enlarged(_carried_to_edges(mark, luma.shape), frame.scale) for mark in marks]
+
+
+def _carried_to_edges(mark: Mark, shape: tuple[int, ...]) -> Mark:
+    """The network cannot judge the picture's border, so a blotch that runs off the frame would leave a line there."""
+    top, left, bottom, right = mark.box
+    gaps = (top, shape[0] - bottom, left, shape[1] - right)
+    if min(gaps) > BORDER:
+        return mark
+    up, down, before, after = (gap if gap <= BORDER else 0 for gap in gaps)
+    pixels = np.pad(mark.pixels, ((up, down), (before, after)))
+    for gap, lines in zip(gaps, (pixels, pixels[::-1], pixels.T, pixels.T[::-1]), strict=True):
+        if gap <= BORDER < len(lines):
+            lines[:BORDER] |= lines[BORDER]
+    return mark._replace(box=Box(top - up, left - before, bottom + down, right + after), pixels=pixels)
 
 
 def _at(grid: np.ndarray, y: float, x: float, shape: tuple[int, ...]) -> np.ndarray:

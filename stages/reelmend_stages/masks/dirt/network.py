@@ -15,6 +15,8 @@ from reelmend_stages.masks.dirt.weights import load_weights
 TILE = 16
 CLEAN = -20.0
 """The log odds given to pixels that the network does not look at."""
+BORDER = 2
+"""Pixels at the edge of what the network sees, on which it is not trained."""
 _CONTEXT = 5  # pixels round a suspect that the network must see
 
 
