@@ -19,7 +19,7 @@ from typing import Self
 import psutil
 
 from reelmend.cores import SINGLE_THREADED
-from reelmend.engine.local_ray import OBJECT_STORE_BYTES, QUIET, home_at, swept_folder
+from reelmend.engine.ray.local import OBJECT_STORE_BYTES, QUIET, home_at, swept_folder
 
 # `ray start --address` needs multi-node mode, Linux's default, in which Ray finds its own address by looking up the
 # route to a public one. So the command is told its address, and the processes that it starts get the quiet setting.

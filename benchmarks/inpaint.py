@@ -12,7 +12,11 @@ import cv2
 import numpy as np
 from material import photograph
 
-from reelmend_stages.fill import analogs, ar, choose, multiscale, particles
+from reelmend_stages.fill.spatial import inpaint as choose
+from reelmend_stages.fill.spatial.analogs import stage as analogs
+from reelmend_stages.fill.spatial.ar import stage as ar
+from reelmend_stages.fill.spatial.multiscale import stage as multiscale
+from reelmend_stages.fill.spatial.particles import stage as particles
 from suite.environment import peer_python
 
 SHAPE, MISSING = (480, 640), 0.05

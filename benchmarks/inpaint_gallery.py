@@ -12,8 +12,8 @@ import numpy as np
 from material import photograph
 from PIL import Image
 
-from reelmend_stages.inpaint.command import Method
-from reelmend_stages.inpaint.job import Request, run_request
+from reelmend_stages.commands.inpaint.command import Method
+from reelmend_stages.commands.inpaint.job import Request, run_request
 from reelmend_stages.simulate.noise import clouds
 
 SHAPE, SIDE = (480, 640), 128

@@ -11,8 +11,8 @@ from material import read_pictures
 
 import reelmend
 from reelmend import PixelFormat
-from reelmend_stages.boxes import Box
-from reelmend_stages.levels import read_levels
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.levels import read_levels
 from reelmend_stages.simulate.dirt import Soiling, cover, scatter_dirt
 from reelmend_stages.simulate.stock import scan, write_reel
 

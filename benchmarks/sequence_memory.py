@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from reelmend import PixelFormat
-from reelmend_stages.media.dpx import blank_dpx
+from reelmend_stages.media.formats.dpx import blank_dpx
 from suite.measure import measure
 
 FRAMES, HEIGHT, WIDTH, SPECKS = 48, 2160, 4096, 3

@@ -10,10 +10,10 @@ import cv2
 import numpy as np
 
 from reelmend import Picture, PixelFormat
-from reelmend_stages.boxes import Box
-from reelmend_stages.fill.spacetime.drafts import UNKNOWN, Draft, settle
-from reelmend_stages.fill.spacetime.wexler import Method
-from reelmend_stages.levels import read_levels
+from reelmend_stages.fill.temporal.propagate.partial_frames import UNKNOWN, Draft, settle
+from reelmend_stages.fill.temporal.wexler.solver import Method
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.levels import read_levels
 from reelmend_stages.simulate.scene import street
 from reelmend_stages.simulate.stock import expose, scan, write_reel
 from suite.clips import write_masks

@@ -16,7 +16,7 @@ from reelmend.graph.schema import schema_text, summary_of
 NOTE = "<!-- Made from the code by `make docs`. Edit the code, not this page. -->"
 GROUPS = {
     "media": "Reading and writing",
-    "analyse": "Analysis",
+    "motion": "Analysis",
     "masks": "Masks",
     "fill": "Fills",
     "finish": "Finishing",

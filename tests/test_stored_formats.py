@@ -12,7 +12,7 @@ import reelmend
 from command_lines import run_reelmend
 from films import read_film, same_frames
 from reelmend.engine.plan import Piece
-from reelmend.engine.workdir import WorkDir
+from reelmend.engine.store.workdir import WorkDir
 
 VERSIONS = sorted((Path(__file__).parent / "fixtures").glob("version-*"))
 FRAMES, KEPT = 6, 3

@@ -11,8 +11,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from reelmend_stages.analyse.flow import Reduced, measure_flow
 from reelmend_stages.masks.dirt.evidence import Reference, gather_evidence
+from reelmend_stages.motion.flow import Reduced, measure_flow
 from reelmend_stages.simulate.dirt import Soiling, cover, scatter_dirt
 from reelmend_stages.simulate.noise import clouds, grain, log_uniform
 from training.material import Material, load_material

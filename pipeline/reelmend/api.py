@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Unpack
 
 from reelmend.collection import check_collection, run_collection
-from reelmend.engine.workdir import WorkDir, work_dir_beside
+from reelmend.engine.store.workdir import WorkDir, work_dir_beside
 from reelmend.errors import InputError
 from reelmend.graph.document import Document
 from reelmend.graph.presets import fill_preset

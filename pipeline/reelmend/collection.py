@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import xxhash
 
-from reelmend.engine.clashes import check_apart, reads_of, targets_of
-from reelmend.engine.guard import real
-from reelmend.engine.workdir import WORK_SUFFIX, default_work_dir
+from reelmend.engine.checks.paths import real
+from reelmend.engine.checks.reel_paths import check_apart, reads_of, targets_of
+from reelmend.engine.store.workdir import WORK_SUFFIX, default_work_dir
 from reelmend.errors import InputError, ReelmendError
 from reelmend.graph.document import Document
 from reelmend.graph.job import Job

@@ -10,12 +10,12 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypedDict
 
+from reelmend.engine.checks.paths import check_targets
 from reelmend.engine.driver import Driver
-from reelmend.engine.guard import check_targets
 from reelmend.engine.outline import outline
 from reelmend.engine.plan import Plan, prepare
-from reelmend.engine.pool import Pool
-from reelmend.engine.workdir import WorkDir, default_work_dir
+from reelmend.engine.store.workdir import WorkDir, default_work_dir
+from reelmend.engine.workers.runner import Runner
 from reelmend.errors import InputError
 from reelmend.graph.document import Document
 from reelmend.graph.job import Job
@@ -62,11 +62,11 @@ def apply_options(document: Document, options: Options) -> None:
         document.apply_setting(name, value)
 
 
-def make_pool(options: Options) -> Pool:
-    return Pool(options.get("workers"), options.get("cluster"), notice_of(options))
+def make_pool(options: Options) -> Runner:
+    return Runner(options.get("workers"), options.get("cluster"), notice_of(options))
 
 
-def run_job(job: Job, job_file: Path | None, options: Options, pool: Pool) -> Summary:
+def run_job(job: Job, job_file: Path | None, options: Options, pool: Runner) -> Summary:
     began = time.monotonic()
     plan, work_dir = _plan(job, job_file, options)
     progress = options.get("progress")

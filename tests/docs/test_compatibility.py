@@ -9,7 +9,7 @@ import pytest
 import reelmend
 from command_lines import commands, flags_of
 from pages import REPO
-from reelmend.engine.files import FORMAT_VERSION
+from reelmend.engine.store.atomic import FORMAT_VERSION
 from reelmend.graph.blanks import BLANKS
 from reelmend.graph.document import TOP_KEYS, Document
 from reelmend.graph.reels import ENTRY_KEYS

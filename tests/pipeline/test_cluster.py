@@ -14,9 +14,9 @@ import pytest
 
 import reelmend
 from reelmend import InputError, ReelmendError
-from reelmend.engine import cluster
-from reelmend.engine.dispatch import Dispatcher
-from reelmend.engine.nodes import Machine, inspector
+from reelmend.engine.ray import cluster
+from reelmend.engine.workers.dispatch import Dispatcher
+from reelmend.engine.workers.nodes import Machine, inspector
 
 PATIENCE = 120  # seconds; only a hang takes this long
 SUMS = [1, *range(3, 57, 3), 37]
@@ -63,7 +63,7 @@ def wait_until(condition, driver):
 def kill_actor(node):
     for process in psutil.process_iter():
         with suppress(psutil.Error):
-            if process.name().startswith("ray::Host") and process.environ().get("HOME") == str(node.home):
+            if process.name().startswith("ray::WorkerActor") and process.environ().get("HOME") == str(node.home):
                 process.send_signal(signal.SIGKILL)
 
 

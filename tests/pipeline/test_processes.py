@@ -18,7 +18,7 @@ import reelmend
 from films import make_frames, read_film, same_frames, write_film
 from reelmend import InputError
 from reelmend.cores import usable_cores
-from reelmend.engine.pool import FORKS_WORTH_PIXELS
+from reelmend.engine.workers.runner import FORKS_WORTH_PIXELS
 
 PATIENCE = 120  # seconds; only a hang takes this long
 SUMS = [1, *range(3, 57, 3), 37]

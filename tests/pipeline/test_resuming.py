@@ -75,7 +75,7 @@ def test_the_changed_input_is_named_with_its_frames(kept, folder):
 
 
 def test_another_version_reuses_nothing_and_is_named(kept, monkeypatch):
-    for module in ("plan", "history"):
+    for module in ("plan", "store.history"):
         monkeypatch.setattr(f"reelmend.engine.{module}.VERSION", "99.0")
     summary, said = run()
     assert summary.frames_reused == 0

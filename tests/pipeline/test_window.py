@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import reelmend
-from reelmend.engine.dispatch import Dispatcher
+from reelmend.engine.workers.dispatch import Dispatcher
 
 
 def numbers(name):

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 KERNEL = """
-from reelmend_stages.compiled import kernel
+from reelmend_stages.kernels.compiled import kernel
 
 @kernel
 def one():

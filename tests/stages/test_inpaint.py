@@ -10,10 +10,10 @@ from PIL import Image, ImageCms, ImageOps
 
 from films import make_frames, write_film
 from reelmend import InputError
-from reelmend_stages.inpaint.job import Request, run_request
-from reelmend_stages.media.header import Notes
-from reelmend_stages.media.stills import read_still
-from reelmend_stages.media.tiff import write_tiff
+from reelmend_stages.commands.inpaint.job import Request, run_request
+from reelmend_stages.media.formats.header import ImageMetadata
+from reelmend_stages.media.formats.tiff import write_tiff
+from reelmend_stages.media.sequence.read_image import read_still
 
 HOLE = np.zeros((24, 40), bool)
 HOLE[4:8, 6:11] = True
@@ -54,7 +54,7 @@ def shown(name):
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
 def test_every_channel_is_filled_and_the_rest_is_exact(tmp_path, channels, dtype, output):
-    write_tiff(tmp_path / "in.tif", damaged(channels, dtype), 1, Notes())
+    write_tiff(tmp_path / "in.tif", damaged(channels, dtype), 1, ImageMetadata())
     inpaint("in.tif", output)
     filled, truth = samples(tmp_path / output), ramp(channels, dtype)
     assert filled.dtype == dtype and np.array_equal(filled[~HOLE], truth[~HOLE])
@@ -109,7 +109,7 @@ def test_a_key_colour_is_the_mask(tmp_path):
 
 
 def test_the_sides_that_grow_are_those_shown(tmp_path):
-    write_tiff(tmp_path / "in.tif", ramp(3), 6, Notes())
+    write_tiff(tmp_path / "in.tif", ramp(3), 6, ImageMetadata())
     inpaint("in.tif", "out.png", None, extend="1,2,3,4")
     assert np.array_equal(shown("out.png")[2:-4, 1:-3], shown("in.tif"))
 

@@ -4,8 +4,8 @@ import pytest
 
 from harness import FORMATS
 from reelmend import Picture
-from reelmend_stages.boxes import Box, hole_boxes
-from reelmend_stages.levels import Canvas, read_levels
+from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.imaging.levels import Canvas, read_levels
 
 
 def random_picture(rng, pixel_format, shape=(21, 27)):

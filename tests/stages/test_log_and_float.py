@@ -8,17 +8,17 @@ import pytest
 
 from harness import run_stage
 from reelmend import Mask, Picture, PixelFormat
-from reelmend_stages.analyse.motion import EstimateMotion
-from reelmend_stages.fill.ar import AutoregressiveFill
-from reelmend_stages.fill.choose import Inpaint
 from reelmend_stages.fill.scratches import RemoveScratches
-from reelmend_stages.fill.spacetime import SpacetimeFill
-from reelmend_stages.finish.deflicker import Deflicker
+from reelmend_stages.fill.spatial.ar.stage import AutoregressiveFill
+from reelmend_stages.fill.spatial.inpaint import Inpaint
+from reelmend_stages.fill.temporal.stage import SpacetimeFill
+from reelmend_stages.finish.deflicker.stage import Deflicker
 from reelmend_stages.finish.regrain import Regrain
 from reelmend_stages.finish.stabilise.move import move_picture
 from reelmend_stages.masks.dirt.stage import DetectDirt
 from reelmend_stages.masks.paintings import painting_of
 from reelmend_stages.masks.scratches.stage import DetectScratches
+from reelmend_stages.motion.stage import EstimateMotion
 from shots import dirty_shot
 
 LOG = PixelFormat("rgb", 10, log=True)

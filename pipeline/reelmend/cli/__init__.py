@@ -19,7 +19,7 @@ from reelmend.cli.schema import schema
 from reelmend.cli.stages import stages
 from reelmend.cli.status import status
 from reelmend.cores import SINGLE_THREADED
-from reelmend.engine.heap import keep_freed_memory
+from reelmend.engine.malloc import keep_freed_memory
 from reelmend.errors import InputError, ReelmendError
 
 app = typer.Typer(

@@ -9,16 +9,16 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from reelmend.engine.blame import blame
-from reelmend.engine.failures import failure_of, is_hopeless
-from reelmend.engine.files import flushing, remove
-from reelmend.engine.history import PlanSummary, changes, load_summary, summarise
+from reelmend.engine.checks.disk_space import check_not_full, check_space, writing_to
+from reelmend.engine.errors import blame
 from reelmend.engine.plan import Chunk, Plan
-from reelmend.engine.pool import Pool
-from reelmend.engine.space import check_not_full, check_space, writing_to
-from reelmend.engine.tracker import Tracker
-from reelmend.engine.workdir import WorkDir
-from reelmend.engine.worker import ChunkFailure
+from reelmend.engine.progress import Tracker
+from reelmend.engine.store.atomic import flushing, remove
+from reelmend.engine.store.history import PlanSummary, changes, load_summary, summarise
+from reelmend.engine.store.workdir import WorkDir
+from reelmend.engine.workers.failures import failure_of, is_hopeless
+from reelmend.engine.workers.runner import Runner
+from reelmend.engine.workers.worker import ChunkFailure
 from reelmend.errors import InputError, ReelmendError
 from reelmend.graph.stage import Segment
 from reelmend.results import Status, Summary
@@ -28,7 +28,7 @@ from reelmend.results import Status, Summary
 class Driver:
     plan: Plan
     work: WorkDir
-    pool: Pool
+    pool: Runner
     chunk_frames: int
     overwrite: bool
     notice: Callable[[str], None]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from reelmend.engine.blame import blame
+from reelmend.engine.errors import blame
 from reelmend.engine.fields import by_fields
 from reelmend.engine.plan import Plan
 from reelmend.graph.job import Node, Wire

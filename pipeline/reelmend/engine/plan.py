@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import xxhash
 
-from reelmend.engine.blame import blame
+from reelmend.engine.errors import blame
 from reelmend.engine.notices import once_each
 from reelmend.errors import InputError
 from reelmend.frames import Clip, Picture

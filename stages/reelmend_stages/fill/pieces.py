@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from reelmend import PixelFormat
-from reelmend_stages.boxes import Box, hole_boxes
-from reelmend_stages.compiled import kernel
+from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.kernels.compiled import kernel
 
 _LENGTH = 24  # pixels; motion and texture change along a hair, so it is filled in lengths of about this
 _FAR = 1 << 14  # pixels; the distance to what does not exist

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import Mask, Picture, PixelFormat, Stage, StageParams, Window
-from reelmend_stages.levels import Canvas, read_levels, whole_cells
+from reelmend_stages.imaging.levels import Canvas, read_levels, whole_cells
 from reelmend_stages.masks.scratches.lines import Scratch, Scratches
 
 _NEUTRAL = 128.0  # the level of chroma on a grey

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from reelmend_stages.compiled import kernel
+from reelmend_stages.kernels.compiled import kernel
 
 MID_GREY = 128.0  # levels; all that can be said of a plane with no known sample
 _STREAKY = 12  # pixels; in a thicker hole, interpolating along rows and columns leaves streaks

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.kernels.compiled import inline, kernel
 
 SIDE = 2  # pixels; the checker by which strength is compared, which still sees coarse grain
 SHEET = 512  # pixels; the side of a sheet of made grain, which wraps round

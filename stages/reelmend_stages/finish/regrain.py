@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import Mask, Picture, Stage, StageParams, Window
-from reelmend_stages.boxes import Box, hole_boxes
-from reelmend_stages.compiled import inline, kernel
 from reelmend_stages.finish.grain import CLIPPED, SHEET, SIDE, checker, colour_mix, grain_sheets, measure_grain
-from reelmend_stages.levels import Canvas, read_levels
+from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.imaging.levels import Canvas, read_levels
+from reelmend_stages.kernels.compiled import inline, kernel
 
 _BLOCK = 64  # pixels; a large hole is judged in parts, because its fill differs from place to place
 _RIM = 3  # samples round a block in which the surrounding grain is measured

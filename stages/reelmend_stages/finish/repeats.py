@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from reelmend import Mask, Picture, Reach, Stage, Window
-from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion
-from reelmend_stages.boxes import hole_boxes
-from reelmend_stages.levels import Canvas, read_levels
+from reelmend_stages.imaging.boxes import hole_boxes
+from reelmend_stages.imaging.levels import Canvas, read_levels
+from reelmend_stages.motion.stage import NEIGHBOUR_REACH, Motion
 
 
 class MatchRepeats(Stage):

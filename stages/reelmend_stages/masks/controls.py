@@ -14,9 +14,9 @@ import numpy as np
 from pydantic import Field, model_serializer
 
 from reelmend import FrameRange, Mask, StageParams, Window
-from reelmend_stages.analyse.motion import Motion
-from reelmend_stages.levels import whole_cells
+from reelmend_stages.imaging.levels import whole_cells
 from reelmend_stages.masks.combine import combine
+from reelmend_stages.motion.stage import Motion
 
 MOST_REPEATS = 3
 """The frames after its own of which a detector needs `protect`."""

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 from reelmend import Clip, Mask, Picture, Setup, Stage, Window
 from reelmend_stages.masks.adjust import Adjustments, grow
 from reelmend_stages.masks.paintings import painting_of
-from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, Look, origin_of
+from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, ColourTags, origin_of
 
 _LOSSY_TOLERANCE = 48  # levels; how far JPEG and subsampled chroma move a flat, strong colour
 _LOSSY_FRINGE = 5  # pixels; how far they bleed it into what surrounds it
@@ -38,7 +38,7 @@ class KeyMask(Stage):
 
     inputs = {"picture": Picture}
     outputs = {"mask": Mask}
-    _look = Look()
+    _look = ColourTags()
     _lossy = False
 
     def prepare(self, setup: Setup) -> Clip:
@@ -54,7 +54,7 @@ class KeyMask(Stage):
         return self.params.adjust(Mask(grow(keyed, _LOSSY_FRINGE * guessed)))
 
 
-def key_mask(picture: Picture, colour: tuple[int, ...], tolerance: float, look: Look) -> np.ndarray:
+def key_mask(picture: Picture, colour: tuple[int, ...], tolerance: float, look: ColourTags) -> np.ndarray:
     """Where red, green and blue are each within `tolerance` of the colour's, in levels of 255."""
     video_range = picture.format.family == "yuv" and look.range != FULL_RANGE
     shown = painting_of(Path(), picture, noisy=False, video_range=video_range, hd=look.matrix == BT709_MATRIX)

@@ -15,7 +15,7 @@ from reelmend import InputError, Picture, PixelFormat
 from reelmend_stages.masks.fit import Layout
 from reelmend_stages.media.files import check_file, check_size
 from reelmend_stages.media.orientation import EXIF_TURNS, UPRIGHT
-from reelmend_stages.media.stills import is_still, picture_of, read_exif, read_header, read_still
+from reelmend_stages.media.sequence.read_image import is_still, picture_of, read_exif, read_header, read_still
 
 _PILLOW_SUFFIXES = {".webp", ".tga", ".gif", ".pbm", ".pgm", ".ppm"}
 _PILLOW_FORMATS = ["WEBP", "GIF", "PPM", "PNG", "JPEG", "BMP", "TGA"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from reelmend import Mask, Picture, Stage, Window
-from reelmend_stages.levels import whole_cells
+from reelmend_stages.imaging.levels import whole_cells
 
 
 class Protect(Stage):

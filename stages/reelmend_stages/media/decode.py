@@ -12,12 +12,12 @@ from pydantic import Field, field_validator
 
 from reelmend import Clip, InputError, LocalPath, Picture, Setup, Source, StageParams
 from reelmend_stages.media.files import check_file
-from reelmend_stages.media.probe import probe_video
-from reelmend_stages.media.sequence import PictureSequence, check_series, probe_pictures, stated_rate
-from reelmend_stages.media.series import Pattern, find_pictures
-from reelmend_stages.media.stills import is_still
-from reelmend_stages.media.video import VideoFile
-from reelmend_stages.media.wav import check_wav, find_wav
+from reelmend_stages.media.sequence.read_image import is_still
+from reelmend_stages.media.sequence.reader import PictureSequence, check_series, probe_pictures, stated_rate
+from reelmend_stages.media.sequence.series import Pattern, find_pictures
+from reelmend_stages.media.sound.wav import check_wav, find_wav
+from reelmend_stages.media.video.probe import probe_video
+from reelmend_stages.media.video.reader import VideoFile
 
 _USUAL_RATE = 24
 

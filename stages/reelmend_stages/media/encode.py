@@ -13,20 +13,20 @@ import av
 from pydantic import Field
 
 from reelmend import Clip, InputError, LocalPath, Picture, Segment, Setup, Sink, StageParams, Window
-from reelmend_stages.media.ffv1 import Ffv1
-from reelmend_stages.media.fitting import plan_tracks
-from reelmend_stages.media.folders import PictureFolder, choose_suffix, is_folder
-from reelmend_stages.media.h264 import H264
-from reelmend_stages.media.join import join_segments
-from reelmend_stages.media.light import FLOATS_LOST, integer_clip, integer_picture
+from reelmend_stages.media.colour.transfer import FLOATS_LOST, integer_clip, integer_picture
 from reelmend_stages.media.origin import origin_of
-from reelmend_stages.media.pictures import PICTURE_FILES, PictureFile
-from reelmend_stages.media.profiles import Profile
-from reelmend_stages.media.prores import Flavour, ProRes
-from reelmend_stages.media.segments import write_segment
-from reelmend_stages.media.series import Pattern
-from reelmend_stages.media.tracks import Track
-from reelmend_stages.media.wav import plan_wavs
+from reelmend_stages.media.sequence.series import Pattern
+from reelmend_stages.media.sequence.write_image import PICTURE_FILES, PictureFile
+from reelmend_stages.media.sequence.writer import PictureFolder, choose_suffix, is_folder
+from reelmend_stages.media.sound.track_plan import plan_tracks
+from reelmend_stages.media.sound.tracks import Track
+from reelmend_stages.media.sound.wav import plan_wavs
+from reelmend_stages.media.video.ffv1 import Ffv1
+from reelmend_stages.media.video.h264 import H264
+from reelmend_stages.media.video.join import join_segments
+from reelmend_stages.media.video.profiles import Profile
+from reelmend_stages.media.video.prores import Flavour, ProRes
+from reelmend_stages.media.video.segments import write_segment
 
 _PROFILES: dict[str, type[Profile]] = {".mkv": Ffv1, ".mov": ProRes, ".mp4": H264}
 _PICTURE = "picture"

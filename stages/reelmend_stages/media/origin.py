@@ -13,12 +13,12 @@ import av
 import numpy as np
 
 from reelmend import Clip
+from reelmend_stages.media.colour.hdr import Hdr, per_frame_data
 from reelmend_stages.media.files import filtered, logged
-from reelmend_stages.media.hdr import Hdr, per_frame_data
-from reelmend_stages.media.header import Notes
+from reelmend_stages.media.formats.header import ImageMetadata
 
 if TYPE_CHECKING:
-    from reelmend_stages.media.series import PictureSeries
+    from reelmend_stages.media.sequence.series import PictureSeries
 
 FULL_RANGE, VIDEO_RANGE = 2, 1
 BT709_MATRIX = 1
@@ -31,7 +31,7 @@ _FINEST_CLOCK = 120_000
 
 
 @dataclass(frozen=True)
-class Look:
+class ColourTags:
     """How the samples are to be shown, in FFmpeg's codes."""
 
     range: int = 0
@@ -48,7 +48,7 @@ class Look:
     per_frame_data: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, frame: av.VideoFrame, aspect: Fraction = Fraction(0), field_order: int = 0) -> Look:
+    def of(cls, frame: av.VideoFrame, aspect: Fraction = Fraction(0), field_order: int = 0) -> ColourTags:
         colour_range = FULL_RANGE if frame.format.name.startswith("yuvj") else int(frame.color_range)
         # PyAV frees the name of an ICC profile twice, and aborts, once it has listed a frame's side data.
         side_data = filtered(frame, "sidedata", "mode=delete:type=ICC_PROFILE").side_data
@@ -99,7 +99,7 @@ class Timeline:
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    look: Look = field(default_factory=Look)
+    look: ColourTags = field(default_factory=ColourTags)
     alpha: bool = False
     timeline: Timeline | None = None
     """None for pictures, which follow the clip's rate."""
@@ -111,7 +111,7 @@ class Origin:
     """The second at which outputs start, when that is not 0: on a broadcast clock, or after `retimed`."""
     end: Fraction | None = None
     """The second at which outputs stop, when the last frames have been cut off."""
-    notes: Notes = field(default_factory=Notes)
+    notes: ImageMetadata = field(default_factory=ImageMetadata)
     """From a picture file, or the first of a folder."""
     jpeg: Path | None = None
     """That file, when it is a JPEG."""

@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import Clip, Mask, Picture, PixelFormat, Setup, Stage, StageParams, Window
-from reelmend_stages.media.hdr import Hdr
-from reelmend_stages.media.header import Notes
+from reelmend_stages.media.colour.hdr import Hdr
+from reelmend_stages.media.formats.header import ImageMetadata
 from reelmend_stages.media.orientation import UPRIGHT, Turn
-from reelmend_stages.media.origin import FULL_RANGE, Look, origin_of
+from reelmend_stages.media.origin import FULL_RANGE, ColourTags, origin_of
 from reelmend_stages.review.display import to_screen
 
 _PANELS = {"side_by_side": ("Before", "After"), "overlay": ("Repairs",), "both": ("Repairs", "After")}
@@ -40,7 +40,7 @@ class Compare(Stage):
     inputs = {"picture": Picture, "original": Picture, "mask": Mask | None}
     outputs = {"picture": Picture}
     by_field = False
-    _looks: dict[str, Look]
+    _looks: dict[str, ColourTags]
     _turn: Turn
 
     def prepare(self, setup: Setup) -> Clip:
@@ -60,7 +60,7 @@ class Compare(Stage):
             width=width * len(_PANELS[self.params.view]),
             height=height,
             format=PixelFormat("rgb"),
-            origin=replace(origin, look=look, alpha=False, notes=Notes(), jpeg=None),
+            origin=replace(origin, look=look, alpha=False, notes=ImageMetadata(), jpeg=None),
             interlaced=clip.interlaced and self._turn == UPRIGHT,
         )
 

@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from reelmend import Picture, PixelFormat
-from reelmend_stages.boxes import Box
-from reelmend_stages.levels import level_size
-from reelmend_stages.media.light import cineon_to_linear, linear_to_srgb
-from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, Look
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.levels import level_size
+from reelmend_stages.media.colour.transfer import cineon_to_linear, linear_to_srgb
+from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, ColourTags
 
 # The shares of red and blue in luma, by H.273's code for the matrix.
 _BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
@@ -21,7 +21,7 @@ _VIDEO_BLACK, _VIDEO_LUMA_SPAN, _VIDEO_CHROMA_SPAN = 16, 219, 224  # levels
 _SHOULDER = 0.6  # linear light; brighter light is squeezed and not clipped, so that damage in highlights still shows
 
 
-def to_screen(picture: Picture, look: Look, box: Box | None = None) -> np.ndarray:
+def to_screen(picture: Picture, look: ColourTags, box: Box | None = None) -> np.ndarray:
     """The picture, or a box of it, as (rows, columns, 3) bytes of red, green and blue. It is not turned upright."""
     box = box or Box.whole(picture.shape)
     if picture.format.family == "yuv":
@@ -31,7 +31,7 @@ def to_screen(picture: Picture, look: Look, box: Box | None = None) -> np.ndarra
     return cv2.merge(planes * (3 // len(planes)))
 
 
-def _from_yuv(picture: Picture, look: Look, box: Box) -> np.ndarray:
+def _from_yuv(picture: Picture, look: ColourTags, box: Box) -> np.ndarray:
     rows, columns = picture.format.subsampling
     down, across = np.arange(box.top, box.bottom), np.arange(box.left, box.right) // columns
     # Rows of interlaced 4:2:0 chroma alternate between the fields.
@@ -42,7 +42,7 @@ def _from_yuv(picture: Picture, look: Look, box: Box) -> np.ndarray:
     return cv2.convertScaleAbs(np.maximum(colours, 0, out=colours))
 
 
-def _yuv_matrix(picture: Picture, look: Look) -> np.ndarray:
+def _yuv_matrix(picture: Picture, look: ColourTags) -> np.ndarray:
     """From Y, U, V and 1 to red, green and blue of 0 to 255."""
     height, width = picture.shape
     red, blue = _MATRICES.get(look.matrix, _BT709 if height >= _HD_ROWS or width >= _HD_COLUMNS else _BT601)

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from reelmend import Picture, PixelFormat
-from reelmend_stages.levels import level_size
+from reelmend_stages.imaging.levels import level_size
 from reelmend_stages.media.planes import pack, planar_name
 from reelmend_stages.simulate.noise import grain
 

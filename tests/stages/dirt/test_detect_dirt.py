@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from harness import FORMATS, picture_of, run_stage
-from reelmend_stages.analyse.motion import EstimateMotion
 from reelmend_stages.masks.dirt.stage import DetectDirt
+from reelmend_stages.motion.stage import EstimateMotion
 from reelmend_stages.simulate.dirt import Soiling
 from reelmend_stages.simulate.scene import ball_position
 from shots import SHAPE, dirty_shot, other_shot, squared_error

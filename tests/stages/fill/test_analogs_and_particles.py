@@ -3,14 +3,15 @@ import itertools
 import numpy as np
 import pytest
 
-from reelmend_stages.fill import analogs, particles
-from reelmend_stages.fill.analogs.history import best_analogs, file_history
-from reelmend_stages.fill.analogs.patterns import NAMES, patterns
-from reelmend_stages.fill.particles.clusters import cluster_donors
-from reelmend_stages.fill.particles.field import SHARES, Field, Sites
-from reelmend_stages.fill.particles.filter import correct
 from reelmend_stages.fill.patches.distance import PatchLayout
 from reelmend_stages.fill.patches.volume import Grid, clear_patches, pack
+from reelmend_stages.fill.spatial.analogs import stage as analogs
+from reelmend_stages.fill.spatial.analogs.history import best_analogs, file_history
+from reelmend_stages.fill.spatial.analogs.patterns import NAMES, patterns
+from reelmend_stages.fill.spatial.particles import stage as particles
+from reelmend_stages.fill.spatial.particles.clusters import cluster_donors
+from reelmend_stages.fill.spatial.particles.field import SHARES, Field, Sites
+from reelmend_stages.fill.spatial.particles.filter import correct
 
 METHODS = pytest.mark.parametrize("method", [analogs, particles], ids=["analogs", "particles"])
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from reelmend import InputError
-from reelmend_stages.boxes import Box
-from reelmend_stages.fill.ar import inpaint
-from reelmend_stages.fill.ar.field import flat_taps, pad_plane, training_sites
-from reelmend_stages.fill.ar.model import TAUTNESS, fit, support, update_pixels
-from reelmend_stages.fill.ar.sampler import draw_parameters
-from reelmend_stages.fill.thin import inpaint_thin
+from reelmend_stages.fill.spatial.ar.field import flat_taps, pad_plane, training_sites
+from reelmend_stages.fill.spatial.ar.model import TAUTNESS, fit, support, update_pixels
+from reelmend_stages.fill.spatial.ar.sampler import draw_parameters
+from reelmend_stages.fill.spatial.ar.stage import inpaint
+from reelmend_stages.fill.spatial.patch_groups import inpaint_thin
+from reelmend_stages.imaging.boxes import Box
 
 SHAPE = (56, 72)
 Y, X = np.indices(SHAPE)

@@ -3,8 +3,8 @@ import pytest
 
 from harness import FORMATS, picture_of
 from reelmend import Picture
-from reelmend_stages.fill.choose import sort_wide_holes
-from reelmend_stages.fill.spatial import fill_picture
+from reelmend_stages.fill.spatial.base import fill_picture
+from reelmend_stages.fill.spatial.inpaint import sort_wide_holes
 
 
 def test_holes_are_sorted_by_size_and_surroundings():

@@ -4,10 +4,10 @@ import pytest
 
 from harness import FORMATS, picture_of, run_stage
 from reelmend import Mask
-from reelmend_stages.fill.ar import AutoregressiveFill
-from reelmend_stages.fill.ar.model import fit
-from reelmend_stages.fill.ar.sampler import draw_parameters
-from reelmend_stages.fill.spacetime import SpacetimeFill
+from reelmend_stages.fill.spatial.ar.model import fit
+from reelmend_stages.fill.spatial.ar.sampler import draw_parameters
+from reelmend_stages.fill.spatial.ar.stage import AutoregressiveFill
+from reelmend_stages.fill.temporal.stage import SpacetimeFill
 
 SHAPE = (61, 83)
 ANSWERS = ["least_squares", "mean", "sample"]

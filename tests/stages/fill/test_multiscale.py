@@ -4,12 +4,12 @@ import pytest
 
 from harness import FORMATS, picture_of, run_stage
 from reelmend import InputError, Mask
-from reelmend_stages.compiled import kernel
-from reelmend_stages.fill.multiscale import MultiscaleFill, candidates, inpaint
-from reelmend_stages.fill.multiscale.plan import choose_patch, fill_order
 from reelmend_stages.fill.patches.blocks import block_costs
 from reelmend_stages.fill.patches.distance import LANES, template_distance
-from reelmend_stages.fill.wide import inpaint_wide
+from reelmend_stages.fill.spatial.donor_blend import inpaint_wide
+from reelmend_stages.fill.spatial.multiscale.plan import choose_patch, fill_order
+from reelmend_stages.fill.spatial.multiscale.stage import MultiscaleFill, candidates, inpaint
+from reelmend_stages.kernels.compiled import kernel
 
 
 def noise(*shape):

@@ -4,10 +4,10 @@ import pytest
 
 from harness import FORMATS, picture_of
 from reelmend_stages.fill.pieces import cut_pieces
-from reelmend_stages.fill.spacetime.align import Exposure, align, shift_cubic
-from reelmend_stages.fill.spacetime.guess import trust
-from reelmend_stages.fill.spacetime.ring import UNSEEN, Ring, ring_cost, sample_ring
-from reelmend_stages.levels import read_levels
+from reelmend_stages.fill.temporal.adjacent.align import Exposure, align, shift_cubic
+from reelmend_stages.fill.temporal.adjacent.estimate import trust
+from reelmend_stages.fill.temporal.adjacent.ring import UNSEEN, Ring, ring_cost, sample_ring
+from reelmend_stages.imaging.levels import read_levels
 
 SHAPE = (48, 64)
 

@@ -9,9 +9,9 @@ from reelmend import Clip, InputError, Mask, Series, Setup, Window
 from reelmend_stages.fill.patches.modes import BEST, MEAN, vote_modes
 from reelmend_stages.fill.patches.volume import Grid, covering_patches
 from reelmend_stages.fill.patches.vote import vote
-from reelmend_stages.fill.spacetime import SpacetimeFill
-from reelmend_stages.fill.spacetime.pyramid import Volume
-from reelmend_stages.fill.spacetime.wexler import Method, complete_volume
+from reelmend_stages.fill.temporal.stage import SpacetimeFill
+from reelmend_stages.fill.temporal.wexler.pyramid import Volume
+from reelmend_stages.fill.temporal.wexler.solver import Method, complete_volume
 from shots import dirty_shot, other_shot
 
 SHAPE = (65, 97)
@@ -165,7 +165,7 @@ def test_the_mode_is_the_mean_when_wide_and_ignores_outliers_when_narrow():
 
 
 def test_a_hole_too_vast_for_one_crop_is_filled_to_its_far_corner(monkeypatch):
-    monkeypatch.setattr("reelmend_stages.fill.spacetime.drafts._VOLUME_PIXELS", 30_000)
+    monkeypatch.setattr("reelmend_stages.fill.temporal.propagate.partial_frames._VOLUME_PIXELS", 30_000)
     scene, mask = texture((240, 260)), np.zeros((240, 260), bool)
     mask[:180, :190] = True
     corner = fill(inputs([scene], [mask]), method="patches")[0, :60, :60]

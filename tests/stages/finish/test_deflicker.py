@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from harness import FORMATS, picture_of, run_stage
-from reelmend_stages.analyse.motion import EstimateMotion
-from reelmend_stages.finish.deflicker import Deflicker
 from reelmend_stages.finish.deflicker.gain import apply_gain
+from reelmend_stages.finish.deflicker.stage import Deflicker
+from reelmend_stages.motion.stage import EstimateMotion
 
 GATE = np.s_[:, :6]
 

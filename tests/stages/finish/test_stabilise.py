@@ -9,9 +9,9 @@ import reelmend
 from films import read_film, same_frames, write_film
 from harness import FORMATS, picture_of, run_stage
 from reelmend import Picture
-from reelmend_stages.analyse.motion import EstimateMotion
-from reelmend_stages.finish.stabilise import Stabilise
 from reelmend_stages.finish.stabilise.move import move_picture
+from reelmend_stages.finish.stabilise.stage import Stabilise
+from reelmend_stages.motion.stage import EstimateMotion
 from weave import SHAPE, filmed, place_of, scenery
 
 FRAMES = 16

@@ -6,9 +6,9 @@ import pytest
 
 from harness import run_stage
 from reelmend import Mask
-from reelmend_stages.analyse.motion import EstimateMotion
 from reelmend_stages.masks.controls import DetectorParams
 from reelmend_stages.masks.dirt.stage import DetectDirt
+from reelmend_stages.motion.stage import EstimateMotion
 from shots import SHAPE, dirty_shot
 
 SHOT = dirty_shot(3)

@@ -7,10 +7,10 @@ import pytest
 from PIL import ExifTags, Image
 
 from reelmend import Clip, InputError, PixelFormat
-from reelmend_stages.masks.imported import ImportMask
+from reelmend_stages.masks.imported.stage import ImportMask
 from reelmend_stages.masks.save import SaveMask
 from reelmend_stages.media.decode import Decode
-from reelmend_stages.media.origin import Look, Origin
+from reelmend_stages.media.origin import ColourTags, Origin
 from transfer import prepared, read_range, write_segments
 
 FILM = Clip(64, 48, 5, Fraction(24), PixelFormat("grey"))
@@ -161,7 +161,7 @@ def test_a_mask_painted_over_a_turned_film_fits_it_and_so_do_its_saved_masks(tmp
 
 
 def test_a_mask_painted_over_a_screenshot_of_anamorphic_film_fits_it(tmp_path):
-    film = replace(FILM, origin=Origin(Look(aspect=Fraction(2))))
+    film = replace(FILM, origin=Origin(ColourTags(aspect=Fraction(2))))
     Image.fromarray(MARKS.repeat(2, 1)).save(tmp_path / "mask.png")
     stage, _ = prepared(ImportMask, film=film, path=tmp_path / "mask.png")
     assert np.array_equal(next(stage.read(0))[1].pixels, MARKS)

@@ -5,7 +5,7 @@ import pytest
 
 from films import make_frames, plane_views, video_frame, write_film
 from reelmend import Clip, InputError, PixelFormat
-from reelmend_stages.masks.imported import ImportMask
+from reelmend_stages.masks.imported.stage import ImportMask
 from reelmend_stages.media.decode import Decode
 from transfer import prepared, read_range
 

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from reelmend import Clip, InputError, PixelFormat
-from reelmend_stages.masks.imported import ImportMask
+from reelmend_stages.masks.imported.stage import ImportMask
 from reelmend_stages.masks.save import SaveMask
 from transfer import prepared, read_range, write_segments
 

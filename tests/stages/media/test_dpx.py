@@ -9,12 +9,12 @@ import OpenImageIO as oiio
 import pytest
 
 from reelmend import InputError, PixelFormat
-from reelmend_stages.media.dpx import Dpx, blank_dpx
-from reelmend_stages.media.dpx_packing import Packing
-from reelmend_stages.media.dpx_words import merge_words, split_words
-from reelmend_stages.media.exr import write_exr
+from reelmend_stages.media.formats.dpx import Dpx, blank_dpx
+from reelmend_stages.media.formats.dpx_packing import Packing
+from reelmend_stages.media.formats.dpx_words import merge_words, split_words
+from reelmend_stages.media.formats.exr import write_exr
 from reelmend_stages.media.planes import unpack
-from reelmend_stages.media.stills import read_still
+from reelmend_stages.media.sequence.read_image import read_still
 from transfer import transfer
 
 FORMATS = Path(__file__).parents[4] / "shared" / "formats"

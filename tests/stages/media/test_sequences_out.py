@@ -11,9 +11,9 @@ import reelmend
 from films import make_frames, read_film, write_film
 from reelmend import InputError, PixelFormat
 from reelmend_stages.media.decode import Decode
-from reelmend_stages.media.dpx import Dpx, blank_dpx
-from reelmend_stages.media.exr import write_exr
-from reelmend_stages.media.stills import read_still
+from reelmend_stages.media.formats.dpx import Dpx, blank_dpx
+from reelmend_stages.media.formats.exr import write_exr
+from reelmend_stages.media.sequence.read_image import read_still
 from transfer import prepared, transfer
 
 LOG = PixelFormat("rgb", 10, log=True)

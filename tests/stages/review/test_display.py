@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from reelmend import Picture, PixelFormat
-from reelmend_stages.boxes import Box
-from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, Look
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, ColourTags
 from reelmend_stages.media.planes import unpack
 from reelmend_stages.review.display import to_screen
 
@@ -20,7 +20,7 @@ COLOURS = np.array([[200, 30, 40], [20, 180, 60], [40, 50, 220], [0, 0, 0], [255
 def test_yuv_that_ffmpeg_made_shows_its_colours(pixels, colour_range, matrix, code, width):
     bars = av.VideoFrame.from_ndarray(np.tile(COLOURS.repeat(width, 0), (8, 1, 1)), "rgb24")
     picture = unpack(bars.reformat(format=pixels, dst_colorspace=matrix, dst_color_range=colour_range))
-    shown = to_screen(picture, Look(colour_range, code))
+    shown = to_screen(picture, ColourTags(colour_range, code))
     assert np.abs(shown[4, width // 2 :: width].astype(int) - COLOURS).max() <= 2
 
 
@@ -28,11 +28,13 @@ def test_a_box_that_splits_chroma_samples_equals_that_part_of_the_whole():
     rng, pixel_format = np.random.default_rng(0), PixelFormat("yuv", 8, (2, 2))
     picture = Picture(tuple(rng.integers(0, 256, s, np.uint8) for s in pixel_format.plane_shapes(11, 13)), pixel_format)
     box = Box(3, 5, 11, 13)
-    assert np.array_equal(to_screen(picture, Look(), box), to_screen(picture, Look())[box.slices])
+    assert np.array_equal(to_screen(picture, ColourTags(), box), to_screen(picture, ColourTags())[box.slices])
 
 
 def shades(samples, pixel_format, **look):
-    return to_screen(Picture((np.array([samples], pixel_format.dtype),), pixel_format), Look(**look))[0, :, 1].tolist()
+    return to_screen(Picture((np.array([samples], pixel_format.dtype),), pixel_format), ColourTags(**look))[
+        0, :, 1
+    ].tolist()
 
 
 def test_log_and_float_show_black_and_mid_grey_as_srgb_does_and_keep_highlights_apart():

@@ -14,7 +14,7 @@ from PIL import Image, ImageOps
 import reelmend
 from films import make_frames, read_film, write_film
 from reelmend import InputError, PixelFormat
-from reelmend_stages.media.dpx import blank_dpx
+from reelmend_stages.media.formats.dpx import blank_dpx
 from reelmend_stages.review.ledger import ROW
 from reelmend_stages.review.report.build import build_report
 from reelmend_stages.review.report.shortlist import Shortlist

@@ -14,7 +14,7 @@ from PIL import Image
 import reelmend
 from films import read_film, read_sound, same_frames, write_film
 from reelmend import InputError, Picture, PixelFormat
-from reelmend_stages.media.dpx import blank_dpx
+from reelmend_stages.media.formats.dpx import blank_dpx
 from reelmend_stages.review.ledger import Ledger, repair_id
 from reelmend_stages.review.revert.job import revert
 from soiled import FRAMES, HEIGHT, SPECKS, WIDTH, soiled_frames, with_originals, write_soiled

@@ -6,11 +6,11 @@ import pytest
 
 from harness import FORMATS, picture_of, run_stage
 from reelmend import Mask
-from reelmend_stages.analyse.motion import EstimateMotion
-from reelmend_stages.boxes import Box
 from reelmend_stages.fill.scratches import RemoveScratches
-from reelmend_stages.levels import read_levels
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.levels import read_levels
 from reelmend_stages.masks.scratches.stage import DetectScratches
+from reelmend_stages.motion.stage import EstimateMotion
 from reelmend_stages.simulate.scene import street
 from reelmend_stages.simulate.scratches import Gouge, random_gouges, scratch
 from reelmend_stages.simulate.stock import expose, scan

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.boxes import Box
+from reelmend_stages.imaging.boxes import Box
 
 _SHADE_FORGIVEN = 0.8  # of an even difference in level, which blending removes
 _TURNED = 1.15  # times the cost; light and perspective make an unturned donor the likelier

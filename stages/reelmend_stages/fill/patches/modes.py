@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from reelmend_stages.compiled import inline, kernel
 from reelmend_stages.fill.patches.volume import Grid
+from reelmend_stages.kernels.compiled import inline, kernel
 
 MEAN = 3.0
 """A bandwidth, in standard deviations of the proposals, at which the mode is their weighted mean (eq. 3)."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend_stages.compiled import inline, kernel
 from reelmend_stages.fill.patches.distance import PatchLayout, patch_distance
 from reelmend_stages.fill.patches.volume import Grid
+from reelmend_stages.kernels.compiled import inline, kernel
 
 UNMATCHED = 1 << 40
 """The distance of a patch that has no donor."""

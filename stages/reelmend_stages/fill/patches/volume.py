@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend_stages.compiled import kernel
 from reelmend_stages.fill.patches.distance import LANES
+from reelmend_stages.kernels.compiled import kernel
 
 
 class Grid(NamedTuple):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from reelmend_stages.compiled import kernel
 from reelmend_stages.fill.patches.search import UNMATCHED
 from reelmend_stages.fill.patches.volume import Grid
+from reelmend_stages.kernels.compiled import kernel
 
 _GAMMA = 1.3  # the paper's fall in confidence for each pixel of depth into the hole
 _PERCENTILE = 0.75  # the paper's choice of sigma squared among the distances

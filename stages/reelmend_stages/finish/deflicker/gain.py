@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from reelmend import Picture, PixelFormat
-from reelmend_stages.levels import level_size
+from reelmend_stages.imaging.levels import level_size
 
 _SHOULDER = 235  # levels; above it a cut in gain eases off, so that burnt-out white stays white
 _GAMMA = 2.4  # a gain in video's levels is this power of it in light

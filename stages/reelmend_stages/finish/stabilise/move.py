@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 
 from reelmend import Picture
-from reelmend_stages.boxes import Box
-from reelmend_stages.levels import tamed
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.levels import tamed
 
 
 def move_picture(

@@ -13,8 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from reelmend_stages.compiled import inline, kernel
-from reelmend_stages.vectors import VectorCode
+from reelmend_stages.kernels.compiled import inline, kernel
+from reelmend_stages.kernels.vectors import VectorCode
 
 LANES = 16
 """Output channels computed at once. Every layer has a multiple of this."""

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from reelmend import Picture
-from reelmend_stages.boxes import Box
+from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.masks.dirt.evidence import Reference, gather_evidence
 from reelmend_stages.masks.dirt.marks import Mark, find_marks
 from reelmend_stages.masks.dirt.network import BORDER, dirt_odds

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.analyse.flow import Flow
-from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.kernels.compiled import inline, kernel
 from reelmend_stages.masks.dirt.seeds import find_seeds
 from reelmend_stages.masks.dirt.twins import paste_twins
+from reelmend_stages.motion.flow import Flow
 
 _SAMPLE_POINTS = 6000  # enough for a stable median
 _LEAST_NOISE = 1.0  # levels; smoothed or heavily coded film still has coding noise

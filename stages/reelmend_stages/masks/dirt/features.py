@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.kernels.compiled import inline, kernel
 
 FEATURES = 10
 

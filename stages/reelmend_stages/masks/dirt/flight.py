@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from reelmend_stages.boxes import Box
-from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.kernels.compiled import inline, kernel
 
 _FURTHEST = 72  # pixels an exposure
 _POINTS = 12  # of the mark's strongest pixels are compared

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.boxes import Box
+from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.masks.dirt.evidence import Evidence
 from reelmend_stages.masks.dirt.seeds import firm_share
 from reelmend_stages.masks.dirt.traits import (

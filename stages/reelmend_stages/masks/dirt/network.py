@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from reelmend_stages.compiled import kernel
+from reelmend_stages.kernels.compiled import kernel
 from reelmend_stages.masks.dirt.convolution import NO_FLOOR, UNIT, convolve, pack_layer
 from reelmend_stages.masks.dirt.evidence import Evidence
 from reelmend_stages.masks.dirt.features import FEATURES, write_features

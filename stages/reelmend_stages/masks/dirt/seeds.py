@@ -5,8 +5,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from reelmend_stages.boxes import Box
-from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.kernels.compiled import inline, kernel
 
 _FLOOR = 3.5  # levels over 3x3 pixels; fainter marks are not seen in a moving picture
 _NOISES = 1.8  # times the noise of a frame difference; grain alone almost never spikes so far over 3x3 pixels

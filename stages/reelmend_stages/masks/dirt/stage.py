@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from reelmend import Label, Mask, Picture, Reach, Stage, Window
-from reelmend_stages.analyse.motion import NEIGHBOUR_REACH, Motion, Neighbour
 from reelmend_stages.masks.controls import DetectorParams, protected_pixels
 from reelmend_stages.masks.dirt.detect import Working, find_dirt
 from reelmend_stages.masks.dirt.evidence import Reference
+from reelmend_stages.motion.stage import NEIGHBOUR_REACH, Motion, Neighbour
 
 _LEAST_ODDS = 0.5  # log odds; when in doubt, the picture is left alone
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from reelmend_stages.boxes import Box
-from reelmend_stages.compiled import inline, kernel
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.kernels.compiled import inline, kernel
 from reelmend_stages.masks.dirt.evidence import Evidence
 from reelmend_stages.masks.dirt.flight import flight_costs
 

@@ -15,8 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from reelmend_stages.compiled import inline, kernel
-from reelmend_stages.vectors import VectorCode
+from reelmend_stages.kernels.compiled import inline, kernel
+from reelmend_stages.kernels.vectors import VectorCode
 
 _FURTHEST = 64  # pixels searched each way, beyond the optical flow
 _NEAREST = 16  # the same for the smallest spots, which have chance twins in any wide search

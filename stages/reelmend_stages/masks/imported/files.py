@@ -14,12 +14,12 @@ from reelmend import Clip, InputError, Picture
 from reelmend_stages.masks.fit import Layout
 from reelmend_stages.masks.paintings import Painting, painting_of, read_layout, read_painting
 from reelmend_stages.media.files import check_file, open_video, stamp
-from reelmend_stages.media.index import packets_of
-from reelmend_stages.media.numbering import check_no_gaps, numbered_pictures
 from reelmend_stages.media.orientation import Turn
 from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, VIDEO_RANGE, origin_of
-from reelmend_stages.media.probe import probe_video
-from reelmend_stages.media.video import VideoFile
+from reelmend_stages.media.sequence.numbering import check_no_gaps, numbered_pictures
+from reelmend_stages.media.video.index import packets_of
+from reelmend_stages.media.video.probe import probe_video
+from reelmend_stages.media.video.reader import VideoFile
 
 _SAMPLES = 7  # frames, spread over a mask, that show how it was painted
 

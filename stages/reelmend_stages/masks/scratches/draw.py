@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reelmend_stages.boxes import Box
+from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.masks.scratches.lines import Scratch
 from reelmend_stages.masks.scratches.measure import Trace
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reelmend import Label
-from reelmend_stages.boxes import Box
+from reelmend_stages.imaging.boxes import Box
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.compiled import kernel
+from reelmend_stages.kernels.compiled import kernel
 
 BANDS = 32
 """A frame is searched as this many bands of rows. A band's mean keeps a scratch, and loses grain and most texture."""

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from reelmend import Mask, Picture, Reach, Stage, Window
-from reelmend_stages.analyse.motion import Motion
-from reelmend_stages.levels import whole_cells
+from reelmend_stages.imaging.levels import whole_cells
 from reelmend_stages.masks.controls import MOST_REPEATS, Controls, DetectorParams, protected_pixels
 from reelmend_stages.masks.scratches.draw import draw_scratch
 from reelmend_stages.masks.scratches.lines import Scratch, Scratches
@@ -16,6 +15,7 @@ from reelmend_stages.masks.scratches.measure import measure_lines
 from reelmend_stages.masks.scratches.odds import Sighting, is_outline, sighting_odds, track_odds
 from reelmend_stages.masks.scratches.search import BANDS, band_pyramid, find_candidates
 from reelmend_stages.masks.scratches.traits import Strip
+from reelmend_stages.motion.stage import Motion
 
 _LEAST_ODDS = 0.5  # log odds; when in doubt, the picture is left alone
 _MOST_HELP = 3.0  # log odds that a track can add to a sighting; below that, other frames are not even read

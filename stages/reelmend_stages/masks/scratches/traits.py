@@ -7,8 +7,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.analyse.flow import Flow
 from reelmend_stages.masks.scratches.search import BANDS, Candidate
+from reelmend_stages.motion.flow import Flow
 
 _RADIUS = 10  # samples each side of a line, at its scale
 _OFFSETS = np.arange(-_RADIUS, _RADIUS + 1, dtype=np.float32)

@@ -14,13 +14,13 @@ import numpy as np
 
 from reelmend import Clip, Picture, Setup
 from reelmend_stages.media.encode import Encode
-from reelmend_stages.media.ffv1 import Ffv1
 from reelmend_stages.media.files import open_video
-from reelmend_stages.media.join import scan_timecode
 from reelmend_stages.media.origin import origin_of, timeline_of
-from reelmend_stages.media.pictures import PictureFile
-from reelmend_stages.media.stills import read_header
+from reelmend_stages.media.sequence.read_image import read_header
+from reelmend_stages.media.sequence.write_image import PictureFile
 from reelmend_stages.media.timecode import advance
+from reelmend_stages.media.video.ffv1 import Ffv1
+from reelmend_stages.media.video.join import scan_timecode
 from reelmend_stages.review.ledger.checksums import holds, own_pixels
 from reelmend_stages.review.ledger.header import FilmFile
 

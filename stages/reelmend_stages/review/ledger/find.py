@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from reelmend import Label, Picture
-from reelmend_stages.compiled import kernel
+from reelmend_stages.kernels.compiled import kernel
 from reelmend_stages.review.ledger.cells import Grid, layers
 from reelmend_stages.review.ledger.repairs import ROW, FrameRepairs
 

@@ -17,7 +17,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from reelmend_stages.compiled import kernel
+from reelmend_stages.kernels.compiled import kernel
 
 LANES = 8
 Stream = Sequence[np.ndarray]

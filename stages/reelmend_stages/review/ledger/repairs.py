@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reelmend import Picture
-from reelmend_stages.boxes import Box
+from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.review.ledger.cells import Grid, layers
 
 ROW = np.dtype(

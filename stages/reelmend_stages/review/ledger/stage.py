@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from reelmend import Clip, InputError, Picture, Setup, Window
-from reelmend_stages.analyse.motion import Motion
+from reelmend_stages.motion.stage import Motion
 from reelmend_stages.review.ledger.find import find_repairs
 from reelmend_stages.review.ledger.provenance import header_for
 from reelmend_stages.review.ledger.recording import Entry, Recording

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reelmend import Clip, InputError, Picture, Setup
-from reelmend_stages.boxes import Box
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.media.colour.transfer import integer_picture
 from reelmend_stages.media.decode import Decode
 from reelmend_stages.media.files import open_video
-from reelmend_stages.media.light import integer_picture
 from reelmend_stages.media.orientation import Turn
-from reelmend_stages.media.origin import Look, origin_of
-from reelmend_stages.media.video import damaged
+from reelmend_stages.media.origin import ColourTags, origin_of
+from reelmend_stages.media.video.reader import damaged
 from reelmend_stages.review.display import to_screen
 from reelmend_stages.review.ledger import Ledger
 from reelmend_stages.review.ledger.checksums import raw_frame
@@ -32,7 +32,7 @@ _MOST_PADDING = 3  # pixels that a lossy codec adds to a side
 class Pair(NamedTuple):
     before: Picture
     after: Picture
-    looks: tuple[Look, Look]
+    looks: tuple[ColourTags, ColourTags]
 
     def on_screen(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
         return to_screen(self.before, self.looks[0], box), to_screen(self.after, self.looks[1], box)

@@ -20,7 +20,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from reelmend_stages.boxes import Box
+from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.media.files import logged
 from reelmend_stages.media.orientation import Turn
 from reelmend_stages.review.ledger import Ledger, Repair, repair_id

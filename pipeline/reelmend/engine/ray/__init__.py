@@ -1,0 +1,1 @@
+"""Workers as Ray actors, on a private Ray or on a cluster."""

@@ -1,0 +1,104 @@
+"""Finished pieces on disk. A segment is a folder named by its fingerprint, and carries a hash of its contents."""
+
+from __future__ import annotations
+
+import json
+import re
+import secrets
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import xxhash
+
+from reelmend.engine.plan import Piece
+from reelmend.engine.store.atomic import files_in, read_record, remove, sync, sync_tree, write_record
+
+Tallies = Mapping[str, Mapping[str, int]]
+"""The counts for the summary, by node."""
+
+_OURS = re.compile(r"[0-9a-f]{32}(\.[0-9a-f]+\.partial)?")
+_RECORD = "segment.json"
+_CONTENTS = "data"
+
+
+@dataclass(frozen=True)
+class SegmentStore:
+    folder: Path
+
+    def contents(self, piece: Piece) -> Path:
+        """The folder that the sink filled."""
+        return self.folder / piece.fingerprint / _CONTENTS
+
+    def begin(self, piece: Piece) -> Path:
+        """An empty folder for a sink to fill, under a name that no other attempt shares."""
+        contents = self.folder / f"{piece.fingerprint}.{secrets.token_hex(4)}.partial" / _CONTENTS
+        contents.mkdir(parents=True)
+        return contents
+
+    def finish(self, piece: Piece, contents: Path, tallies: Tallies) -> None:
+        """Give a filled folder from `begin` its final name."""
+        draft, final = contents.parent, self.folder / piece.fingerprint
+        record = {"frames": [piece.frames.start, piece.frames.stop], "tallies": tallies}
+        write_record(draft / _RECORD, {**record, "hash": _hash(contents, record)}, durable=False)
+        sync_tree(draft)
+        try:
+            draft.rename(final)  # fails if the name is taken, so that two attempts cannot undo each other
+        except OSError:
+            if self.is_sound(piece):  # another attempt got there first, with the same frames
+                remove(draft)
+                return
+            remove(final)
+            draft.rename(final)
+        sync(self.folder)
+
+    def is_sound(self, piece: Piece) -> bool:
+        """Whether the piece is there, and holds just what was written."""
+        record = read_record(self.folder / piece.fingerprint / _RECORD)
+        try:
+            return "hash" in record and record.pop("hash") == _hash(self.contents(piece), record)
+        except OSError:
+            return False
+
+    def size(self, piece: Piece) -> int:
+        return sum(file.stat().st_size for file in files_in(self.contents(piece)))
+
+    def tallies(self, piece: Piece) -> Tallies:
+        return read_record(self.folder / piece.fingerprint / _RECORD).get("tallies", {})
+
+    def fingerprints(self) -> set[str]:
+        """The names of all finished segments, sound or not."""
+        return {entry.name for entry in self._entries() if not entry.suffix}
+
+    def remove_drafts(self) -> None:
+        for entry in self._entries():
+            if entry.suffix:
+                remove(entry)
+
+    def remove_superseded(self, current: Collection[str], frames: range) -> None:
+        """Remove the segments within `frames` that are not among the current ones."""
+        for name in self.fingerprints().difference(current):
+            match read_record(self.folder / name / _RECORD).get("frames"):
+                case [int(start), int(stop)] if start < frames.start or stop > frames.stop:
+                    continue
+            remove(self.folder / name)
+
+    def remove_all(self) -> None:
+        for entry in self._entries():
+            remove(entry)
+        with suppress(OSError):  # it holds something of the user's
+            self.folder.rmdir()
+
+    def _entries(self) -> list[Path]:
+        return [entry for entry in self.folder.glob("*") if _OURS.fullmatch(entry.name)]
+
+
+def _hash(folder: Path, record: Mapping[str, object]) -> str:
+    digest = xxhash.xxh3_128(json.dumps(record, sort_keys=True).encode())
+    for path in files_in(folder):
+        digest.update(ascii((path.relative_to(folder).as_posix(), path.stat().st_size)).encode())
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""Commands that build a job of their own."""

@@ -1,6 +1,0 @@
-"""Rebuild whole lost frames by moving the frames at the two ends of the gap along the motion between them."""
-
-from reelmend_stages.fill.lost.gap import Gap, Still, bridge, rebuild
-from reelmend_stages.fill.lost.runs import LOST_REACH, rebuild_lost
-
-__all__ = ["LOST_REACH", "Gap", "Still", "bridge", "rebuild", "rebuild_lost"]

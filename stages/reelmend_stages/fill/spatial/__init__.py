@@ -1,0 +1,1 @@
+"""Fills from a single frame."""

@@ -1,0 +1,1 @@
+"""Chen and Reiter's best analogs."""

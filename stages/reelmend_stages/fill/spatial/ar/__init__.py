@@ -1,0 +1,1 @@
+"""Kokaram's autoregressive fill."""

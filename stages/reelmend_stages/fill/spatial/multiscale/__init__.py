@@ -1,0 +1,1 @@
+"""Cant and Langensiepen's multiscale patch search."""

@@ -1,0 +1,1 @@
+"""Borrel-Jensen's particle filter."""

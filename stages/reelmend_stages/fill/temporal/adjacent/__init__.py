@@ -1,0 +1,1 @@
+"""Small, short-lived holes, filled from the nearest exposures."""

@@ -1,0 +1,46 @@
+"""Find the run of lost frames round a window's frame, and the known frames at its ends."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reelmend import Mask, Picture, Window
+from reelmend_stages.fill.temporal.lost.gap import Still, bridge, rebuild
+
+_LONGEST_RUN = 12  # frames; half a second, beyond which the two ends say little about what lay between
+LOST_REACH = _LONGEST_RUN + 1
+"""The frames of `picture` and `mask`, on each side, that a stage calling `rebuild_lost` must declare."""
+_LOST_SHARE = 0.85  # of a frame; what is left is too little to align a fill by
+_USABLE_SHARE = 0.5  # of a frame; with more hole than this it cannot be the end of a gap
+
+
+def rebuild_lost(window: Window) -> Picture | None:
+    """The window's frame with its masked samples rebuilt, or None unless it is a lost frame in a short run."""
+    if window.mask.is_empty or _hole_share(window.mask) < _LOST_SHARE:
+        return None
+    pictures, masks = window.series("picture", Picture), window.series("mask", Mask)
+
+    def is_usable(frame: int) -> bool:
+        return frame in masks.frames and _hole_share(masks[frame]) < _USABLE_SHARE
+
+    def end_of_run(step: int) -> int:
+        frame = window.frame
+        while abs(frame - window.frame) < _LONGEST_RUN and frame + step in masks.frames and not is_usable(frame + step):
+            frame += step
+        return frame
+
+    def side(end: int, step: int) -> list[Still]:
+        frames = [frame for frame in (end, end + step) if is_usable(end) and is_usable(frame)]
+        return [Still(pictures[frame], masks[frame]) for frame in frames]
+
+    first, last = end_of_run(-1), end_of_run(1)
+    length = last - first + 1
+    if length > _LONGEST_RUN or not (is_usable(first - 1) or is_usable(last + 1)):
+        return None
+    gap = window.memo("lost frames", last, lambda: bridge(side(first - 1, -1), side(last + 1, 1), length))
+    window.tally["lost frames rebuilt"] += 1
+    return rebuild(gap, window.frame - first, window.picture, window.mask)
+
+
+def _hole_share(mask: Mask) -> float:
+    return int(np.count_nonzero(mask.pixels)) / mask.pixels.size

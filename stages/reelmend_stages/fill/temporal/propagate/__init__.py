@@ -1,0 +1,1 @@
+"""Wide or lasting holes, filled with pixels carried along the flow."""

@@ -1,0 +1,123 @@
+"""What the completion of wide holes knows about the frames in a window, each fact worked out once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import NamedTuple, TypeVar
+
+import cv2
+import numpy as np
+
+from reelmend import Clip, Mask, Picture, Window
+from reelmend_stages.fill.temporal.propagate.tracks import FrameMotion, Proxy, cut_between, link, sketch
+from reelmend_stages.imaging.boxes import hole_boxes
+
+SLAB = 2
+"""Frames on each side of a block's border that are solved first, when patches alone fill the hole."""
+
+_HELD_BYTES = 750e6  # for the frames in reach; flow, crops and the program itself take the rest of 2 GB
+_LASTING = 4  # frames; dirt on a repeated frame lasts two or three
+_LASTING_SHARE = 0.3  # of a hole that must stay hidden so long
+_LARGE_PIXELS, _LARGE_SHARE = 1024, 0.004  # a hole above both moves in more than one piece
+_BLANK_SHARE = 0.98  # of a frame; with more masked, its motion cannot be measured
+_GAP = 8  # blank frames across which a cut is looked for
+
+Result = TypeVar("Result")
+
+
+def frame_bytes(clip: Clip) -> int:
+    """The memory that one frame takes, with its mask and its luma."""
+    samples = sum(rows * columns for rows, columns in clip.format.plane_shapes(*clip.shape))
+    return samples * clip.format.dtype.itemsize + 2 * clip.width * clip.height
+
+
+class Spans(NamedTuple):
+    """The block grid, and how many frames away donors may lie."""
+
+    block: int
+    donors: int
+
+    def fitted(self, clip: Clip) -> Spans:
+        """Shortened until the frames in reach fit in memory."""
+        scale = min(_HELD_BYTES / frame_bytes(clip) / (2 * self.block + 2 * self.donors), 1)
+        block = max(int(self.block * scale), 2 * SLAB + 1)
+        return Spans(block, max(int(self.donors * scale), min(self.donors, block)))
+
+    @property
+    def margin(self) -> int:
+        """Frames beyond a block that its solution may read."""
+        return max(self.donors, self.block) + SLAB + _GAP
+
+    def needs(self, frames: range) -> range:
+        first, last = frames.start // self.block, (frames.stop - 1) // self.block
+        return range(first * self.block - self.margin, (last + 1) * self.block + self.margin + 1)
+
+
+class FrameCache:
+    """The pictures and masks round the window's frame, with their cuts and completed flow."""
+
+    def __init__(self, window: Window, spans: Spans) -> None:
+        self.window, self.spans = window, spans
+        self.pictures, self._masks = window.series("picture", Picture), window.series("mask", Mask)
+        self.frames = self.pictures.frames
+
+    def mask(self, frame: int) -> np.ndarray:
+        return self._masks[frame].pixels
+
+    def is_blank(self, frame: int) -> bool:
+        mask = self.mask(frame)
+        return self._kept("blank", frame, lambda: bool(np.count_nonzero(mask) > _BLANK_SHARE * mask.size))
+
+    def wide_holes(self, frame: int) -> np.ndarray:
+        """The masked pixels whose hole is too large or too lasting for the adjacent frames to fill."""
+        mask = self.mask(frame)
+        wide = np.zeros(mask.shape, bool)
+        large = max(_LARGE_PIXELS, _LARGE_SHARE * mask.size)
+        nearby = [n for n in range(frame - _LASTING + 1, frame + _LASTING) if n in self.frames]
+        for box in hole_boxes(mask):
+            hidden = np.array([self.mask(n)[box.slices] for n in nearby])
+            stays = np.zeros(box.shape, bool)
+            for first in range(len(nearby) - _LASTING + 1):
+                stays |= hidden[first : first + _LASTING].all(0)
+            count, labels, stats, _ = cv2.connectedComponentsWithStats(mask[box.slices].astype(np.uint8))
+            areas = stats[:, cv2.CC_STAT_AREA]
+            chosen = (areas >= large) | (np.bincount(labels[stays], minlength=count) >= _LASTING_SHARE * areas)
+            wide[box.slices] |= np.take(chosen, labels.astype(int)) & (labels > 0)
+        return wide
+
+    def link(self, frame: int, step: int) -> FrameMotion:
+        """From `frame` to the one a `step` of 1 or -1 away."""
+        shape = self.window.picture.shape
+        return self._kept(step, frame, lambda: link(self._sketch(frame), self._sketch(frame + step), shape))
+
+    def shot(self, frame: int, within: range, *, tracked: bool) -> range:
+        """The frames `within` that share a shot with `frame`. Blank frames end it too when it must be `tracked`."""
+        within = range(max(within.start, self.frames.start), min(within.stop, self.frames.stop))
+        for number in within:  # in order, since stepping back through a video seeks at each step
+            self.pictures[number], self.mask(number)
+
+        def joined(later: int) -> bool:
+            return not (tracked and (self.is_blank(later - 1) or self.is_blank(later))) and not self._cuts(later)
+
+        start, stop = frame, frame + 1
+        while start > within.start and joined(start):
+            start -= 1
+        while stop < within.stop and joined(stop):
+            stop += 1
+        return range(start, stop)
+
+    def _cuts(self, frame: int) -> bool:
+        """Whether a shot starts here. Blank frames between two shots go with the first."""
+
+        def judge() -> bool:
+            earlier = (n for n in range(frame - 1, frame - _GAP - 1, -1) if n >= 0 and not self.is_blank(n))
+            last = None if self.is_blank(frame) else next(earlier, None)
+            return last is not None and cut_between(self._sketch(last), self._sketch(frame))
+
+        return self._kept("cut", frame, judge)
+
+    def _sketch(self, frame: int) -> Proxy:
+        return self._kept("sketch", frame, lambda: sketch(self.pictures[frame].luma, self.mask(frame)))
+
+    def _kept(self, key: Hashable, frame: int, compute: Callable[[], Result]) -> Result:
+        return self.window.memo(key, frame + self.spans.margin + self.spans.block, compute)

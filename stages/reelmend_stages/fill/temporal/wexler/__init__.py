@@ -1,0 +1,1 @@
+"""Space-time patch completion (Wexler, Shechtman and Irani, 2007)."""

@@ -1,0 +1,165 @@
+"""Parts of a picture of any format as float32 levels, and back.
+
+A level is one step of an 8-bit sample, so one threshold and one compiled kernel serve every depth. float32 holds
+16 bits exactly. Log and float samples reach levels through their format's curve.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from reelmend import Picture, PixelFormat
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.kernels.compiled import kernel
+
+_HIGHLIGHT = 16.0  # linear light; about the most that a film negative holds
+
+
+def level_size(pixel_format: PixelFormat) -> int:
+    """Sample values to one level, in a format that is not curved."""
+    return 1 << (pixel_format.depth - 8)
+
+
+def read_levels(picture: Picture, box: Box) -> np.ndarray:
+    """The box as (rows, columns, planes) float32, with subsampled chroma repeated to full size."""
+    pixel_format = picture.format
+    if pixel_format.is_float:
+        return pixel_format.to_levels(np.stack([plane[box.slices] for plane in picture.planes], axis=2))
+    (top, left, bottom, right), (first, *others) = box, picture.planes
+    levels, table = np.empty((bottom - top, right - left, 1 + len(others)), np.float32), _level_table(pixel_format)
+    _read_plane(first, top, left, table, levels)
+    if others:
+        _read_pair(others[0], others[1], top, left, *pixel_format.subsampling, table, levels)
+    return levels
+
+
+@cache
+def _level_table(pixel_format: PixelFormat) -> np.ndarray:
+    """The level of every value that an integer sample's type can hold."""
+    return pixel_format.to_levels(np.arange(np.iinfo(pixel_format.dtype).max + 1)).astype(np.float32)
+
+
+def alpha_layer(picture: Picture) -> Picture | None:
+    """The alpha plane as a grey picture."""
+    if picture.alpha is None:
+        return None
+    return Picture((picture.alpha,), PixelFormat("grey", picture.format.depth, is_float=picture.format.is_float))
+
+
+def with_alpha(picture: Picture, layer: Picture, where: np.ndarray) -> Picture:
+    """The picture with an `alpha_layer` that was painted at `where`, to no more than opaque."""
+    alpha = layer.planes[0]
+    return replace(picture, alpha=np.where(where, alpha.clip(0, 1), alpha) if layer.format.is_float else alpha)
+
+
+def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
+    """Grow a mask, whose corner is on a cell's, to whole chroma samples: those it touches are damaged too."""
+    if cell == (1, 1):
+        return mask
+    rows, columns = cell
+    padded = np.pad(mask, ((0, -mask.shape[0] % rows), (0, -mask.shape[1] % columns)))
+    touched = np.logical_or.reduce([padded[row::rows, column::columns] for row, column in np.ndindex(cell)])
+    return touched.repeat(rows, 0).repeat(columns, 1)[: mask.shape[0], : mask.shape[1]]
+
+
+def tamed(samples: np.ndarray, plane: np.ndarray) -> np.ndarray:
+    """Keep new float samples that lie beyond ordinary light within what the plane holds.
+
+    The curve is nearly flat out there, so a fill that overshoots by a few levels would make a blinding speck.
+    """
+    if plane.dtype.kind != "f" or not ((samples < 0) | (samples > _HIGHLIGHT)).any():
+        return samples
+    held = plane.astype(np.float32, copy=False)
+    finite = np.isfinite(held)
+    return samples.clip(float(held.min(initial=0, where=finite)), float(held.max(initial=_HIGHLIGHT, where=finite)))
+
+
+class Canvas:
+    """Collects repairs to a picture. Samples that no repair covers stay as they are."""
+
+    def __init__(self, picture: Picture) -> None:
+        self._original = picture
+        self._planes: list[np.ndarray] = []
+
+    def paint(self, box: Box, levels: np.ndarray, where: np.ndarray) -> None:
+        """Write `levels`, shaped as `read_levels` gives them, at the true pixels of `where`.
+
+        A chroma sample takes the mean of the painted pixels that it covers.
+        """
+        self._planes = self._planes or [plane.copy() for plane in self._original.planes]
+        pixel_format = self._original.format
+        levels, where = np.ascontiguousarray(levels, np.float32), np.array(where, bool, order="C")
+        if levels.shape != (*box.shape, len(self._planes)) or where.shape != box.shape:
+            raise ValueError(f"levels of {levels.shape} and a mask of {where.shape} do not fit {box}")
+        if pixel_format.is_curved:
+            samples = pixel_format.from_levels(levels[where])
+            for index, plane in enumerate(self._planes):
+                plane[box.slices][where] = tamed(samples[:, index], self._original.planes[index])
+            return
+        scale, peak = level_size(pixel_format), pixel_format.peak
+        for index, plane in enumerate(self._planes):
+            rows, columns = pixel_format.subsampling if index else (1, 1)
+            _paint_plane(plane, box.top, box.left, rows, columns, scale, peak, levels, index, where)
+
+    def finish(self) -> Picture:
+        """The repaired picture, or the original itself when nothing was painted."""
+        return replace(self._original, planes=tuple(self._planes)) if self._planes else self._original
+
+
+@kernel
+def _read_plane(plane: np.ndarray, top: int, left: int, table: np.ndarray, levels: np.ndarray) -> None:
+    for y in range(levels.shape[0]):
+        for x in range(levels.shape[1]):
+            levels[y, x, 0] = table[plane[np.uint64(top + y), np.uint64(left + x)]]
+
+
+@kernel
+def _read_pair(
+    second: np.ndarray,
+    third: np.ndarray,
+    top: int,
+    left: int,
+    rows: int,
+    columns: int,
+    table: np.ndarray,
+    levels: np.ndarray,
+) -> None:
+    down, across = rows // 2, columns // 2  # shifts, for 1, 2 or 4 pixels to a sample
+    for y in range(levels.shape[0]):
+        for x in range(levels.shape[1]):
+            row, column = np.uint64((top + y) >> down), np.uint64((left + x) >> across)
+            levels[y, x, 1], levels[y, x, 2] = table[second[row, column]], table[third[row, column]]
+
+
+@kernel
+def _paint_plane(
+    plane: np.ndarray,
+    top: int,
+    left: int,
+    rows: int,
+    columns: int,
+    scale: int,
+    peak: int,
+    levels: np.ndarray,
+    index: int,
+    where: np.ndarray,
+) -> None:
+    height, width = where.shape
+    if rows == columns == 1:
+        for y in range(height):
+            for x in range(width):
+                if where[y, x]:
+                    plane[top + y, left + x] = min(max(np.rint(levels[y, x, index] * scale), 0), peak)
+        return
+    for row in range(top // rows, (top + height - 1) // rows + 1):
+        for column in range(left // columns, (left + width - 1) // columns + 1):
+            total, count = 0.0, 0
+            for y in range(max(row * rows - top, 0), min((row + 1) * rows - top, height)):
+                for x in range(max(column * columns - left, 0), min((column + 1) * columns - left, width)):
+                    if where[np.uint64(y), np.uint64(x)]:
+                        total, count = total + levels[np.uint64(y), np.uint64(x), index], count + 1
+            if count:
+                plane[row, column] = min(max(np.rint(total / count * scale), 0), peak)

@@ -1,0 +1,1 @@
+"""Compiling kernels, and vector code for them."""

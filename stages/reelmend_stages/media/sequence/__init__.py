@@ -1,0 +1,1 @@
+"""Numbered pictures, in and out."""

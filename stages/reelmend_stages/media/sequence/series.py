@@ -1,0 +1,132 @@
+"""Which picture files a path stands for, and what each frame's file is called."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_left
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from reelmend import InputError
+from reelmend_stages.media.sequence.numbering import (
+    common_step,
+    number_span,
+    numbered,
+    numbered_pictures,
+    picture_names,
+)
+from reelmend_stages.media.sequence.read_image import read_header
+
+SCAN_SUFFIXES = {".dpx": "dpx", ".tif": "tiff", ".tiff": "tiff", ".exr": "exr", ".png": "png"}
+_COUNTER = re.compile(r"%(?:0(\d{1,2}))?d|(#{2,}|(?<=[._])#(?=\.))|\*")
+_LEAST_PRESENT = 0.5  # of the numbers in a series' span; sparser files are separate photographs
+_COMPARED = 3  # files after the first; one of them may be empty or odd
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A file name with a place for the frame's number."""
+
+    before: str
+    after: str
+    digits: int | None
+    """The least that are written. None for `*`, which stands for any text."""
+
+    @classmethod
+    def of(cls, path: Path) -> Pattern | None:
+        """None unless the name holds `%06d`, `####` or `*`, and no file or folder really has it."""
+        found = list(_COUNTER.finditer(path.name))
+        if not found or path.exists():
+            return None
+        last = found[-1]
+        digits = None if last[0] == "*" else int(last[1] or len(last[2] or "#"))
+        return cls(path.name[: last.start()], path.name[last.end() :], digits)
+
+    @classmethod
+    def around(cls, name: str, span: tuple[int, int]) -> Pattern:
+        return cls(name[: span[0]], name[span[1] :], span[1] - span[0])
+
+    def name(self, number: int) -> str:
+        return f"{self.before}{number:0{self.digits or 1}}{self.after}"
+
+    def select(self, names: list[str]) -> list[str]:
+        """The names that fit, however they are padded and whatever the case of their suffix."""
+        stem, dot, suffix = self.after.rpartition(".")
+        before, stem = (re.escape(text).replace(r"\*", ".*") for text in (self.before, stem + dot))
+        fits = re.compile(f"{before}{'.*' if self.digits is None else '[0-9]+'}{stem}(?i:{re.escape(suffix)})")
+        return [name for name in names if fits.fullmatch(name)]
+
+
+@dataclass(frozen=True, eq=False)
+class PictureSeries:
+    """The files of a sequence. Frames are counted from 0, whatever the files' numbers."""
+
+    folder: Path
+    files: Mapping[int, str]
+    """The usable files by number, in order."""
+    numbers: range
+    """Each frame's number."""
+    usable: list[int]
+    """The frames that have a usable file."""
+
+    def number(self, frame: int) -> int:
+        """Also for a frame beyond either end."""
+        return self.numbers.start + frame * self.numbers.step
+
+    def file(self, frame: int) -> Path | None:
+        name = self.files.get(self.number(frame))
+        return self.folder / name if name else None
+
+    def nearest(self, frame: int) -> tuple[int, Path]:
+        """The nearest frame that has a file, and that file."""
+        place = bisect_left(self.usable, frame)
+        near = min(self.usable[max(place - 1, 0) : place + 1], key=lambda other: abs(other - frame))
+        return near, self.folder / self.files[self.number(near)]
+
+    def name(self, frame: int) -> str:
+        """The frame's file name, or the one that it would have."""
+        if file := self.file(frame):
+            return file.name
+        first, last = (self.files[self.number(self.usable[end])] for end in (0, -1))
+        span = number_span(first, last)
+        return Pattern.around(first, span).name(self.number(frame))
+
+
+def find_pictures(path: Path, *, alone: bool = False) -> tuple[Path, dict[int, str]]:
+    """The folder, and the files by number, of a folder, a pattern, a series' first file or one picture."""
+    if path.is_dir():
+        return path, numbered_pictures(path)
+    if pattern := Pattern.of(path):
+        if not (names := pattern.select(picture_names(path.parent))):
+            raise InputError(f"No picture in {path.parent} fits the pattern {path.name}. Check the path.")
+        return path.parent, numbered(path.parent, names)
+    return path.parent, (None if alone else _series_from(path)) or numbered(path.parent, [path.name])
+
+
+def _series_from(path: Path) -> dict[int, str] | None:
+    """The series that this file is the first of, if there is one."""
+    runs = list(re.finditer("[0-9]+", path.stem))
+    if path.suffix.lower() not in SCAN_SUFFIXES or not runs or not path.is_file():
+        return None
+    with suppress(InputError):
+        names = picture_names(path.parent)
+        kin = (Pattern.around(path.name, run.span()).select(names) for run in runs)
+        files = numbered(path.parent, max(reversed(list(kin)), key=len) or [path.name])
+        numbers = list(files)
+        if len(files) > 1 and files[numbers[0]] == path.name and _is_dense(numbers):
+            return files if any(_is_like(path, name) for name in islice(files.values(), 1, 1 + _COMPARED)) else None
+    return None
+
+
+def _is_dense(numbers: list[int]) -> bool:
+    step = common_step(numbers) if len(numbers) > 2 else 1  # any two numbers are one step apart
+    return len(numbers) >= _LEAST_PRESENT * ((numbers[-1] - numbers[0]) // step + 1)
+
+
+def _is_like(path: Path, name: str) -> bool:
+    with suppress(InputError):
+        return read_header(path) == read_header(path.with_name(name))
+    return False

@@ -1,0 +1,99 @@
+"""Lossless masters: FFV1 version 3 in Matroska."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import av
+import numpy as np
+
+from reelmend import Picture
+from reelmend_stages.media.formats.matroska import make_room, write_display
+from reelmend_stages.media.origin import origin_of
+from reelmend_stages.media.planes import pack, planar_name, unpack
+from reelmend_stages.media.video.profiles import Profile
+
+# Rice codes and the small context are the fastest settings, and within 3% of the smallest.
+# Above 8 bits FFmpeg uses its range coder whatever is asked. The number of slices hardly matters.
+_OPTIONS = {"level": "3", "g": "1", "slicecrc": "1", "coder": "rice", "context": "0"}
+_SLICE_COUNTS = [0, *(down * across for down in range(1, 12) for across in range(down, 2 * down + 1))]
+"""0 leaves the choice to FFmpeg; the others are the grids that it knows."""
+
+
+class Ffv1(Profile):
+    container, codec, subtitle_codec = "matroska", "ffv1", "subrip"
+    muxer_options = {
+        "write_crc32": "0",  # the slices have their own CRCs, and a second pass would slow the join
+        "avoid_negative_ts": "disabled",  # or sound that starts before zero would delay every frame
+    }
+
+    @property
+    def pixels(self) -> str:
+        name = planar_name(self.clip.format, alpha=origin_of(self.clip).alpha)
+        return {"gbrp": "bgr0", "gbrap": "bgra"}.get(name, name)  # FFV1 takes 8-bit RGB only packed
+
+    @property
+    def options(self) -> dict[str, str]:
+        return {**_OPTIONS, "slices": str(self._slices)}
+
+    @cached_property
+    def _slices(self) -> int:
+        """At some odd sizes a grid of slices misses the last row or column of chroma. Find one that does not."""
+        rows, columns = self.clip.format.subsampling
+        if self.clip.height % rows == self.clip.width % columns == 0:
+            return 0
+        for slices in _SLICE_COUNTS:
+            if self._is_lossless(slices):
+                return slices
+        raise ValueError("no grid of slices covers the picture")
+
+    def _is_lossless(self, slices: int) -> bool:
+        rng, pixel_format = np.random.default_rng(slices), self.clip.format
+        shapes = pixel_format.plane_shapes(*self.shape)
+        planes = tuple(np.tile(rng.integers(1, 256, size[1], pixel_format.dtype), (size[0], 1)) for size in shapes)
+        encoder, decoder = av.CodecContext.create("ffv1", "w"), av.CodecContext.create("ffv1", "r")
+        for codec in (encoder, decoder):
+            codec.width, codec.height, codec.thread_count = self.clip.width, self.clip.height, 1
+        encoder.pix_fmt, encoder.options = self.pixels, {**_OPTIONS, "slices": str(slices)}
+        try:
+            [packet] = encoder.encode(pack(Picture(planes, pixel_format), self.pixels))
+            decoder.extradata = encoder.extradata
+            return all(map(np.array_equal, unpack(decoder.decode(packet)[0]).planes, planes))
+        except av.FFmpegError:
+            return False
+
+    def segment_encoder(self, stream: av.VideoStream) -> Callable[[av.VideoFrame | None], list[av.Packet]]:
+        """One encoder serves every segment, as frames stand alone. A new one clears 20 times a frame's memory."""
+
+        def encode(frame: av.VideoFrame | None) -> list[av.Packet]:
+            packets = [] if frame is None else self._lasting_stream.encode(frame)
+            for packet in packets:
+                packet.stream = stream
+            return packets
+
+        return encode
+
+    @cached_property
+    def _lasting_stream(self) -> av.VideoStream:
+        return self.add_stream(av.open(io.BytesIO(), "w", format=self.segment_container))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_lasting_stream"}
+
+    def losses(self) -> list[str]:
+        return []
+
+    def before_join(self, stream: av.VideoStream) -> None:
+        if self.look.aspect or any(self.look.hdr):
+            make_room(stream)
+
+    def after_join(self, path: Path, languages: Sequence[str | None]) -> None:
+        if self.look.aspect or any(self.look.hdr):
+            write_display(path, 0, self.look.aspect * self.clip.width / self.clip.height, self.look.hdr)
+
+    def sound_codec(self, sample_format: str) -> str:
+        exact = {"u8": "pcm_u8", "s16": "pcm_s16le", "s32": "pcm_s32le", "flt": "pcm_f32le"}
+        return exact.get(sample_format.removesuffix("p"), "pcm_f64le")

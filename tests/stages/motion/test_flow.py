@@ -1,0 +1,55 @@
+import cv2
+import numpy as np
+import pytest
+
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.motion.flow import Reduced, measure_flow
+from reelmend_stages.motion.search import RIM, build_pyramid, compare_patch
+
+
+def texture(shape, seed=0):
+    rng = np.random.default_rng(seed)
+    layers = [cv2.GaussianBlur(rng.standard_normal(shape, np.float32), (0, 0), size) for size in (2, 8)]
+    return (128 + sum(25 * layer / layer.std() for layer in layers)).clip(0, 255).astype(np.uint8)
+
+
+def moved(picture, x, y):
+    return cv2.warpAffine(
+        picture, np.array([[1, 0, x], [0, 1, y]], float), picture.shape[::-1], borderMode=cv2.BORDER_REFLECT
+    )
+
+
+def flow_between(source, target):
+    return measure_flow(Reduced(source), Reduced(target), source.shape).within(Box.whole(source.shape))
+
+
+@pytest.mark.parametrize(("x", "y"), [(0, 0), (2.25, -1.5), (-7.75, 9.125)])
+def test_a_patch_compares_as_its_plain_twin_does(x, y):
+    own, other = (build_pyramid(texture((64, 80), seed))[0] for seed in range(2))
+    shape, top, left = (own.rows + 2 * RIM, -1), 20, 27
+    patch = np.s_[top : top + 8, left : left + 8]
+    error = (moved(other.luma.reshape(shape), -x, -y) - own.luma.reshape(shape))[patch]
+    pulls = [(error * gradient.reshape(shape)[patch]).sum() for gradient in (own.across, own.down)]
+    found = compare_patch(own, other.luma, top, left, np.float32(x), np.float32(y))
+    assert found == pytest.approx([64 * error.var(), error.sum(), *pulls], rel=1e-3, abs=0.1)
+
+
+@pytest.mark.parametrize(("x", "y"), [(0.5, -0.25), (21, 9), (-14.5, -17)])
+def test_a_shift_is_measured_through_flicker(x, y):
+    source = texture((181, 243))
+    flow = flow_between(source, cv2.add(moved(source, x, y), 8))
+    assert np.abs(flow[40:-40, 40:-40] - (x, y)).mean() < 0.2
+
+
+def test_a_figure_and_its_background_each_get_their_own_motion():
+    background, figure = texture((200, 300)), texture((90, 90), seed=1)
+    source, target = background.copy(), moved(background, -4, 0)
+    source[50:140, 100:190], target[53:143, 106:196] = figure, figure
+    flow = flow_between(source, target)
+    assert flow[95, 145] == pytest.approx([6, 3], abs=0.5)
+    assert flow[170, 40] == pytest.approx([-4, 0], abs=0.5)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (31, 200), (32, 32), (33, 700), (700, 33)])
+def test_flat_and_tiny_pictures_stand_still(shape):
+    assert not flow_between(np.full(shape, 16, np.uint8), np.full(shape, 90, np.uint8)).any()
