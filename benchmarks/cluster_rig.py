@@ -19,7 +19,7 @@ from typing import Self
 import psutil
 
 from reelmend.cores import SINGLE_THREADED
-from reelmend.engine.ray.local import OBJECT_STORE_BYTES, QUIET, home_at, swept_folder
+from reelmend.engine.ray.local import OBJECT_STORE_BYTES, QUIET, home_at, reaped_folder
 
 # `ray start --address` needs multi-node mode, Linux's default, in which Ray finds its own address by looking up the
 # route to a public one. So the command is told its address, and the processes that it starts get the quiet setting.
@@ -163,6 +163,6 @@ class Rig:
     @staticmethod
     def _home(stack: ExitStack) -> Path:
         """A home folder that keeps Ray from asking cloud metadata addresses. Its processes end with the stack."""
-        home = stack.enter_context(swept_folder())
+        home = stack.enter_context(reaped_folder())
         (home / "ray_bootstrap_config.yaml").write_text("{}")
         return home

@@ -43,7 +43,7 @@ def test_the_plan_and_the_segments_are_read_without_the_state():
     Path("stopped-work/reelmend-state.json").unlink()
     assert reelmend.status("stopped-work").frames_kept == KEPT
     segments = WorkDir(Path("stopped-work")).segments
-    assert [segments.is_sound(Piece(range(KEPT), name)) for name in segments.fingerprints()] == [True, True]
+    assert [segments.is_valid(Piece(range(KEPT), name)) for name in segments.fingerprints()] == [True, True]
 
 
 def test_a_finished_work_folder_knows_its_outputs():

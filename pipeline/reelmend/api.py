@@ -14,7 +14,7 @@ from reelmend.graph.presets import fill_preset
 from reelmend.graph.reels import is_collection
 from reelmend.graph.schema import SCHEMA_COMMENT, SCHEMA_FILE, schema_text
 from reelmend.graph.validate import build_job
-from reelmend.launch import AnyPath, Options, absolute, apply_options, make_pool, outline_job, run_job
+from reelmend.launch import AnyPath, Options, absolute, apply_options, make_runner, outline_job, run_job
 from reelmend.reel_results import CollectionOutline
 from reelmend.results import Outline, Status, Summary
 
@@ -104,8 +104,8 @@ def init(
 def _run(document: Document, job_file: Path | None, options: Options) -> Summary:
     apply_options(document, options)
     job = build_job(document)
-    with make_pool(options) as pool:
-        return run_job(job, job_file, options, pool)
+    with make_runner(options) as runner:
+        return run_job(job, job_file, options, runner)
 
 
 def _seen_from(folder: Path, path: Path) -> Path:

@@ -22,7 +22,7 @@ from reelmend.graph.document import Document
 from reelmend.graph.job import Job
 from reelmend.graph.reels import Reel, document_for, fill_in, list_reels
 from reelmend.graph.validate import build_job
-from reelmend.launch import Options, absolute, apply_options, make_pool, notice_of, outline_job, run_job
+from reelmend.launch import Options, absolute, apply_options, make_runner, notice_of, outline_job, run_job
 from reelmend.reel_results import CollectionOutline, CollectionSummary, ReelResult, Result
 
 WORK_NAME_LETTERS = 48  # at 4 bytes a letter, a work folder's name stays under the usual 255
@@ -38,8 +38,8 @@ def run_collection(document: Document, job_file: Path, options: Options) -> Coll
     began = time.monotonic()
     tasks = _tasks(document, options)
     work_dir = Path(os.path.commonpath([task.work_dir.parent for _, task in tasks]))
-    with make_pool(options) as pool:
-        reels = _each(tasks, options, lambda job, own: run_job(job, job_file, own, pool), announce=True)
+    with make_runner(options) as runner:
+        reels = _each(tasks, options, lambda job, own: run_job(job, job_file, own, runner), announce=True)
     done = [reel.result for reel in reels if reel.result]
     return CollectionSummary(
         reels=reels,

@@ -62,11 +62,11 @@ def apply_options(document: Document, options: Options) -> None:
         document.apply_setting(name, value)
 
 
-def make_pool(options: Options) -> Runner:
+def make_runner(options: Options) -> Runner:
     return Runner(options.get("workers"), options.get("cluster"), notice_of(options))
 
 
-def run_job(job: Job, job_file: Path | None, options: Options, pool: Runner) -> Summary:
+def run_job(job: Job, job_file: Path | None, options: Options, runner: Runner) -> Summary:
     began = time.monotonic()
     plan, work_dir = _plan(job, job_file, options)
     progress = options.get("progress")
@@ -78,7 +78,7 @@ def run_job(job: Job, job_file: Path | None, options: Options, pool: Runner) -> 
             overwrite=options.get("overwrite", False),
             notice=notice_of(options),
             show=show,
-            pool=pool,
+            runner=runner,
             keep_segments=options.get("keep_segments", False),
         ).run(began)
 

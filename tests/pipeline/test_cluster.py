@@ -16,7 +16,7 @@ import reelmend
 from reelmend import InputError, ReelmendError
 from reelmend.engine.ray import cluster
 from reelmend.engine.workers.dispatch import Dispatcher
-from reelmend.engine.workers.nodes import Machine, inspector
+from reelmend.engine.workers.nodes import ClusterNode, inspector
 
 PATIENCE = 120  # seconds; only a hang takes this long
 SUMS = [1, *range(3, 57, 3), 37]
@@ -154,8 +154,8 @@ def test_a_node_must_see_the_same_inputs_and_work_folder(folder):
 
 
 def test_a_node_takes_as_many_workers_as_its_cores_and_memory_allow():
-    machine = Machine("id", "name", cores=8, memory=16 << 30)
-    assert [machine.room(gigabytes << 30) for gigabytes in (1, 5, 20)] == [8, 3, 1]
+    node = ClusterNode("id", "name", cores=8, memory=16 << 30)
+    assert [node.room(gigabytes << 30) for gigabytes in (1, 5, 20)] == [8, 3, 1]
 
 
 def test_returned_chunks_go_first_and_a_new_worker_takes_over_a_lost_ones_run():

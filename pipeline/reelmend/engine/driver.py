@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from reelmend.engine.checks.disk_space import check_not_full, check_space, writing_to
-from reelmend.engine.errors import blame
+from reelmend.engine.errors import stage_errors
 from reelmend.engine.plan import Chunk, Plan
 from reelmend.engine.progress import Tracker
 from reelmend.engine.store.atomic import flushing, remove
@@ -28,7 +28,7 @@ from reelmend.results import Status, Summary
 class Driver:
     plan: Plan
     work: WorkDir
-    pool: Runner
+    runner: Runner
     chunk_frames: int
     overwrite: bool
     notice: Callable[[str], None]
@@ -42,7 +42,7 @@ class Driver:
         with writing_to(self.work.path), self.work.claimed():
             wanted = self._outputs_to_make()  # again, now that no other driver can change the answer
             chunks = self.plan.chunks(self.chunk_frames, wanted)
-            missing = self._take_stock(chunks) if wanted else []
+            missing = self._find_missing_work(chunks) if wanted else []
             reused = total - _frames_in(missing)
             tracker = Tracker(self.work, total, reused, self.show if wanted else lambda status: None)
             with self._recording_failure(tracker), writing_to(self.work.path):
@@ -98,7 +98,7 @@ class Driver:
             raise
         return wanted
 
-    def _take_stock(self, chunks: Sequence[Chunk]) -> list[Chunk]:
+    def _find_missing_work(self, chunks: Sequence[Chunk]) -> list[Chunk]:
         """Clear away what a dead driver left, find the work that is still to do, and tell the user why."""
         self.work.segments.remove_drafts()
         for sink in self.plan.job.sinks.values():
@@ -108,8 +108,8 @@ class Driver:
             self.notice(f"Some earlier work cannot be used: {changed}.")
         elif missing and kept and kept.isdisjoint(_segments_of(chunks)):
             self.notice("The earlier work cannot be used: it was made from another input or with other settings.")
-        elif spoilt := kept & _segments_of(missing):
-            self.notice(f"{len(spoilt)} of the kept segments failed verification and will be made again.")
+        elif invalid := kept & _segments_of(missing):
+            self.notice(f"{len(invalid)} of the kept segments failed verification and will be made again.")
         elif not changed and self.work.frames_promised() > len(self.plan.frames) - _frames_in(missing):
             self.notice("Some finished segments are missing from the work folder and will be made again.")
         if len(missing) < len(chunks):
@@ -118,31 +118,31 @@ class Driver:
         return missing
 
     def _missing(self, chunks: Sequence[Chunk]) -> list[Chunk]:
-        """The chunks cut down to their pieces that have no sound segment."""
-        is_sound = self.work.segments.is_sound
+        """The chunks cut down to their pieces that have no valid segment."""
+        is_valid = self.work.segments.is_valid
         return [
             Chunk(frames, lacking)
             for frames, pieces in chunks
-            if (lacking := {sink: piece for sink, piece in pieces.items() if not is_sound(piece)})
+            if (lacking := {sink: piece for sink, piece in pieces.items() if not is_valid(piece)})
         ]
 
     def _compute_and_verify(self, chunks: Sequence[Chunk], missing: Sequence[Chunk], tracker: Tracker) -> int:
-        """Leave every segment sound, and return how many workers it took."""
+        """Leave every segment valid, and return how many workers it took."""
         if not missing:
             return 0
         self._compute(missing, tracker, resumed=len(missing) < len(chunks))
-        workers = self.pool.size
-        if spoilt := self._missing(chunks):  # days may have passed, and a lost node's last writes may be lost with it
-            self.notice(f"{len(spoilt)} of the finished chunks failed verification and will be made again.")
-            tracker.take_back(_frames_in(spoilt))
-            self._compute(spoilt, tracker, resumed=True)
-            if self._missing(spoilt):
+        workers = self.runner.size
+        if invalid := self._missing(chunks):  # days may have passed, and a lost node's last writes may be lost with it
+            self.notice(f"{len(invalid)} of the finished chunks failed verification and will be made again.")
+            tracker.take_back(_frames_in(invalid))
+            self._compute(invalid, tracker, resumed=True)
+            if self._missing(invalid):
                 raise ReelmendError(f"What is written to {self.work.path} does not read back the same. Check the disk.")
         return workers
 
     def _compute(self, chunks: Sequence[Chunk], tracker: Tracker, *, resumed: bool) -> None:
         failures, finished = list[ChunkFailure](), 0
-        with closing(self.pool.run(self.plan, self.work.segments, chunks)) as events:
+        with closing(self.runner.run(self.plan, self.work.segments, chunks)) as events:
             for event in events:
                 if not isinstance(event, ChunkFailure):
                     finished += event.finished
@@ -163,7 +163,7 @@ class Driver:
         try:
             with writing_to(sink.target):
                 draft.parent.mkdir(parents=True, exist_ok=True)
-                with flushing(draft), blame(self.plan.job.nodes[name], "while joining its segments"):
+                with flushing(draft), stage_errors(self.plan.job.nodes[name], "while joining its segments"):
                     sink.join([Segment(piece.frames, self.work.segments.contents(piece)) for piece in pieces], draft)
         except ReelmendError as error:
             check_not_full(str(error), sink.target)

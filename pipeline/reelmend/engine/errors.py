@@ -11,7 +11,7 @@ from reelmend.graph.job import Node
 
 
 @contextmanager
-def blame(node: Node, when: str) -> Iterator[None]:
+def stage_errors(node: Node, when: str) -> Iterator[None]:
     """Turn a stage's unexpected exception into a `ReelmendError`. Its own plain errors pass unchanged."""
     try:
         yield

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from reelmend.engine.errors import blame
+from reelmend.engine.errors import stage_errors
 from reelmend.engine.fields import by_fields
 from reelmend.engine.plan import Plan
 from reelmend.graph.job import Node, Wire
@@ -80,7 +80,7 @@ class Evaluator:
         self._charge()
         self._running.append(self._nodes[name].name)
         try:
-            with blame(self._nodes[name], when):
+            with stage_errors(self._nodes[name], when):
                 yield
         finally:
             self._charge()

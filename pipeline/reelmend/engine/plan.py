@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import xxhash
 
-from reelmend.engine.errors import blame
+from reelmend.engine.errors import stage_errors
 from reelmend.engine.notices import once_each
 from reelmend.errors import InputError
 from reelmend.frames import Clip, Picture
@@ -105,7 +105,7 @@ class Plan:
     def files(self, name: str, frames: range) -> str:
         """Stands for the files behind these frames of a node."""
         node = self.job.nodes[name]
-        with blame(node, "while looking at its files"):
+        with stage_errors(node, "while looking at its files"):
             return node.stage.fingerprint(frames) if frames else ""
 
     def reachable(self, node: Node, port: str, feeder: str, frames: range) -> range:
@@ -128,7 +128,7 @@ def prepare(job: Job, notice: Callable[[str], None]) -> Plan:
     for node in sorted(job.nodes.values(), key=lambda node: not _is_film(node)):
         _check_alignment(node, clips)
         inputs = {port: [clips[wire.node] for wire in wires] for port, wires in node.inputs.items()}
-        with blame(node, "while preparing"):
+        with stage_errors(node, "while preparing"):
             clips[node.name] = node.stage.prepare(Setup(inputs, film, notice, job, node.name))
         if film is None and _is_film(node):
             film = clips[node.name]

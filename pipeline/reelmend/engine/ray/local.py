@@ -43,7 +43,7 @@ def local_ray(workers: int) -> Iterator[Any]:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield sys.modules["ray"]
         return
-    with swept_folder() as folder, environment(QUIET | _PRIVATE | SINGLE_THREADED):
+    with reaped_folder() as folder, environment(QUIET | _PRIVATE | SINGLE_THREADED):
         # Unless it finds this file in the home folder, Ray asks cloud metadata addresses where it is running.
         (folder / "ray_bootstrap_config.yaml").write_text("{}")
         import ray
@@ -93,7 +93,7 @@ def home_at(folder: Path) -> dict[str, str]:
 
 
 @contextmanager
-def swept_folder() -> Iterator[Path]:
+def reaped_folder() -> Iterator[Path]:
     """A private folder. A second process removes it, and what is left of Ray, however this one ends."""
     short = len(os.fsencode(tempfile.gettempdir())) + len("/reelmend-12345678") <= MAX_FOLDER_BYTES
     folder = tempfile.mkdtemp(prefix="reelmend-", dir=None if short else "/tmp")

@@ -13,7 +13,7 @@ import psutil
 ROUNDS = 5  # a process that is being killed may just have started another
 
 
-def sweep(folder: str) -> None:
+def reap(folder: str) -> None:
     for _ in range(ROUNDS):
         if not (processes := _started_for(folder)):
             break
@@ -36,4 +36,4 @@ def _started_for(folder: str) -> set[psutil.Process]:
 
 if __name__ == "__main__":
     sys.stdin.buffer.read()
-    sweep(sys.argv[1])
+    reap(sys.argv[1])

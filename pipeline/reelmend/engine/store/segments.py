@@ -46,14 +46,14 @@ class SegmentStore:
         try:
             draft.rename(final)  # fails if the name is taken, so that two attempts cannot undo each other
         except OSError:
-            if self.is_sound(piece):  # another attempt got there first, with the same frames
+            if self.is_valid(piece):  # another attempt got there first, with the same frames
                 remove(draft)
                 return
             remove(final)
             draft.rename(final)
         sync(self.folder)
 
-    def is_sound(self, piece: Piece) -> bool:
+    def is_valid(self, piece: Piece) -> bool:
         """Whether the piece is there, and holds just what was written."""
         record = read_record(self.folder / piece.fingerprint / _RECORD)
         try:
@@ -68,7 +68,7 @@ class SegmentStore:
         return read_record(self.folder / piece.fingerprint / _RECORD).get("tallies", {})
 
     def fingerprints(self) -> set[str]:
-        """The names of all finished segments, sound or not."""
+        """The names of all finished segments, valid or not."""
         return {entry.name for entry in self._entries() if not entry.suffix}
 
     def remove_drafts(self) -> None:

@@ -19,7 +19,7 @@ import psutil
 from reelmend.engine.malloc import keep_freed_memory
 from reelmend.engine.plan import Chunk, Plan
 from reelmend.engine.store.segments import SegmentStore
-from reelmend.engine.workers.pool import Event, Loss, work_through
+from reelmend.engine.workers.pool import Event, Loss, run_chunk
 from reelmend.engine.workers.worker import Worker
 from reelmend.errors import ReelmendError
 
@@ -35,47 +35,47 @@ def can_fork() -> bool:
 @dataclass(eq=False)
 class Fork:
     number: int
-    place: str
+    node_name: str
     process: BaseProcess
     pipe: Connection
 
 
 class ForkedPool:
     def __init__(self, plan: Plan, segments: SegmentStore, size: int) -> None:
-        self.hands: list[Fork] = []
+        self.workers: list[Fork] = []
         self._plan = plan
         self._segments = segments
         self._size = size
         self._numbers = itertools.count()
 
     def ready(self) -> list[Fork]:
-        while len(self.hands) < self._size:
+        while len(self.workers) < self._size:
             self._spawn()
-        return list(self.hands)
+        return list(self.workers)
 
-    def assign(self, hand: Fork, chunk: Chunk) -> None:
+    def assign(self, worker: Fork, chunk: Chunk) -> None:
         try:
-            hand.pipe.send((chunk, self._size))
-        except OSError:  # it died while idle, which `news` will report
-            hand.process.kill()
+            worker.pipe.send((chunk, self._size))
+        except OSError:  # it died while idle, which `poll` will report
+            worker.process.kill()
 
-    def news(self, hands: Sequence[Fork], seconds: float) -> Iterator[tuple[Fork, Event]]:
-        speaking = wait([hand.pipe for hand in hands], seconds)
-        for hand in hands:
-            if hand.pipe in speaking and hand in self.hands:
-                yield hand, _receive(hand)
+    def poll(self, workers: Sequence[Fork], seconds: float) -> Iterator[tuple[Fork, Event]]:
+        readable = wait([worker.pipe for worker in workers], seconds)
+        for worker in workers:
+            if worker.pipe in readable and worker in self.workers:
+                yield worker, _receive(worker)
 
-    def kill(self, *hands: Fork) -> None:
-        self.hands = [hand for hand in self.hands if hand not in hands]
-        for hand in hands:
-            hand.process.kill()
-        for hand in hands:
-            hand.process.join()
-            hand.process.close()
-            hand.pipe.close()
+    def kill(self, *workers: Fork) -> None:
+        self.workers = [worker for worker in self.workers if worker not in workers]
+        for worker in workers:
+            worker.process.kill()
+        for worker in workers:
+            worker.process.join()
+            worker.process.close()
+            worker.pipe.close()
 
     def close(self) -> None:
-        self.kill(*self.hands)
+        self.kill(*self.workers)
 
     def _spawn(self) -> None:
         context = multiprocessing.get_context("fork")
@@ -84,7 +84,7 @@ class ForkedPool:
         before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)  # until the fork has set its own handlers
         try:
             process.start()
-            self.hands.append(Fork(next(self._numbers), socket.gethostname(), process, ours))
+            self.workers.append(Fork(next(self._numbers), socket.gethostname(), process, ours))
         except OSError as error:
             raise ReelmendError(f"Cannot start a worker: {error}. With --workers 1 the job needs none.") from None
         finally:
@@ -92,14 +92,14 @@ class ForkedPool:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _receive(hand: Fork) -> Event:
+def _receive(worker: Fork) -> Event:
     try:
-        news: Event = hand.pipe.recv()
+        event: Event = worker.pipe.recv()
     except (EOFError, OSError):
-        hand.process.join(1)
-        code = hand.process.exitcode or 0
+        worker.process.join(1)
+        code = worker.process.exitcode or 0
         return Loss(signal.strsignal(-code) or "a signal" if code < 0 else f"exit status {code}")
-    return news
+    return event
 
 
 def _serve(plan: Plan, segments: SegmentStore, pipe: Connection, driver: int) -> None:
@@ -112,8 +112,8 @@ def _serve(plan: Plan, segments: SegmentStore, pipe: Connection, driver: int) ->
     keep_freed_memory()
     worker = Worker(plan, segments)
     while True:
-        chunk, crew_size = pipe.recv()
+        chunk, pool_size = pipe.recv()
         try:
-            work_through(worker, chunk, pipe.send, crew_size)
+            run_chunk(worker, chunk, pipe.send, pool_size)
         except OSError as error:  # such as a full disk, which the driver can put into words
             pipe.send(Loss(repr(error), error=error))

@@ -1,4 +1,4 @@
-"""Whether a machine can work on a job, and how many workers it has room for."""
+"""Whether a node can work on a job, and how many workers it has room for."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ HELD_COPIES = 1.5  # of the sources' windows; later stages reach less far, and s
 PIXEL_PACKAGES = ["reelmend", "av", "numba", "numpy", "opencv-python-headless"]  # another version, other frames
 
 
-class Machine(NamedTuple):
-    """One node of Ray's."""
+class ClusterNode(NamedTuple):
+    """A machine, as Ray lists it."""
 
     id: str
     name: str
@@ -31,10 +31,10 @@ class Machine(NamedTuple):
     memory: int
 
     @classmethod
-    def from_ray(cls, node: Mapping[str, Any]) -> Machine:
-        address, resources = node["NodeManagerAddress"], node["Resources"]
-        name = node["NodeName"] if node["NodeName"] != address else f"{node['NodeManagerHostname']} ({address})"
-        return cls(node["NodeID"], name, int(resources.get("CPU", 0)), int(resources.get("memory", 0)))
+    def from_ray(cls, entry: Mapping[str, Any]) -> ClusterNode:
+        address, resources = entry["NodeManagerAddress"], entry["Resources"]
+        name = entry["NodeName"] if entry["NodeName"] != address else f"{entry['NodeManagerHostname']} ({address})"
+        return cls(entry["NodeID"], name, int(resources.get("CPU", 0)), int(resources.get("memory", 0)))
 
     def room(self, bytes_each: int) -> int:
         """How many workers fit. One is always tried, since the need is an estimate."""

@@ -11,7 +11,7 @@ from reelmend.engine.plan import Chunk
 from reelmend.engine.workers.worker import ChunkFailure, Report, Worker
 
 REPORT_SECONDS = 0.25  # between a worker's reports within a chunk; through Ray, one costs as much as a small frame
-REPORTS_A_SECOND = 32  # from a large crew as a whole, so that the driver has time to hand out chunks
+REPORTS_A_SECOND = 32  # from a large pool as a whole, so that the driver has time to give out chunks
 
 
 class Notice(NamedTuple):
@@ -21,7 +21,7 @@ class Notice(NamedTuple):
 
 
 class Loss(NamedTuple):
-    """A worker has died, or raised what no stage is to blame for."""
+    """A worker has died, or raised an error outside any stage."""
 
     cause: str
     details: str = ""
@@ -38,31 +38,31 @@ class WorkerHandle(Protocol):
     def number(self) -> int: ...
 
     @property
-    def place(self) -> str:
-        """The name of its machine."""
+    def node_name(self) -> str:
+        """The name of its node."""
 
 
 AnyHandle = TypeVar("AnyHandle", bound=WorkerHandle)
 
 
 class WorkerPool(Protocol[AnyHandle]):
-    hands: list[AnyHandle]
+    workers: list[AnyHandle]
 
     def ready(self) -> Sequence[AnyHandle]:
         """The workers that can take a chunk or have one. Call it often: it also replaces those that have gone."""
 
-    def assign(self, hand: AnyHandle, chunk: Chunk) -> None: ...
+    def assign(self, worker: AnyHandle, chunk: Chunk) -> None: ...
 
-    def news(self, hands: Sequence[AnyHandle], seconds: float) -> Iterator[tuple[AnyHandle, Event]]:
-        """What these busy workers have to say, waiting so long for the first."""
+    def poll(self, workers: Sequence[AnyHandle], seconds: float) -> Iterator[tuple[AnyHandle, Event]]:
+        """The events of these busy workers. Waits up to `seconds` for the first."""
 
-    def kill(self, *hands: AnyHandle) -> None:
+    def kill(self, *workers: AnyHandle) -> None:
         """End workers at once. Others take their places."""
 
 
-def work_through(worker: Worker, chunk: Chunk, send: Callable[[Event], None], crew_size: int) -> None:
-    """The worker's side: do a chunk, and send word of it now and then."""
-    interval = max(REPORT_SECONDS, crew_size / REPORTS_A_SECOND)
+def run_chunk(worker: Worker, chunk: Chunk, send: Callable[[Event], None], pool_size: int) -> None:
+    """The worker's side: do a chunk, and send a report now and then."""
+    interval = max(REPORT_SECONDS, pool_size / REPORTS_A_SECOND)
     due = time.monotonic() + interval
     with notices_to(lambda text: send(Notice(text))):
         for event in worker.run(chunk):

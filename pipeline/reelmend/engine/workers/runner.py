@@ -14,7 +14,7 @@ from reelmend.engine.ray.cluster import HeadLostError, joined_ray
 from reelmend.engine.ray.local import local_ray
 from reelmend.engine.store.segments import SegmentStore
 from reelmend.engine.workers.forked import ForkedPool, can_fork
-from reelmend.engine.workers.nodes import Machine, worker_bytes
+from reelmend.engine.workers.nodes import ClusterNode, worker_bytes
 from reelmend.engine.workers.pool import WorkerPool
 from reelmend.engine.workers.scheduler import Scheduler
 from reelmend.engine.workers.worker import ChunkFailure, Report, Worker
@@ -38,23 +38,23 @@ class Runner:
         self._notice = notice
         self._stage_notice = once_each(notice)
         self._stack = ExitStack()
-        self._ray_crew: RayPool | None = None
+        self._ray_pool: RayPool | None = None
         self._out_of_reach: ReelmendError | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._ray_crew = None
+        self._ray_pool = None
         self._stack.close()
 
     def run(self, plan: Plan, segments: SegmentStore, chunks: Sequence[Chunk]) -> Events:
         """Write the chunks' segments. A chunk that fails does not stop the others."""
         self.size = 0
-        if self._cluster is not None or (self._workers or 1) > 1 or self._ray_crew:
+        if self._cluster is not None or (self._workers or 1) > 1 or self._ray_pool:
             return self._run_on_ray(plan, segments, chunks)
         pixels = plan.frame_pixels * sum(len(chunk.frames) for chunk in chunks)
-        room = self._workers or min(len(chunks), _this_machine().room(worker_bytes(plan)))
+        room = self._workers or min(len(chunks), _this_node().room(worker_bytes(plan)))
         if room > 1 and FORKS_WORTH_PIXELS <= pixels < SHORT_PIXELS_A_WORKER * room and can_fork():
             return self._run_on_forks(ForkedPool(plan, segments, room), chunks)
         if room > 1 and pixels >= RAY_WORTH_PIXELS:
@@ -67,27 +67,27 @@ class Runner:
             for chunk in chunks:
                 yield from worker.run(chunk)
 
-    def _run_on_forks(self, crew: ForkedPool, chunks: Sequence[Chunk]) -> Events:
-        with closing(crew):
-            yield from self._run_shift(crew, chunks)
+    def _run_on_forks(self, pool: ForkedPool, chunks: Sequence[Chunk]) -> Events:
+        with closing(pool):
+            yield from self._schedule(pool, chunks)
 
     def _run_on_ray(self, plan: Plan, segments: SegmentStore, chunks: Sequence[Chunk]) -> Events:
         if self._out_of_reach:  # spare each later reel the wait
             raise self._out_of_reach.with_traceback(None)
-        crew = self._ray_crew = self._ray_crew or self._start_ray()
+        pool = self._ray_pool = self._ray_pool or self._start_ray()
         try:
-            with crew.engaged(plan, segments, min(self._workers or len(chunks), len(chunks))):
-                yield from self._run_shift(crew, chunks)
+            with pool.working_on(plan, segments, min(self._workers or len(chunks), len(chunks))):
+                yield from self._schedule(pool, chunks)
         except HeadLostError as error:
             self._out_of_reach = error
             raise
 
-    def _run_shift(self, crew: WorkerPool[Any], chunks: Sequence[Chunk]) -> Events:
-        shift = Scheduler(crew, chunks, self._stage_notice)
+    def _schedule(self, pool: WorkerPool[Any], chunks: Sequence[Chunk]) -> Events:
+        scheduler = Scheduler(pool, chunks, self._stage_notice)
         try:
-            yield from shift.run()
+            yield from scheduler.run()
         finally:
-            self.size = shift.most_at_once
+            self.size = scheduler.most_at_once
 
     def _start_ray(self) -> RayPool:
         cluster = self._cluster
@@ -98,10 +98,10 @@ class Runner:
         except ReelmendError as error:
             self._out_of_reach = error
             raise
-        crew = RayPool(ray, self._notice, remote=remote, spare_memory=remote or not self._workers)
-        self._stack.callback(lambda: crew.kill(*crew.hands))
-        return crew
+        pool = RayPool(ray, self._notice, remote=remote, spare_memory=remote or not self._workers)
+        self._stack.callback(lambda: pool.kill(*pool.workers))
+        return pool
 
 
-def _this_machine() -> Machine:
-    return Machine("", "", usable_cores(), usable_memory())
+def _this_node() -> ClusterNode:
+    return ClusterNode("", "", usable_cores(), usable_memory())

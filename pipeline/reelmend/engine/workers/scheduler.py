@@ -1,4 +1,4 @@
-"""See a job's chunks through on a crew. Only frame ranges and reports travel: pixels go through files."""
+"""Run a job's chunks on a pool. Only frame ranges and reports travel: pixels go through files."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from reelmend.engine.workers.pool import Event, Loss, Notice, WorkerHandle, Work
 from reelmend.engine.workers.worker import ChunkFailure, Report
 from reelmend.errors import ReelmendError
 
-ATTEMPTS = 3  # at one chunk; a lost machine or a wrongly chosen victim of low memory seldom hits it twice
+ATTEMPTS = 3  # at one chunk; a lost node or a wrongly chosen victim of low memory seldom hits it twice
 STRAGGLER_FACTOR = 2  # times the usual chunk; by then a fresh start is likely to win
 STRAGGLER_SECONDS = 5.0  # sooner than this, a second attempt saves less than replacing the loser costs
 POLL_SECONDS = 0.1
@@ -26,9 +26,9 @@ class _Attempt(NamedTuple):
 
 
 class Scheduler:
-    def __init__(self, crew: WorkerPool[Any], chunks: Sequence[Chunk], notice: Callable[[str], None]) -> None:
+    def __init__(self, pool: WorkerPool[Any], chunks: Sequence[Chunk], notice: Callable[[str], None]) -> None:
         self.most_at_once = 0
-        self._crew = crew
+        self._pool = pool
         self._notice = notice
         self._dispatcher = Dispatcher(chunks, 1)
         self._open = {chunk.frames: 0 for chunk in chunks}  # with the most frames reported of each
@@ -40,29 +40,29 @@ class Scheduler:
         """Each chunk ends in one finished report or one failure, however many attempts it takes."""
         try:
             while self._open:
-                ready = self._crew.ready()
-                self.most_at_once = max(self.most_at_once, len(self._crew.hands))
-                yield from self._write_off(ready)
-                self._hand_out(ready)
-                for hand, news in self._crew.news(list(self._running), POLL_SECONDS):
-                    if hand in self._running:  # or its twin has just won
-                        yield from self._hear(hand, news)
+                ready = self._pool.ready()
+                self.most_at_once = max(self.most_at_once, len(self._pool.workers))
+                yield from self._fail_departed(ready)
+                self._assign_chunks(ready)
+                for worker, event in self._pool.poll(list(self._running), POLL_SECONDS):
+                    if worker in self._running:  # or its twin has just won
+                        yield from self._handle(worker, event)
         finally:
             self._stop(list(self._running))
 
-    def _write_off(self, ready: Sequence[WorkerHandle]) -> Iterator[ChunkFailure]:
+    def _fail_departed(self, ready: Sequence[WorkerHandle]) -> Iterator[ChunkFailure]:
         """End the attempts on nodes that have left, without waiting for their connections to time out."""
-        for hand in self._running.keys() - ready:
-            if hand in self._running:
-                yield from self._fail(hand, self._lost(hand, Loss("the node left the cluster")))
+        for worker in self._running.keys() - ready:
+            if worker in self._running:
+                yield from self._fail(worker, self._lost(worker, Loss("the node left the cluster")))
 
-    def _hand_out(self, ready: Sequence[WorkerHandle]) -> None:
-        for hand in ready:
-            if hand not in self._running:
-                if not (chunk := self._dispatcher.next_for(hand.number) or self._straggler()):
+    def _assign_chunks(self, ready: Sequence[WorkerHandle]) -> None:
+        for worker in ready:
+            if worker not in self._running:
+                if not (chunk := self._dispatcher.next_for(worker.number) or self._straggler()):
                     break
-                self._crew.assign(hand, chunk)
-                self._running[hand] = _Attempt(chunk, time.monotonic())
+                self._pool.assign(worker, chunk)
+                self._running[worker] = _Attempt(chunk, time.monotonic())
 
     def _straggler(self) -> Chunk | None:
         """The chunk that is longest overdue and has no second attempt yet."""
@@ -73,27 +73,27 @@ class Scheduler:
         late = (chunk for chunk, began in self._running.values() if began < due and attempts[chunk.frames] == 1)
         return next(late, None)
 
-    def _hear(self, hand: WorkerHandle, news: Event) -> Iterator[Report | ChunkFailure]:
-        frames = self._running[hand].chunk.frames
-        if isinstance(news, Notice):
-            self._notice(news.text)
-        elif isinstance(news, Loss):
-            if isinstance(news.error, OSError | ReelmendError) and len(self._attempts_at(frames)) == 1:
-                raise news.error from None
-            self._crew.kill(hand)
-            yield from self._fail(hand, self._lost(hand, news))
-        elif isinstance(news, ChunkFailure):
-            yield from self._fail(hand, news)
-        elif news.finished:
-            self._durations.append(time.monotonic() - self._running.pop(hand).began)
+    def _handle(self, worker: WorkerHandle, event: Event) -> Iterator[Report | ChunkFailure]:
+        frames = self._running[worker].chunk.frames
+        if isinstance(event, Notice):
+            self._notice(event.text)
+        elif isinstance(event, Loss):
+            if isinstance(event.error, OSError | ReelmendError) and len(self._attempts_at(frames)) == 1:
+                raise event.error from None
+            self._pool.kill(worker)
+            yield from self._fail(worker, self._lost(worker, event))
+        elif isinstance(event, ChunkFailure):
+            yield from self._fail(worker, event)
+        elif event.finished:
+            self._durations.append(time.monotonic() - self._running.pop(worker).began)
             self._close(frames)
-            yield news
-        elif news.frames_done > self._open[frames]:  # progress never goes back
-            self._open[frames] = news.frames_done
-            yield news
+            yield event
+        elif event.frames_done > self._open[frames]:  # progress never goes back
+            self._open[frames] = event.frames_done
+            yield event
 
-    def _fail(self, hand: WorkerHandle, failure: ChunkFailure) -> Iterator[ChunkFailure]:
-        chunk = self._running.pop(hand).chunk
+    def _fail(self, worker: WorkerHandle, failure: ChunkFailure) -> Iterator[ChunkFailure]:
+        chunk = self._running.pop(worker).chunk
         self._failures[chunk.frames] += 1
         others = self._attempts_at(chunk.frames)
         if failure.bad_input or (self._failures[chunk.frames] >= ATTEMPTS and not others):
@@ -107,18 +107,18 @@ class Scheduler:
         self._stop(self._attempts_at(frames))
 
     def _attempts_at(self, frames: range) -> list[WorkerHandle]:
-        return [hand for hand, attempt in self._running.items() if attempt.chunk.frames == frames]
+        return [worker for worker, attempt in self._running.items() if attempt.chunk.frames == frames]
 
-    def _stop(self, hands: Sequence[WorkerHandle]) -> None:
-        for hand in hands:
-            del self._running[hand]
-        if hands:
-            self._crew.kill(*hands)
+    def _stop(self, workers: Sequence[WorkerHandle]) -> None:
+        for worker in workers:
+            del self._running[worker]
+        if workers:
+            self._pool.kill(*workers)
 
-    def _lost(self, hand: WorkerHandle, loss: Loss) -> ChunkFailure:
-        frames = self._running[hand].chunk.frames
+    def _lost(self, worker: WorkerHandle, loss: Loss) -> ChunkFailure:
+        frames = self._running[worker].chunk.frames
         message = (
-            f"A worker was lost in frames {frames.start}:{frames.stop} on {hand.place} ({loss.cause}). "
+            f"A worker was lost in frames {frames.start}:{frames.stop} on {worker.node_name} ({loss.cause}). "
             "If the machine ran out of memory, use fewer --workers."
         )
         return ChunkFailure(frames, message, False, loss.details)

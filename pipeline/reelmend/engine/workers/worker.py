@@ -26,7 +26,7 @@ class Report(NamedTuple):
     cpu_seconds: dict[str, float]
     """By stage, since the last report."""
     node: str = ""
-    """The machine that the worker is on."""
+    """The node that the worker is on."""
 
 
 class ChunkFailure(NamedTuple):
