@@ -23,8 +23,7 @@ import numpy as np
 from reelmend import Label, Mask, Picture, PixelFormat
 from reelmend_stages.media.planes import pack
 from reelmend_stages.review.ledger import FilmFile, FrameRepairs, Header, Layout, LedgerWriter, find_repairs
-from reelmend_stages.review.ledger.checksums import raw_frame
-from reelmend_stages.review.ledger.md5 import md5
+from reelmend_stages.review.ledger.checksums import frame_md5
 from reelmend_stages.review.ledger.reader import Checksums
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -55,7 +54,7 @@ def write_job(folder: Path, repairs: int) -> None:
     """A restored film and its ledger, with a little over this many repairs."""
     rng, film = np.random.default_rng(0), folder / "film.mkv"
     patterns = [soiling(rng, 1 + number % (2 * REPAIRS_A_FRAME - 1)) for number in range(PATTERNS)]
-    frames, checksum = -(-repairs * 102 // (100 * REPAIRS_A_FRAME)), md5(raw_frame(CLEAN, "gray"))
+    frames, checksum = -(-repairs * 102 // (100 * REPAIRS_A_FRAME)), frame_md5(CLEAN, "gray")
     clip = Layout(width=SHAPE[1], height=SHAPE[0], frames=frames, rate=Fraction(RATE), format=CLEAN.format)
     header = Header(clip=clip, input=FilmFile(pixels="gray"), output=FilmFile(path=str(film), pixels="gray"))
     with av.open(f"file:{film}", "w") as reel, LedgerWriter(folder / "ledger", header) as ledger:

@@ -13,8 +13,7 @@ from pydantic import Field
 from reelmend import Clip, InputError, LocalPath, Picture, Setup, Stage, StageParams, Window
 from reelmend_stages.review.decisions import Decisions, Rejection, read_decisions
 from reelmend_stages.review.ledger import FrameRepairs, Layout, find_repairs
-from reelmend_stages.review.ledger.checksums import holds, raw_frame
-from reelmend_stages.review.ledger.md5 import md5
+from reelmend_stages.review.ledger.checksums import frame_md5, holds
 
 
 class ApplyDecisions(Stage):
@@ -49,7 +48,7 @@ class ApplyDecisions(Stage):
         if not (rejections := self._rejected.get(window.frame)):
             return window.picture
         original = window.series("original", Picture)[window.frame]
-        check_frame(rejections, md5(raw_frame(original, self.decisions.film.pixels)), self.params.path)
+        check_frame(rejections, frame_md5(original, self.decisions.film.pixels), self.params.path)
         repairs = find_repairs(original, window.picture, window.frame, interlaced=self._interlaced)
         return repairs.only(rejected(repairs, rejections, window.tally)).undo(window.picture)
 

@@ -1,16 +1,13 @@
-"""The ledger's checksums against hashlib and the real FFmpeg."""
+"""The ledger's checksums against the real FFmpeg."""
 
-import hashlib
 import shutil
 import subprocess
 
-import numpy as np
 import pytest
 import yaml
 
 import reelmend
 from reelmend_stages.review.ledger import Ledger
-from reelmend_stages.review.ledger.md5 import LANES, md5_each
 from reelmend_stages.review.revert.job import revert
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="the ffmpeg program is not installed")
@@ -23,13 +20,6 @@ def ffmpeg(*arguments):
 def sums(text):
     """Each frame's size and hash."""
     return [line.split(b",")[-2:] for line in text.splitlines() if not line.startswith(b"#")]
-
-
-def test_sums_in_lanes_are_those_of_hashlib():
-    rng = np.random.default_rng(0)
-    for count in list(range(LANES + 1)) * 20:
-        streams = [[rng.integers(0, 256, size, np.uint8) for size in rng.integers(0, 200, 3)] for _ in range(count)]
-        assert md5_each(streams) == [hashlib.md5(b"".join(stream)).hexdigest() for stream in streams]
 
 
 @needs_ffmpeg

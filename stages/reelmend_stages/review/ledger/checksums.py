@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -40,6 +41,14 @@ def raw_frame(picture: Picture, pixels: str) -> list[np.ndarray]:
     dtype = picture.format.dtype.newbyteorder(">" if big_endian else "<")
     arrays = [channels[turns] if len(turns) == 1 else _interleaved(channels, turns) for turns in planes]
     return [np.ascontiguousarray(array << shift if shift else array, dtype) for array in arrays]
+
+
+def frame_md5(picture: Picture, pixels: str) -> str:
+    """What FFmpeg's `framemd5` gives for the picture in this pixel format."""
+    digest = hashlib.md5(usedforsecurity=False)
+    for part in raw_frame(picture, pixels):
+        digest.update(part.reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
 
 
 def write_framemd5(path: Path, clip: Layout, pixels: str, aspect: Fraction, start: int, sums: Iterable[str]) -> None:

@@ -12,14 +12,11 @@ from pydantic import Field
 
 from reelmend import Clip, InputError, LocalPath, Picture, ReelmendError, Segment, Setup, Sink, StageParams, Window
 from reelmend_stages.media.origin import origin_of
-from reelmend_stages.review.ledger.checksums import raw_frame, write_framemd5
+from reelmend_stages.review.ledger.checksums import frame_md5, write_framemd5
 from reelmend_stages.review.ledger.header import Header
-from reelmend_stages.review.ledger.md5 import LANES, Stream, md5_each
 from reelmend_stages.review.ledger.reader import Checksums, Ledger
 from reelmend_stages.review.ledger.repairs import FrameRepairs
 from reelmend_stages.review.ledger.writer import LedgerWriter
-
-_MOST_HELD = 200e6  # bytes of frames that may wait to be hashed together
 
 
 class Entry(NamedTuple):
@@ -61,29 +58,14 @@ class Recording(Sink):
 
     @contextmanager
     def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
-        waiting: list[tuple[FrameRepairs, bool]] = []
-        streams: list[Stream] = []
-
-        def flush() -> None:
-            sums = iter(md5_each(streams))
-            for repairs, cut in waiting:
-                writer.add(repairs, Checksums(next(sums), next(sums)), cut=cut)
-            waiting.clear()
-            streams.clear()
-
         def record(window: Window) -> None:
             repairs, original, output, cut = self.entry(window)
             window.tally["repairs in the ledger"] += len(repairs)
-            waiting.append((repairs, cut))
-            streams.extend(
-                [raw_frame(original, self.header.input.pixels), raw_frame(output, self.header.output.pixels)]
-            )
-            if len(streams) == LANES or sum(part.nbytes for stream in streams for part in stream) > _MOST_HELD:
-                flush()
+            scanned = frame_md5(original, self.header.input.pixels)
+            writer.add(repairs, Checksums(scanned, frame_md5(output, self.header.output.pixels)), cut=cut)
 
         with LedgerWriter(folder, Header(clip=self.header.clip), frames.start + self.offset) as writer:
             yield record
-            flush()
 
     def join(self, segments: Sequence[Segment], destination: Path) -> None:
         frames = range(segments[0].frames.start + self.offset, segments[-1].frames.stop + self.offset)

@@ -23,8 +23,7 @@ from reelmend_stages.media.origin import ColourTags, origin_of
 from reelmend_stages.media.video.reader import damaged
 from reelmend_stages.review.display import to_screen
 from reelmend_stages.review.ledger import Ledger
-from reelmend_stages.review.ledger.checksums import raw_frame
-from reelmend_stages.review.ledger.md5 import md5
+from reelmend_stages.review.ledger.checksums import frame_md5
 
 _MOST_PADDING = 3  # pixels that a lossy codec adds to a side
 
@@ -108,10 +107,10 @@ class Films:
         for frame, after in zip(frames, results, strict=True):
             if scans:
                 before = next(scans)
-                self._check(ledger, frame, md5(raw_frame(before, header.input.pixels)), ledger.checksums(frame).input)
+                self._check(ledger, frame, frame_md5(before, header.input.pixels), ledger.checksums(frame).input)
                 before = before if after.format.is_curved else integer_picture(before)  # as the output was made
             else:
-                self._check(ledger, frame, md5(raw_frame(after, header.output.pixels)), ledger.checksums(frame).output)
+                self._check(ledger, frame, frame_md5(after, header.output.pixels), ledger.checksums(frame).output)
                 after = replace(after, format=header.clip.format)  # a video cannot say that its samples are log
                 before = ledger.repairs(frame).undo(after)
             yield frame, Pair(before, after, looks)

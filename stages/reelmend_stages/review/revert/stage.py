@@ -10,8 +10,7 @@ from pathlib import Path
 from reelmend import Clip, InputError, Picture, Setup, Stage, Window
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.review.ledger import Ledger
-from reelmend_stages.review.ledger.checksums import raw_frame
-from reelmend_stages.review.ledger.md5 import md5
+from reelmend_stages.review.ledger.checksums import frame_md5
 from reelmend_stages.review.revert.choice import Choice, ChoiceParams
 
 _REMEDY = "Give the film that was written with this ledger."
@@ -50,7 +49,7 @@ class Revert(Stage):
         ledger = self.choice.ledger
         header, frame = ledger.header, ledger.frames[window.frame]
         restored, checksums = replace(window.picture, format=header.clip.format), ledger.checksums(frame)
-        if md5(raw_frame(restored, header.output.pixels)) != checksums.output:
+        if frame_md5(restored, header.output.pixels) != checksums.output:
             raise InputError(
                 f"{self._film} does not match the ledger {ledger.path}: its frame {window.frame} is not the one "
                 f"that was written. {_REMEDY}"
@@ -62,7 +61,7 @@ class Revert(Stage):
         if not len(chosen):
             return restored
         original = repairs.undo(restored)
-        if md5(raw_frame(original, header.input.pixels)) != checksums.input:
+        if frame_md5(original, header.input.pixels) != checksums.input:
             raise InputError(
                 f"{ledger.path} is damaged: it does not rebuild frame {frame}. Copy the whole ledger again."
             )
