@@ -68,15 +68,29 @@ class PixelFormat:
         return [(height, width), *[(-(-height // rows), -(-width // columns))] * 2]
 
 
+SUSPECT = "suspect"
+"""The `Label.method` of a doubtful place that was left unrepaired."""
+
+
 class Label(NamedTuple):
-    """What a stage says of some pixels, for the ledger: a detector what it found there, or a fill how it mended it."""
+    """What a stage says of some pixels, for the ledger: a detector what it found there, or a fill how it mended it.
+
+    A detector puts a label with a `kind` in `Mask.labels` for each mark. For a doubtful place that it leaves alone, it
+    puts a `Label.suspect` there, whose pixels are not in `Mask.pixels`. The ledger lists the suspects of the masks that
+    are wired to its `suspects` input, also where the mask is empty and no sample changed.
+
+    A fill adds a label with a `method` to its picture, through `Picture.repaired`, and names the method that really
+    ran. If it used several, it adds a label for the pixels of each. The last label on a pixel counts, and a repair is
+    listed under the method of most of its pixels. A method that corrects the scanned samples, and does not replace
+    them, is called "subtract" or "correct". The ledger counts the pixels of every other method as invented.
+    """
 
     pixels: np.ndarray
     """Boolean, of any size that fits the picture."""
     top: int = 0
     left: int = 0
     kind: str = ""
-    """The damage, such as "dirt". Each label that has a kind becomes one repair."""
+    """The damage, such as "dirt". Each label that has a kind becomes one repair, or one suspect."""
     confidence: float = math.nan
     """The probability that it is damage."""
     method: str = ""
@@ -87,6 +101,15 @@ class Label(NamedTuple):
     def found(cls, kind: str, pixels: np.ndarray, top: int, left: int, log_odds: float) -> Label:
         """A detector's mark."""
         return cls(pixels, top, left, kind, (1 + math.tanh(log_odds / 2)) / 2)
+
+    @classmethod
+    def suspect(cls, kind: str, pixels: np.ndarray, top: int, left: int, log_odds: float) -> Label:
+        """A place that a detector doubts, and leaves for a person to look at."""
+        return cls.found(kind, pixels, top, left, log_odds)._replace(method=SUSPECT)
+
+    @property
+    def is_suspect(self) -> bool:
+        return self.method == SUSPECT
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +140,8 @@ class Picture:
         """`result`, labelled as this picture with `mask` mended by `method`."""
         if result is self:
             return self
-        return replace(result, labels=(*self.labels, *mask.labels, Label(mask.pixels, method=method)))
+        marks = (label for label in mask.labels if not label.is_suspect)
+        return replace(result, labels=(*self.labels, *marks, Label(mask.pixels, method=method)))
 
     def graded(self) -> Picture:
         """A log or float picture's levels as 16-bit integers, without its alpha. Any other picture is itself."""
@@ -176,7 +200,7 @@ class Mask:
 
     pixels: np.ndarray
     labels: tuple[Label, ...] = ()
-    """The marks that a detector found."""
+    """The marks that a detector found, and its suspects."""
 
     def __post_init__(self) -> None:
         self.pixels.flags.writeable = False

@@ -37,6 +37,6 @@ def combine(masks: Sequence[Mask], operation: Operation = "union") -> Mask:
         return Mask(reduce(np.logical_and, (mask.pixels for mask in masks)), labels)
     first, others = masks[0], [mask.pixels for mask in masks[1:] if not mask.is_empty]
     if not others:
-        return first
+        return first if operation == "subtract" or len(labels) == len(first.labels) else Mask(first.pixels, labels)
     rest = reduce(np.logical_or, others)
     return Mask(first.pixels | rest, labels) if operation == "union" else Mask(first.pixels & ~rest, first.labels)

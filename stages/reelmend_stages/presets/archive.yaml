@@ -41,7 +41,8 @@ stages:
   master:    {use: encode, picture: deflicker, path: $output}
   repaired:  {use: combine_masks, masks: [matched.mask, allowed]}
   saved:     {use: save_mask, mask: repaired, path: $save_mask}
-  ledger:    {use: ledger, original: film, picture: decided, finished: deflicker, motion: motion, path: $ledger}
+  ledger:    {use: ledger, original: film, picture: decided, finished: deflicker, motion: motion,
+              suspects: [matched.mask], path: $ledger}
 
   # A video of before and after. `view: overlay` marks the repairs instead.
   compare:   {use: compare, picture: deflicker, original: film, mask: repaired}

@@ -25,7 +25,8 @@ stages:
 
   master:    {use: encode, picture: deflicker, path: $output}
   saved:     {use: save_mask, mask: matched.mask, path: $save_mask}
-  ledger:    {use: ledger, original: film, picture: decided, finished: deflicker, motion: motion, path: $ledger}
+  ledger:    {use: ledger, original: film, picture: decided, finished: deflicker, motion: motion,
+              suspects: [matched.mask], path: $ledger}
 
   # A video of before and after. `view: overlay` marks the repairs instead.
   compare:   {use: compare, picture: deflicker, original: film, mask: matched.mask}

@@ -26,14 +26,15 @@ def find_repairs(original: Picture, restored: Picture, frame: int, *, interlaced
     cells = _changed_cells(grid, before, after)
     if not len(cells):
         return FrameRepairs(grid, np.zeros(0, ROW), [], [], cells, cells, [])
-    marks, claims = _claims(grid, cells, [label for label in restored.labels if label.kind])
+    labels = [label for label in restored.labels if not label.is_suspect]
+    marks, claims = _claims(grid, cells, [label for label in labels if label.kind])
     if (unclaimed := claims < 0).any():
         claims[unclaimed] = len(marks) + _clusters(grid, cells[unclaimed])
 
     claimed, firsts, owners = np.unique(claims, return_index=True, return_inverse=True)
     ranking = np.argsort(firsts)
     claimed, owners = claimed[ranking].tolist(), np.argsort(ranking)[owners]
-    methods, used = _methods(grid, cells, owners, [label for label in restored.labels if label.method])
+    methods, used = _methods(grid, cells, owners, [label for label in labels if label.method])
     order = np.argsort(owners.astype(np.min_scalar_type(len(claimed))), kind="stable")  # short keys sort by radix
     cells, owners = cells[order], owners[order]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from reelmend import Clip, InputError, Picture, Setup, Window
+from reelmend import Clip, InputError, Mask, Picture, Setup, Window
 from reelmend_stages.motion.stage import Motion
 from reelmend_stages.review.ledger.find import find_repairs
 from reelmend_stages.review.ledger.provenance import header_for
@@ -14,9 +14,16 @@ class RecordRepairs(Recording):
 
     The repairs are all that differs between `original` and `picture`. `motion` gives the cuts. Where whole-frame
     stages follow the repairs, `finished` is what they make, so that the checksums are those of the output.
+    `suspects` takes detectors' masks, and the places that they doubted and left alone are listed too.
     """
 
-    inputs = {"original": Picture, "picture": Picture, "motion": Motion | None, "finished": Picture | None}
+    inputs = {
+        "original": Picture,
+        "picture": Picture,
+        "motion": Motion | None,
+        "finished": Picture | None,
+        "suspects": list[Mask] | None,
+    }
 
     def prepare(self, setup: Setup) -> Clip:
         clip = super().prepare(setup)
@@ -29,6 +36,9 @@ class RecordRepairs(Recording):
 
     def entry(self, window: Window) -> Entry:
         frame, original = window.frame, window.series("original", Picture)[window.frame]
+        masks = [series[frame] for series in window.each("suspects", Mask)]
+        if suspects := sum(label.is_suspect for mask in masks for label in mask.labels):
+            window.tally["suspects in the ledger"] += suspects
         return Entry(
             find_repairs(original, window.picture, frame, interlaced=self.header.clip.interlaced),
             original,
