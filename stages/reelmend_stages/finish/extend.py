@@ -86,7 +86,7 @@ class Extend(Stage):
 
     def _check_margins(self, clip: Clip) -> None:
         rows, columns = clip.format.subsampling
-        rows *= 2 if clip.interlaced or origin_of(clip).look.interlaced else 1
+        rows *= 2 if clip.interlaced or origin_of(clip).colour_tags.interlaced else 1
         for side, step in (("left", columns), ("top", rows)):
             if (pixels := getattr(self.params, side)) % step:
                 raise InputError(

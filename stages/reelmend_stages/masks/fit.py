@@ -45,7 +45,7 @@ def film_for(setup: Setup, mask: str) -> Clip:
 
 def fits(shape: tuple[int, int], film: Clip) -> bool:
     """Whether a size has the film's proportions, as stored or with its pixels made square."""
-    square_width = round(film.width * (origin_of(film).look.aspect or 1))
+    square_width = round(film.width * (origin_of(film).colour_tags.aspect or 1))
     return same_proportions(shape, film.shape) or same_proportions(shape, (film.height, square_width))
 
 

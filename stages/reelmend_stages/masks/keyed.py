@@ -44,7 +44,7 @@ class KeyMask(Stage):
     def prepare(self, setup: Setup) -> Clip:
         clip = super().prepare(setup)
         origin = origin_of(clip)
-        self._look, self._lossy = origin.look, clip.format.family == "yuv" or origin.jpeg is not None
+        self._look, self._lossy = origin.colour_tags, clip.format.family == "yuv" or origin.jpeg is not None
         return clip
 
     def process(self, window: Window) -> Mask:

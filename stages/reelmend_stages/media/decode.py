@@ -12,9 +12,10 @@ from pydantic import Field, field_validator
 
 from reelmend import Clip, InputError, LocalPath, Picture, Setup, Source, StageParams
 from reelmend_stages.media.files import check_file
+from reelmend_stages.media.sequence.finding import find_pictures
 from reelmend_stages.media.sequence.read_image import is_still
 from reelmend_stages.media.sequence.reader import PictureSequence, check_series, probe_pictures, stated_rate
-from reelmend_stages.media.sequence.series import Pattern, find_pictures
+from reelmend_stages.media.sequence.series import Pattern
 from reelmend_stages.media.sound.wav import check_wav, find_wav
 from reelmend_stages.media.video.probe import probe_video
 from reelmend_stages.media.video.reader import VideoFile

@@ -88,8 +88,8 @@ class Encode(Sink):
     def fingerprint(self, frames: range) -> str:
         """Segments share one header, so all must come from one build of the encoder with the same settings."""
         if self._still:
-            return f"{origin_of(self._still.clip).look}{self._folder and self._folder.name(frames.start)!a}"
-        return f"{av.library_versions['libavcodec']}:{self._profile.options}:{self._profile.look}"
+            return f"{origin_of(self._still.clip).colour_tags}{self._folder and self._folder.name(frames.start)!a}"
+        return f"{av.library_versions['libavcodec']}:{self._profile.options}:{self._profile.colour_tags}"
 
     def frame_bytes(self) -> tuple[float, float]:
         clip = self.writer.clip

@@ -21,7 +21,7 @@ class Turn(NamedTuple):
 
     @classmethod
     def of(cls, clip: Clip) -> Turn:
-        a, b, _, c, d, *_ = origin_of(clip).look.display_matrix or (1, 0, 0, 0, 1)
+        a, b, _, c, d, *_ = origin_of(clip).colour_tags.display_matrix or (1, 0, 0, 0, 1)
         transposed = abs(b) > abs(a)
         down, across = (b, c) if transposed else (d, a)
         return cls(transposed, -1 if down < 0 else 1, -1 if across < 0 else 1)

@@ -7,7 +7,6 @@ import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import av
 import numpy as np
@@ -16,9 +15,7 @@ from reelmend import Clip
 from reelmend_stages.media.colour.hdr import Hdr, per_frame_data
 from reelmend_stages.media.files import filtered, logged
 from reelmend_stages.media.formats.header import ImageMetadata
-
-if TYPE_CHECKING:
-    from reelmend_stages.media.sequence.series import PictureSeries
+from reelmend_stages.media.sequence.series import PictureSeries
 
 FULL_RANGE, VIDEO_RANGE = 2, 1
 BT709_MATRIX = 1
@@ -54,14 +51,14 @@ class ColourTags:
         side_data = filtered(frame, "sidedata", "mode=delete:type=ICC_PROFILE").side_data
         turn = side_data.get("DISPLAYMATRIX")
         matrix = None if turn is None else tuple(np.frombuffer(turn, np.int32).tolist())
-        tags = int(frame.colorspace), int(frame.color_primaries), int(frame.color_trc)
+        codes = int(frame.colorspace), int(frame.color_primaries), int(frame.color_trc)
         with logged(av.logging.INFO) as lines:
             filtered(frame, "showinfo", "checksum=0")
         shown = dict(re.findall(r" (cl|i):(\w+)", "".join(message for _, _, message in lines)))
         field_order = field_order or _FIELD_ORDERS.get(shown.get("i", ""), 0)
         siting = shown.get("cl", "unspecified")
         return cls(
-            colour_range, *tags, aspect, field_order, matrix, siting, Hdr.of(side_data), per_frame_data(side_data)
+            colour_range, *codes, aspect, field_order, matrix, siting, Hdr.of(side_data), per_frame_data(side_data)
         )
 
     @property
@@ -99,7 +96,7 @@ class Timeline:
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    look: ColourTags = field(default_factory=ColourTags)
+    colour_tags: ColourTags = field(default_factory=ColourTags)
     alpha: bool = False
     timeline: Timeline | None = None
     """None for pictures, which follow the clip's rate."""
@@ -111,7 +108,7 @@ class Origin:
     """The second at which outputs start, when that is not 0: on a broadcast clock, or after `retimed`."""
     end: Fraction | None = None
     """The second at which outputs stop, when the last frames have been cut off."""
-    notes: ImageMetadata = field(default_factory=ImageMetadata)
+    metadata: ImageMetadata = field(default_factory=ImageMetadata)
     """From a picture file, or the first of a folder."""
     jpeg: Path | None = None
     """That file, when it is a JPEG."""

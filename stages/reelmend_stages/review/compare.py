@@ -44,11 +44,11 @@ class Compare(Stage):
     _turn: Turn
 
     def prepare(self, setup: Setup) -> Clip:
-        self._looks = {port: origin_of(setup.inputs[port][0]).look for port in ("picture", "original")}
+        self._looks = {port: origin_of(setup.inputs[port][0]).colour_tags for port in ("picture", "original")}
         clip = setup.inputs["original"][0]
         self._turn, origin = Turn.of(clip), origin_of(clip)
         height, width = clip.shape[::-1] if self._turn.transposed else clip.shape
-        look = replace(origin.look, range=FULL_RANGE, matrix=_RGB_MATRIX, display_matrix=None, hdr=Hdr())
+        look = replace(origin.colour_tags, range=FULL_RANGE, matrix=_RGB_MATRIX, display_matrix=None, hdr=Hdr())
         if clip.format.is_curved:
             look = replace(look, transfer=_SRGB_TRANSFER)
         if self._turn != UPRIGHT:  # the fields are no longer the even and odd rows that they were
@@ -60,7 +60,7 @@ class Compare(Stage):
             width=width * len(_PANELS[self.params.view]),
             height=height,
             format=PixelFormat("rgb"),
-            origin=replace(origin, look=look, alpha=False, notes=ImageMetadata(), jpeg=None),
+            origin=replace(origin, colour_tags=look, alpha=False, metadata=ImageMetadata(), jpeg=None),
             interlaced=clip.interlaced and self._turn == UPRIGHT,
         )
 

@@ -7,7 +7,7 @@ import pytest
 from harness import FORMATS, picture_of, run_stage
 from reelmend import Mask, Picture, Reach, Series, Stage, Window
 from reelmend_stages.fill.temporal.lost import LOST_REACH, rebuild_lost
-from reelmend_stages.fill.temporal.lost.splat import splat
+from reelmend_stages.motion.interpolation.splat import splat
 
 SHAPE = (72, 104)
 INNER = np.s_[12:-12, 16:-16]

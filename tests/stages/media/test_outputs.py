@@ -18,7 +18,7 @@ NTSC = Fraction(30000, 1001)
 
 
 def look_of(path):
-    return origin_of(prepared(Decode, path=path)[1]).look
+    return origin_of(prepared(Decode, path=path)[1]).colour_tags
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def test_a_jpeg_stays_in_its_own_planes_and_range(tmp_path):
     cv2.imwrite(str(tmp_path / "still.jpg"), NOISE[..., :3].astype(np.uint8))
     transfer(tmp_path / "still.jpg", tmp_path / "out.mkv")
     assert same_frames(read_film(tmp_path / "out.mkv"), read_film(tmp_path / "still.jpg"))
-    assert prepared(Decode, path=tmp_path / "out.mkv")[1].origin.look.range == 2
+    assert prepared(Decode, path=tmp_path / "out.mkv")[1].origin.colour_tags.range == 2
 
 
 def test_a_changed_picture_changes_only_the_fingerprints_of_ranges_that_hold_it(tmp_path):

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from reelmend import Mask, Picture, Stage, Window
-from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.imaging.boxes import Box, hole_boxes
 from reelmend_stages.imaging.levels import Canvas, alpha_layer, read_levels, whole_cells, with_alpha
+from reelmend_stages.imaging.smooth import smooth_fill
 
 Fill = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 """(levels, holes, seed) -> levels, as `SpatialFill.fill`."""

@@ -16,7 +16,8 @@ from reelmend_stages.masks.paintings import Painting, painting_of, read_layout, 
 from reelmend_stages.media.files import check_file, open_video, stamp
 from reelmend_stages.media.orientation import Turn
 from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, VIDEO_RANGE, origin_of
-from reelmend_stages.media.sequence.numbering import check_no_gaps, numbered_pictures
+from reelmend_stages.media.sequence.finding import numbered_pictures
+from reelmend_stages.media.sequence.numbering import check_no_gaps
 from reelmend_stages.media.video.index import packets_of
 from reelmend_stages.media.video.probe import probe_video
 from reelmend_stages.media.video.reader import VideoFile
@@ -139,18 +140,18 @@ class MaskVideo:
         shown = index.frames[start:stop]
         count = int(np.flatnonzero((shown >= frames.start) & (shown < frames.stop)).max(initial=0)) + 1
         packets = self.hashes[start : start + count].tolist(), shown[:count].tolist()
-        return self.header, clip.shape, clip.format, origin_of(clip).look, packets
+        return self.header, clip.shape, clip.format, origin_of(clip).colour_tags, packets
 
     def read(self, frame: int) -> Frames:
         with closing(self.video.read(frame)) as frames:
             yield from ((number, self._painting(picture), self.layout) for number, picture in frames if number >= frame)
 
     def _painting(self, picture: Picture) -> Painting:
-        look = origin_of(self.video.clip).look
-        video_range = look.range == VIDEO_RANGE
-        if look.range not in (FULL_RANGE, VIDEO_RANGE) and picture.format.family == "yuv":
+        tags = origin_of(self.video.clip).colour_tags
+        video_range = tags.range == VIDEO_RANGE
+        if tags.range not in (FULL_RANGE, VIDEO_RANGE) and picture.format.family == "yuv":
             video_range = self.lossy or bool(picture.planes[0].min() > 1)  # unless a script wrote 0 and 1 there
-        hd = look.matrix == BT709_MATRIX
+        hd = tags.matrix == BT709_MATRIX
         return painting_of(self.video.path, picture, noisy=self.lossy, video_range=video_range, hd=hd)
 
 

@@ -66,7 +66,7 @@ class ImportMask(Source):
         return [self.params.path]
 
     def fingerprint(self, frames: range) -> str:
-        film = self._film.shape, Turn.of(self._film), origin_of(self._film).look.aspect
+        film = self._film.shape, Turn.of(self._film), origin_of(self._film).colour_tags.aspect
         return xxhash.xxh3_64_hexdigest(ascii([film, self._reading, self._files.fingerprint(frames)]).encode())
 
     def read(self, frame: int) -> Generator[tuple[int, Mask], None, None]:

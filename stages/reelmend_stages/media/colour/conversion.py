@@ -15,24 +15,24 @@ _RGB_MATRIX = 0
 _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 
 
-def yuv_look(look: ColourTags, given: PixelFormat, wanted: PixelFormat) -> ColourTags:
+def yuv_tags(tags: ColourTags, given: PixelFormat, wanted: PixelFormat) -> ColourTags:
     """The tags that hold once the samples are converted. RGB becomes BT.709 in video range."""
     if given.subsampling != wanted.subsampling:
-        look = replace(look, chroma_siting="unspecified")
+        tags = replace(tags, chroma_siting="unspecified")
     if given.family == "rgb":
-        return replace(look, range=VIDEO_RANGE, matrix=BT709_MATRIX)
+        return replace(tags, range=VIDEO_RANGE, matrix=BT709_MATRIX)
     if given.family == "grey":  # untagged grey is full range by custom, and untagged YUV is not
-        look = replace(look, range=look.range or FULL_RANGE)
-    return replace(look, matrix=UNSPECIFIED) if look.matrix == _RGB_MATRIX else look
+        tags = replace(tags, range=tags.range or FULL_RANGE)
+    return replace(tags, matrix=UNSPECIFIED) if tags.matrix == _RGB_MATRIX else tags
 
 
 def to_yuv(
-    picture: Picture, wanted: PixelFormat, shape: tuple[int, int], look: ColourTags, *, full_range: bool
+    picture: Picture, wanted: PixelFormat, shape: tuple[int, int], tags: ColourTags, *, full_range: bool
 ) -> Picture:
-    """The picture, which has this `look`, converted and grown to `shape` by repeating its edge. Alpha is left out."""
-    ranges = yuv_look(look, picture.format, wanted).range or VIDEO_RANGE, FULL_RANGE if full_range else VIDEO_RANGE
+    """The picture, which has these `tags`, converted and grown to `shape` by repeating its edge. Alpha is left out."""
+    ranges = yuv_tags(tags, picture.format, wanted).range or VIDEO_RANGE, FULL_RANGE if full_range else VIDEO_RANGE
     picture = _coloured(picture, wanted.subsampling)
-    if not look.interlaced or picture.format.subsampling[0] == wanted.subsampling[0]:
+    if not tags.interlaced or picture.format.subsampling[0] == wanted.subsampling[0]:
         return _converted(_padded(picture, shape), wanted, *ranges)
     # Resampled as a whole frame, chroma would mix two moments.
     whole = _padded(picture, (shape[0] + -shape[0] % (2 * max(2, picture.format.subsampling[0])), shape[1]))

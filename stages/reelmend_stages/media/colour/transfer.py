@@ -20,7 +20,7 @@ def integer_clip(clip: Clip) -> Clip:
     if not clip.format.is_float:
         return replace(clip, format=replace(clip.format, log=False))
     origin = origin_of(clip)
-    origin = replace(origin, look=replace(origin.look, transfer=_SRGB_TRANSFER))
+    origin = replace(origin, colour_tags=replace(origin.colour_tags, transfer=_SRGB_TRANSFER))
     return replace(clip, format=PixelFormat(clip.format.family, 16), origin=origin)
 
 

@@ -33,11 +33,11 @@ def read_exr_header(path: Path) -> Header:
     }
     if kind := next((kind for kind, found in faults.items() if found), ""):
         raise InputError(f"Cannot read {path}: an EXR of {kind} is not supported. Save it as plain RGB or RGBA.")
-    lossy, notes = (
+    lossy, metadata = (
         spec.get_string_attribute("compression") not in _LOSSLESS,
         ImageMetadata(premultiplied=spec.alpha_channel >= 0),
     )
-    return Header("exr", spec.width, spec.height, f"{MODES[spec.nchannels]} {spec.format}", lossy, 1, notes)
+    return Header("exr", spec.width, spec.height, f"{MODES[spec.nchannels]} {spec.format}", lossy, 1, metadata)
 
 
 def read_exr_rate(path: Path) -> float | None:

@@ -27,7 +27,7 @@ class Header:
     lossy: bool = field(compare=False)
     orientation: int = field(compare=False)
     """EXIF's code."""
-    notes: ImageMetadata = field(compare=False)
+    metadata: ImageMetadata = field(compare=False)
 
     def __str__(self) -> str:
         return f"{self.width}x{self.height} {self.mode}"

@@ -31,14 +31,14 @@ def read_tiff_header(path: Path) -> Header:
             "Convert it to grey or RGB."
         )
     profile, scale = spec.getattribute("ICCProfile"), _DOTS_AN_INCH.get(spec.getattribute("ResolutionUnit"), 0)
-    notes = ImageMetadata(
+    metadata = ImageMetadata(
         profile=b"" if profile is None else np.asarray(profile, np.uint8).tobytes(),
         dpi=scale * spec.get_float_attribute("XResolution"),
         premultiplied=spec.alpha_channel >= 0 and not spec.get_int_attribute("oiio:UnassociatedAlpha"),
     )
     lossy = "jpeg" in spec.get_string_attribute("compression")
     mode, orientation = f"{MODES[spec.nchannels]} {spec.format}", spec.get_int_attribute("Orientation", 1)
-    return Header("tiff", spec.width, spec.height, mode, lossy, orientation, notes)
+    return Header("tiff", spec.width, spec.height, mode, lossy, orientation, metadata)
 
 
 def read_tiff(path: Path) -> np.ndarray:
@@ -55,18 +55,18 @@ def read_tiff(path: Path) -> np.ndarray:
 
 
 def write_tiff(
-    path: Path, samples: np.ndarray, orientation: int, notes: ImageMetadata, like: Path | None = None
+    path: Path, samples: np.ndarray, orientation: int, metadata: ImageMetadata, like: Path | None = None
 ) -> None:
     """Rows, columns and channels, without loss. `like` is a TIFF to take text tags and compression from."""
     spec = new_spec(samples)
     spec.attribute("tiff:half", 1)  # or half floats are widened
-    spec.attribute("oiio:UnassociatedAlpha", int(not notes.premultiplied))
+    spec.attribute("oiio:UnassociatedAlpha", int(not metadata.premultiplied))
     spec.attribute("Orientation", orientation)
     spec.attribute("compression", "zip")
-    if notes.profile:
-        spec.attribute("ICCProfile", f"uint8[{len(notes.profile)}]", np.frombuffer(notes.profile, np.uint8))
-    if notes.dpi:
-        for name, value in (("XResolution", notes.dpi), ("YResolution", notes.dpi), ("ResolutionUnit", "in")):
+    if metadata.profile:
+        spec.attribute("ICCProfile", f"uint8[{len(metadata.profile)}]", np.frombuffer(metadata.profile, np.uint8))
+    if metadata.dpi:
+        for name, value in (("XResolution", metadata.dpi), ("YResolution", metadata.dpi), ("ResolutionUnit", "in")):
             spec.attribute(name, value)
     if like:
         with opened(like, "TIFF") as file:

@@ -1,4 +1,4 @@
-"""Find the numbered pictures in a folder."""
+"""The numbers in pictures' names."""
 
 from __future__ import annotations
 
@@ -9,21 +9,6 @@ from math import gcd
 from pathlib import Path
 
 from reelmend import InputError
-from reelmend_stages.media.sequence.read_image import is_still
-
-
-def numbered_pictures(folder: Path) -> dict[int, str]:
-    """The pictures' names by their numbers, in order. Hidden files and files of other kinds are passed over."""
-    if not (names := picture_names(folder)):
-        raise InputError(f"{folder} holds no pictures. Give a folder of numbered DPX, TIFF, EXR, PNG or JPEG files.")
-    return numbered(folder, names)
-
-
-def picture_names(folder: Path) -> list[str]:
-    try:
-        return sorted(path.name for path in folder.iterdir() if is_still(path) and not path.name.startswith("."))
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {str(error.strerror).lower()}. Check the path.") from None
 
 
 def numbered(folder: Path, names: list[str]) -> dict[int, str]:

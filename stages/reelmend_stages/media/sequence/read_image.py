@@ -72,14 +72,14 @@ def read_still(path: Path, *, as_shown: bool = False, any_numbers: bool = False)
     return unpack_from(path, _decode(path, header))
 
 
-def read_look(path: Path, *, as_shown: bool = False) -> ColourTags:
+def read_colour_tags(path: Path, *, as_shown: bool = False) -> ColourTags:
     """How `read_still`'s samples are to be shown."""
     header = read_header(path)
     plain = header.decoder in ("tiff", "dpx", "exr") or (header.decoder == "mjpeg" and as_shown)
-    look = ColourTags(FULL_RANGE) if plain else ColourTags.of(_decode(path, header))
+    tags = ColourTags(FULL_RANGE) if plain else ColourTags.of(_decode(path, header))
     if header.decoder == "dpx":
-        look = replace(look, aspect=dpx.Dpx.open(path).aspect)
-    return replace(look, display_matrix=EXIF_TURNS.get(header.orientation, UPRIGHT).display_matrix)
+        tags = replace(tags, aspect=dpx.Dpx.open(path).aspect)
+    return replace(tags, display_matrix=EXIF_TURNS.get(header.orientation, UPRIGHT).display_matrix)
 
 
 def picture_of(samples: np.ndarray) -> Picture:
@@ -116,8 +116,8 @@ def _read_common_header(path: Path) -> Header:
             kind = "animated PNG" if animated else "CMYK"
             raise InputError(f"Cannot read {path}: {kind} is not supported. Convert it to grey or RGB pictures.")
         decoder, (orientation, exif) = _DECODERS[str(image.format)], read_exif(image)
-        notes = ImageMetadata(image.info.get("icc_profile") or b"", exif, float(image.info.get("dpi", [0])[0]))
-        return Header(decoder, image.width, image.height, image.mode, decoder == "mjpeg", orientation, notes)
+        metadata = ImageMetadata(image.info.get("icc_profile") or b"", exif, float(image.info.get("dpi", [0])[0]))
+        return Header(decoder, image.width, image.height, image.mode, decoder == "mjpeg", orientation, metadata)
 
 
 @contextmanager

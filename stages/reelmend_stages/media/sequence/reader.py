@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Generator, Hashable
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xxhash
 
-from reelmend import Clip, InputError, Mask, Picture, Series, Window
+from reelmend import Clip, InputError, Mask, Picture
 from reelmend_stages.media.files import stamp
 from reelmend_stages.media.formats.dpx import Dpx
 from reelmend_stages.media.formats.exr import read_exr_rate
@@ -23,7 +21,7 @@ from reelmend_stages.media.formats.header import Header
 from reelmend_stages.media.origin import Origin, Timeline, origin_of
 from reelmend_stages.media.planes import planar_name
 from reelmend_stages.media.sequence.numbering import check_no_gaps, common_step
-from reelmend_stages.media.sequence.read_image import read_header, read_look, read_still
+from reelmend_stages.media.sequence.read_image import read_colour_tags, read_header, read_still
 from reelmend_stages.media.sequence.series import PictureSeries
 
 _REBUILD = "Or set this stage's `missing` to `rebuild`, as in --set film.missing=rebuild."
@@ -44,16 +42,17 @@ class PictureSequence:
             ends = usable[max(first, 0) : stop]
             frames = range(min(frames.start, ends[0]), max(frames.stop, ends[-1] + 1))
         files = [origin.video, *map(self.series.file, frames)]
-        return xxhash.xxh3_64_hexdigest(ascii([origin.look, [file and stamp(file) for file in files]]).encode())
+        return xxhash.xxh3_64_hexdigest(ascii([origin.colour_tags, [file and stamp(file) for file in files]]).encode())
 
     def read(self, frame: int) -> Generator[tuple[int, Picture], None, None]:
-        stored, memos = lru_cache(_ENDS)(self._stored), dict[tuple[int, Hashable], Any]()
-        for number in range(frame, self.clip.frames):
-            if self.series.file(number):
-                memos.clear()
-                yield number, stored(number)
+        while frame < self.clip.frames:
+            if self.series.file(frame):
+                yield frame, self._stored(frame)
+                frame += 1
             else:
-                yield number, self._rebuilt(number, stored, memos)
+                gap = self.series.gap_at(frame)
+                yield from self._rebuilt(gap, frame)
+                frame = gap.stop
 
     def _stored(self, frame: int) -> Picture:
         """The frame's own picture, or else the nearest."""
@@ -68,14 +67,18 @@ class PictureSequence:
             )
         return picture
 
-    def _rebuilt(self, frame: int, stored: Callable[[int], Picture], memos: dict[tuple[int, Hashable], Any]) -> Picture:
-        from reelmend_stages.fill.temporal.lost import rebuild_lost  # slow to import, and seldom needed
+    def _rebuilt(self, gap: range, first: int) -> Iterator[tuple[int, Picture]]:
+        """The gap's frames from `first` on."""
+        from reelmend_stages.motion.interpolation.gap import Still, bridge, rebuild  # slow to import, and seldom needed
 
-        frames, masks = range(self.clip.frames), [Mask(np.full(self.clip.shape, lost)) for lost in (False, True)]
-        lost = Series(frames, lambda other: masks[self.series.file(other) is None])
-        return rebuild_lost(Window(frame, {"picture": [Series(frames, stored)], "mask": [lost]}, memos)) or stored(
-            frame
-        )
+        def side(end: int, step: int) -> list[Still]:
+            frames = takewhile(self.series.file, range(end, end + _ENDS * step, step))
+            return [Still(self._stored(frame), Mask.empty(self.clip.shape)) for frame in frames]
+
+        motion = bridge(side(gap.start - 1, -1), side(gap.stop, 1), len(gap))
+        everything = Mask(np.ones(self.clip.shape, bool))
+        for frame in range(first, gap.stop):
+            yield frame, rebuild(motion, frame - gap.start, self._stored(frame), everything)
 
 
 def check_series(folder: Path, files: dict[int, str], notice: Callable[[str], None], *, rebuild: bool) -> PictureSeries:
@@ -114,12 +117,12 @@ def probe_pictures(series: PictureSeries, rate: Fraction, sound: Path | None, as
     (_, file), frames = series.nearest(0), len(series.numbers)
     header, picture = read_header(file), read_still(file, as_shown=as_shown)
     origin = Origin(
-        read_look(file, as_shown=as_shown),
+        read_colour_tags(file, as_shown=as_shown),
         picture.alpha is not None,
         Timeline.steady(frames, rate),
         video=sound,
         stream=-1,
-        notes=header.notes,
+        metadata=header.metadata,
         jpeg=file if header.decoder == "mjpeg" else None,
         series=series,
     )
@@ -147,10 +150,10 @@ def _faults(folder: Path, files: dict[int, str]) -> dict[int, str]:
 
 
 def _check_run(series: PictureSeries, lost: range) -> None:
-    from reelmend_stages.fill.temporal.lost import LOST_REACH
+    from reelmend_stages.motion.interpolation.gap import LONGEST_GAP
 
-    if len(lost) >= LOST_REACH:
+    if len(lost) > LONGEST_GAP:
         raise InputError(
             f"{len(lost)} pictures in a row, from {series.name(lost.start)}, are missing from {series.folder} or "
-            f"cannot be used, and at most {LOST_REACH - 1} can be rebuilt. Put them back, or renumber the rest."
+            f"cannot be used, and at most {LONGEST_GAP} can be rebuilt. Put them back, or renumber the rest."
         )

@@ -1,29 +1,19 @@
-"""Which picture files a path stands for, and what each frame's file is called."""
+"""The files of a sequence, and what each frame's file is called."""
 
 from __future__ import annotations
 
 import re
 from bisect import bisect_left
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
-from reelmend import InputError
 from reelmend_stages.media.sequence.numbering import (
-    common_step,
     number_span,
-    numbered,
-    numbered_pictures,
-    picture_names,
 )
-from reelmend_stages.media.sequence.read_image import read_header
 
 SCAN_SUFFIXES = {".dpx": "dpx", ".tif": "tiff", ".tiff": "tiff", ".exr": "exr", ".png": "png"}
 _COUNTER = re.compile(r"%(?:0(\d{1,2}))?d|(#{2,}|(?<=[._])#(?=\.))|\*")
-_LEAST_PRESENT = 0.5  # of the numbers in a series' span; sparser files are separate photographs
-_COMPARED = 3  # files after the first; one of them may be empty or odd
 
 
 @dataclass(frozen=True)
@@ -86,6 +76,12 @@ class PictureSeries:
         near = min(self.usable[max(place - 1, 0) : place + 1], key=lambda other: abs(other - frame))
         return near, self.folder / self.files[self.number(near)]
 
+    def gap_at(self, frame: int) -> range:
+        """The run of frames without a file that this one is in."""
+        place = bisect_left(self.usable, frame)
+        start = self.usable[place - 1] + 1 if place else 0
+        return range(start, self.usable[place] if place < len(self.usable) else len(self.numbers))
+
     def name(self, frame: int) -> str:
         """The frame's file name, or the one that it would have."""
         if file := self.file(frame):
@@ -93,40 +89,3 @@ class PictureSeries:
         first, last = (self.files[self.number(self.usable[end])] for end in (0, -1))
         span = number_span(first, last)
         return Pattern.around(first, span).name(self.number(frame))
-
-
-def find_pictures(path: Path, *, alone: bool = False) -> tuple[Path, dict[int, str]]:
-    """The folder, and the files by number, of a folder, a pattern, a series' first file or one picture."""
-    if path.is_dir():
-        return path, numbered_pictures(path)
-    if pattern := Pattern.of(path):
-        if not (names := pattern.select(picture_names(path.parent))):
-            raise InputError(f"No picture in {path.parent} fits the pattern {path.name}. Check the path.")
-        return path.parent, numbered(path.parent, names)
-    return path.parent, (None if alone else _series_from(path)) or numbered(path.parent, [path.name])
-
-
-def _series_from(path: Path) -> dict[int, str] | None:
-    """The series that this file is the first of, if there is one."""
-    runs = list(re.finditer("[0-9]+", path.stem))
-    if path.suffix.lower() not in SCAN_SUFFIXES or not runs or not path.is_file():
-        return None
-    with suppress(InputError):
-        names = picture_names(path.parent)
-        kin = (Pattern.around(path.name, run.span()).select(names) for run in runs)
-        files = numbered(path.parent, max(reversed(list(kin)), key=len) or [path.name])
-        numbers = list(files)
-        if len(files) > 1 and files[numbers[0]] == path.name and _is_dense(numbers):
-            return files if any(_is_like(path, name) for name in islice(files.values(), 1, 1 + _COMPARED)) else None
-    return None
-
-
-def _is_dense(numbers: list[int]) -> bool:
-    step = common_step(numbers) if len(numbers) > 2 else 1  # any two numbers are one step apart
-    return len(numbers) >= _LEAST_PRESENT * ((numbers[-1] - numbers[0]) // step + 1)
-
-
-def _is_like(path: Path, name: str) -> bool:
-    with suppress(InputError):
-        return read_header(path) == read_header(path.with_name(name))
-    return False

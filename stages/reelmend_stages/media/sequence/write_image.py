@@ -84,13 +84,13 @@ class PictureFile:
         if not PictureFile.losses(self):
             return pack(picture, pixels)
         frame = pack(picture, planar_name(picture.format, alpha=origin.alpha))
-        frame.color_range = origin.look.range if family == "yuv" else FULL_RANGE
-        frame.colorspace = origin.look.matrix
+        frame.color_range = origin.colour_tags.range if family == "yuv" else FULL_RANGE
+        frame.colorspace = origin.colour_tags.matrix
         return frame.reformat(format=pixels, dst_color_range=FULL_RANGE, interpolation=_CAREFUL)
 
     def _exif(self) -> bytes:
         turn, exif = Turn.of(self.clip), Image.Exif()
-        if kept := origin_of(self.clip).notes.exif:
+        if kept := origin_of(self.clip).metadata.exif:
             return kept
         exif[EXIF_ORIENTATION] = turn.exif_code
         return b"" if turn == UPRIGHT else exif.tobytes()
@@ -106,22 +106,22 @@ class Png(PictureFile):
 
     @property
     def _is_premultiplied(self) -> bool:
-        return origin_of(self.clip).notes.premultiplied
+        return origin_of(self.clip).metadata.premultiplied
 
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         origin, frame, encoder = origin_of(self.clip), self._frame(picture), av.CodecContext.create("png", "w")
         assert isinstance(encoder, av.VideoCodecContext)
         encoder.height, encoder.width = picture.shape
         encoder.pix_fmt, encoder.thread_count = frame.format.name, 1
-        if origin.notes.dpi:
-            encoder.options = {"dpm": str(round(origin.notes.dpi * _INCHES_A_METRE))}
-        elif origin.look.aspect:
-            encoder.sample_aspect_ratio = origin.look.aspect
+        if origin.metadata.dpi:
+            encoder.options = {"dpm": str(round(origin.metadata.dpi * _INCHES_A_METRE))}
+        elif origin.colour_tags.aspect:
+            encoder.sample_aspect_ratio = origin.colour_tags.aspect
         chunks = b""
-        if origin.notes.profile:
-            chunks += _png_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(origin.notes.profile))
+        if origin.metadata.profile:
+            chunks += _png_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(origin.metadata.profile))
         else:
-            frame.color_primaries, frame.color_trc = origin.look.primaries, origin.look.transfer
+            frame.color_primaries, frame.color_trc = origin.colour_tags.primaries, origin.colour_tags.transfer
         if exif := self._exif():
             chunks += _png_chunk(b"eXIf", exif.removeprefix(b"Exif\0\0"))
         data = b"".join(map(bytes, [*encoder.encode(frame), *encoder.encode(None)]))
@@ -133,7 +133,7 @@ class Tiff(PictureFile):
 
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         like, _ = self._source(number, "tiff")
-        write_tiff(path, self._samples(picture), Turn.of(self.clip).exif_code, origin_of(self.clip).notes, like)
+        write_tiff(path, self._samples(picture), Turn.of(self.clip).exif_code, origin_of(self.clip).metadata, like)
 
 
 class Exr(PictureFile):
@@ -164,7 +164,7 @@ class DpxFile(PictureFile):
         if like and dpx and (dpx["height"], dpx["width"], dpx.channels, dpx.format) == (*shape, pixel_format):
             data = _editable(like)
         else:
-            aspect, turn, distance = origin_of(self.clip).look.aspect, Turn.of(self.clip).exif_code, number
+            aspect, turn, distance = origin_of(self.clip).colour_tags.aspect, Turn.of(self.clip).exif_code, number
             dpx, data = blank_dpx(shape, pixel_format, rate=self.clip.rate, aspect=aspect, orientation=turn)
         if distance:
             dpx.move(data, distance, self.clip.rate, path.name)
@@ -201,8 +201,8 @@ class Jpeg(PictureFile):
         if samples.dtype != np.uint8:
             samples = np.rint(samples / np.float32(257)).astype(np.uint8)
         image = Image.fromarray(samples[..., 0] if samples.shape[2] == 1 else samples)
-        notes = {"icc_profile": origin.notes.profile, "exif": self._exif(), "dpi": (origin.notes.dpi,) * 2}
-        image.save(path, "JPEG", **notes, **_jpeg_settings(origin.jpeg))
+        metadata = {"icc_profile": origin.metadata.profile, "exif": self._exif(), "dpi": (origin.metadata.dpi,) * 2}
+        image.save(path, "JPEG", **metadata, **_jpeg_settings(origin.jpeg))
 
 
 PICTURE_FILES: dict[str, type[PictureFile]] = {

@@ -28,8 +28,8 @@ def plan_tracks(profile: Profile, name: str, notice: Callable[[str], None]) -> l
     origin, tracks = origin_of(profile.clip), []
     if origin.video is None:
         return []
-    if origin.look.per_frame_data:
-        notice(f"{name}: the source's frames hold {' and '.join(origin.look.per_frame_data)}, which cannot be carried.")
+    if data := origin.colour_tags.per_frame_data:
+        notice(f"{name}: the source's frames hold {' and '.join(data)}, which cannot be carried.")
     with open_video(origin.video, probe=False) as source:
         others = [stream.index for stream in source.streams if stream.index != origin.stream]
         if not others:

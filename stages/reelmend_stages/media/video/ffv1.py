@@ -87,12 +87,12 @@ class Ffv1(Profile):
         return []
 
     def before_join(self, stream: av.VideoStream) -> None:
-        if self.look.aspect or any(self.look.hdr):
+        if self.colour_tags.aspect or any(self.colour_tags.hdr):
             make_room(stream)
 
     def after_join(self, path: Path, languages: Sequence[str | None]) -> None:
-        if self.look.aspect or any(self.look.hdr):
-            write_display(path, 0, self.look.aspect * self.clip.width / self.clip.height, self.look.hdr)
+        if self.colour_tags.aspect or any(self.colour_tags.hdr):
+            write_display(path, 0, self.colour_tags.aspect * self.clip.width / self.clip.height, self.colour_tags.hdr)
 
     def sound_codec(self, sample_format: str) -> str:
         exact = {"u8": "pcm_u8", "s16": "pcm_s16le", "s32": "pcm_s32le", "flt": "pcm_f32le"}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from reelmend import Picture, PixelFormat
-from reelmend_stages.media.colour.conversion import to_yuv, yuv_look
+from reelmend_stages.media.colour.conversion import to_yuv, yuv_tags
 from reelmend_stages.media.origin import FULL_RANGE, ColourTags, origin_of
 from reelmend_stages.media.planes import planar_name
 from reelmend_stages.media.video.profiles import Profile
@@ -21,17 +21,17 @@ class H264(Profile):
 
     @property
     def options(self) -> dict[str, str]:
-        fields = f":{self.look.first_field}=1" if self.look.interlaced else ""
+        fields = f":{self.colour_tags.first_field}=1" if self.colour_tags.interlaced else ""
         return {"crf": str(self.crf), "preset": "fast", "x264-params": f"stitchable=1{fields}"}
 
     @property
     def shape(self) -> tuple[int, int]:
-        rows = 4 if self.look.interlaced else 2  # each field has chroma rows of its own
+        rows = 4 if self.colour_tags.interlaced else 2  # each field has chroma rows of its own
         return self.clip.height + -self.clip.height % rows, self.clip.width + self.clip.width % 2
 
     @property
-    def look(self) -> ColourTags:
-        return yuv_look(super().look, self.clip.format, _FORMAT)
+    def colour_tags(self) -> ColourTags:
+        return yuv_tags(super().colour_tags, self.clip.format, _FORMAT)
 
     def losses(self) -> list[str]:
         losses = ["H.264 is lossy", *super().losses()]
@@ -40,7 +40,9 @@ class H264(Profile):
         return losses
 
     def converted(self, picture: Picture) -> Picture:
-        return to_yuv(picture, _FORMAT, self.shape, super().look, full_range=self.look.range == FULL_RANGE)
+        return to_yuv(
+            picture, _FORMAT, self.shape, super().colour_tags, full_range=self.colour_tags.range == FULL_RANGE
+        )
 
     def copies_sound(self, codec: str) -> bool:
         return codec in ("aac", "mp3", "ac3", "eac3", "alac", "flac", "opus")  # MP4 holds more than players play

@@ -48,7 +48,7 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
         first_packet, first = next(frames, (0, None))
         if first is None:
             raise InputError(f"No frame of {path} can be decoded. Copy it again from its source, or convert it.")
-        look = ColourTags.of(first, aspect, field_order)
+        tags = ColourTags.of(first, aspect, field_order)
         # Interlaced H.264 may spend a packet on each field.
         if untimed or not index.has_distinct_times(packets) or (codec == "h264" and first.interlaced_frame):
             order = _order_by_decoding(path, first_packet, frames)
@@ -58,9 +58,9 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
         notice(f"{path} starts in the middle of a GOP; the {lost} frames before its first keyframe cannot be decoded.")
     picture = unpack_from(path, first)
     timeline = index.build_timeline(packets, order, time_base, rate)
-    origin = Origin(look, picture.alpha is not None, timeline, path, number, zero, pixels=first.format.name)
+    origin = Origin(tags, picture.alpha is not None, timeline, path, number, zero, pixels=first.format.name)
     clip = Clip(
-        first.width, first.height, len(order), _usual_rate(timeline, rate), picture.format, origin, look.interlaced
+        first.width, first.height, len(order), _usual_rate(timeline, rate), picture.format, origin, tags.interlaced
     )
     video = VideoFile(path, clip, index.FrameIndex.build(packets, order), needs_probe)
     if kind not in (_MATROSKA, _QUICKTIME):  # the others may hand over part of a last frame as if it were whole

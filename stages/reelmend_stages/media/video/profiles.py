@@ -52,8 +52,8 @@ class Profile:
         return self.clip.shape
 
     @property
-    def look(self) -> ColourTags:
-        return origin_of(self.clip).look
+    def colour_tags(self) -> ColourTags:
+        return origin_of(self.clip).colour_tags
 
     def losses(self) -> list[str]:
         """How the output's pictures differ from those given."""
@@ -62,7 +62,7 @@ class Profile:
             losses.append(f"the pictures are converted from {given} to {self.pixels}")
         if self.shape != self.clip.shape:
             losses.append(f"the edge is repeated to make a size that it takes, {self.shape[1]}x{self.shape[0]}")
-        if any(self.look.hdr):
+        if any(self.colour_tags.hdr):
             losses.append("the HDR mastering data is left out")
         return losses
 
@@ -73,7 +73,7 @@ class Profile:
     def frame(self, picture: Picture) -> av.VideoFrame:
         frame = pack(self.converted(picture), self.pixels)
         # The codecs keep the field order in every frame, and players believe that over the container.
-        return filtered(frame, "setfield", self.look.first_field) if self.look.interlaced else frame
+        return filtered(frame, "setfield", self.colour_tags.first_field) if self.colour_tags.interlaced else frame
 
     def tagged(self, packet: av.Packet) -> av.Packet:
         """A coded frame, with any tags that the encoder left out."""
@@ -88,18 +88,18 @@ class Profile:
         raise NotImplementedError
 
     def add_stream(self, output: OutputContainer) -> av.VideoStream:
-        options = {**self.options, "chroma_sample_location": self.look.chroma_siting}
+        options = {**self.options, "chroma_sample_location": self.colour_tags.chroma_siting}
         stream = output.add_stream(self.encoder, rate=self.clip.rate, options=options)
         assert isinstance(stream, av.VideoStream)
-        encoder, look = stream.codec_context, self.look
+        encoder, tags = stream.codec_context, self.colour_tags
         encoder.height, encoder.width = self.shape
         encoder.pix_fmt, encoder.time_base, encoder.thread_count = self.pixels, 1 / Fraction(self.clip.rate), 1
-        encoder.color_range, encoder.colorspace = look.range, look.matrix
-        encoder.color_primaries, encoder.color_trc = look.primaries, look.transfer
-        encoder.field_order = look.field_order
-        if look.aspect:
-            encoder.sample_aspect_ratio = look.aspect
-        stream.set_display_matrix(look.display_matrix)
+        encoder.color_range, encoder.colorspace = tags.range, tags.matrix
+        encoder.color_primaries, encoder.color_trc = tags.primaries, tags.transfer
+        encoder.field_order = tags.field_order
+        if tags.aspect:
+            encoder.sample_aspect_ratio = tags.aspect
+        stream.set_display_matrix(tags.display_matrix)
         return stream
 
     def segment_encoder(self, stream: av.VideoStream) -> Callable[[av.VideoFrame | None], list[av.Packet]]:

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from reelmend import Picture, PixelFormat
-from reelmend_stages.media.colour.conversion import to_yuv, yuv_look
+from reelmend_stages.media.colour.conversion import to_yuv, yuv_tags
 from reelmend_stages.media.formats.quicktime import write_languages
 from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, ColourTags, origin_of
 from reelmend_stages.media.planes import planar_name
@@ -40,7 +40,7 @@ class ProRes(Profile):
 
     @property
     def options(self) -> dict[str, str]:
-        fields = {"flags": "+ildct"} if self.look.interlaced else {}
+        fields = {"flags": "+ildct"} if self.colour_tags.interlaced else {}
         return {"profile": str(list(_NAMES).index(self._flavour)), **fields}
 
     @property
@@ -48,8 +48,8 @@ class ProRes(Profile):
         return self.clip.height, self.clip.width + self.clip.width % self._format.subsampling[1]
 
     @property
-    def look(self) -> ColourTags:
-        return replace(yuv_look(super().look, self.clip.format, self._format), range=VIDEO_RANGE)
+    def colour_tags(self) -> ColourTags:
+        return replace(yuv_tags(super().colour_tags, self.clip.format, self._format), range=VIDEO_RANGE)
 
     @property
     def _flavour(self) -> str:
@@ -68,22 +68,22 @@ class ProRes(Profile):
 
     def losses(self) -> list[str]:
         losses = [f"ProRes {_NAMES[self._flavour]} is lossy", *super().losses()]
-        if yuv_look(super().look, self.clip.format, self._format).range == FULL_RANGE:
+        if yuv_tags(super().colour_tags, self.clip.format, self._format).range == FULL_RANGE:
             losses.append("full range is scaled to video range")
         if origin_of(self.clip).alpha and not self._keeps_alpha:
             losses.append("alpha is left out")
         return losses
 
     def converted(self, picture: Picture) -> Picture:
-        yuv = to_yuv(picture, self._format, self.shape, super().look, full_range=False)
+        yuv = to_yuv(picture, self._format, self.shape, super().colour_tags, full_range=False)
         if picture.alpha is None or not self._keeps_alpha:
             return yuv
         return replace(yuv, alpha=np.rint(picture.alpha * (yuv.format.peak / picture.format.peak)).astype(np.uint16))
 
     def tagged(self, packet: av.Packet) -> av.Packet:
         # Players believe a frame's tags over the container's, and the encoder labels a PAL matrix as RGB.
-        look = self.look
-        memoryview(packet)[_COLOUR_TAGS] = bytes([look.primaries, look.transfer, look.matrix])
+        tags = self.colour_tags
+        memoryview(packet)[_COLOUR_TAGS] = bytes([tags.primaries, tags.transfer, tags.matrix])
         return packet
 
     def after_join(self, path: Path, languages: Sequence[str | None]) -> None:

@@ -46,7 +46,7 @@ class Recording(Sink):
         if self.target.is_file():
             raise InputError(f"{self.target} is a file, and a ledger is a folder. Name a new folder.")
         clip = super().prepare(setup)
-        self._aspect = origin_of(clip).look.aspect
+        self._aspect = origin_of(clip).colour_tags.aspect
         return clip
 
     def fingerprint(self, frames: range) -> str:

@@ -83,7 +83,7 @@ class Films:
     @property
     def aspect(self) -> float:
         """An upright pixel's width over its height."""
-        aspect = float(origin_of(self._first.clip).look.aspect or 1)
+        aspect = float(origin_of(self._first.clip).colour_tags.aspect or 1)
         return 1 / aspect if self.turn.transposed else aspect
 
     @property
@@ -101,7 +101,10 @@ class Films:
 
     def read(self, ledger: Ledger, frames: Sequence[int]) -> Iterator[tuple[int, Pair]]:
         """Each of the ledger's `frames`, which rise, checked against its checksum."""
-        header, looks = ledger.header, (origin_of(self._first.clip).look, origin_of(self.restored.clip).look)
+        header, looks = (
+            ledger.header,
+            (origin_of(self._first.clip).colour_tags, origin_of(self.restored.clip).colour_tags),
+        )
         results = self.restored.read([frame - ledger.frames.start for frame in frames])
         scans = self.original.read(frames) if self.original else None
         for frame, after in zip(frames, results, strict=True):

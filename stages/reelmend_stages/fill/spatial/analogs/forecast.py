@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import StageParams
-from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.fill.spatial.analogs.history import History, best_analogs, file_history, fitting
 from reelmend_stages.fill.spatial.analogs.patterns import CONTEXT, MARGIN, NAMES, Pass, Variant, passes, patterns
+from reelmend_stages.imaging.smooth import smooth_fill
 
 _GAPS = (2, 4, 6, CONTEXT - 1)  # pixels that a pattern may lack, in the order tried when no whole one fits
 _COLOUR_CHANNELS = 3  # the paper's threshold is for RGB

@@ -9,12 +9,12 @@ import numpy as np
 
 from reelmend import Picture
 from reelmend_stages.fill.pieces import Piece, cut_pieces
-from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.fill.spatial.ar.field import flat_taps, hole_sites, pad_plane, training_sites
 from reelmend_stages.fill.spatial.ar.likeness import describe_texture, likeness
 from reelmend_stages.fill.spatial.ar.model import PAD, Causality, Model, fit, support, update_pixels
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import Canvas, read_levels
+from reelmend_stages.imaging.smooth import smooth_fill
 
 Answer = Literal["least_squares", "mean", "sample"]
 

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from reelmend import InputError
-from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.fill.spatial.ar.sampler import Sampling, fill_plane
 from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.imaging.smooth import smooth_fill
 
 _CONTEXT = 24  # pixels round the holes that can bear on their fill
 

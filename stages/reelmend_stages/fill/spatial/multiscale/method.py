@@ -8,7 +8,6 @@ from typing import Any, get_args
 import numpy as np
 
 from reelmend import InputError
-from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.fill.spatial.multiscale.plan import (
     Turns,
     choose_patch,
@@ -19,6 +18,7 @@ from reelmend_stages.fill.spatial.multiscale.plan import (
 )
 from reelmend_stages.fill.spatial.multiscale.pyramid import build_pyramid
 from reelmend_stages.fill.spatial.multiscale.search import fill_pixels, prepare_search
+from reelmend_stages.imaging.smooth import smooth_fill
 
 MAX_PATCH = 63  # pixels; well within what the patch distance can sum
 BEST, REGION = 4, 2

@@ -12,11 +12,11 @@ from reelmend import StageParams
 from reelmend_stages.fill.patches.distance import PatchLayout
 from reelmend_stages.fill.patches.search import Effort, patch_match
 from reelmend_stages.fill.patches.volume import Grid, clear_patches, pack
-from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.fill.spatial.analogs import stage as analogs
 from reelmend_stages.fill.spatial.particles import field
 from reelmend_stages.fill.spatial.particles.clusters import cluster_donors
 from reelmend_stages.fill.spatial.particles.filter import correct, distances, predict
+from reelmend_stages.imaging.smooth import smooth_fill
 
 _FEWEST_DONORS = 16  # patches; with fewer, a smaller patch has more to choose from
 _SWEEPS = 2  # of ICM for each step; the particles move again before more would pay

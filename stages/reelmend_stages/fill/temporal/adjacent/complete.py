@@ -8,7 +8,6 @@ import numpy as np
 
 from reelmend import Picture
 from reelmend_stages.fill.pieces import Piece, cut_pieces
-from reelmend_stages.fill.smooth import smooth_fill
 from reelmend_stages.fill.spatial.ar.field import settle
 from reelmend_stages.fill.spatial.ar.model import support
 from reelmend_stages.fill.temporal.adjacent.align import Exposure, View, align
@@ -16,6 +15,7 @@ from reelmend_stages.fill.temporal.adjacent.correct import Search, correct_by_vo
 from reelmend_stages.fill.temporal.adjacent.estimate import share_views, trust
 from reelmend_stages.fill.temporal.adjacent.ring import RING, Ring, sample_ring
 from reelmend_stages.imaging.levels import Canvas, read_levels
+from reelmend_stages.imaging.smooth import smooth_fill
 
 Side = Sequence[Callable[[], Exposure]]
 """The exposures before a frame, or after it, nearest first. Each is fetched only when needed."""

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from reelmend import Mask, Picture, Window
-from reelmend_stages.fill.temporal.lost.gap import Still, bridge, rebuild
+from reelmend_stages.motion.interpolation.gap import LONGEST_GAP, Still, bridge, rebuild
 
-_LONGEST_RUN = 12  # frames; half a second, beyond which the two ends say little about what lay between
-LOST_REACH = _LONGEST_RUN + 1
+LOST_REACH = LONGEST_GAP + 1
 """The frames of `picture` and `mask`, on each side, that a stage calling `rebuild_lost` must declare."""
 _LOST_SHARE = 0.85  # of a frame; what is left is too little to align a fill by
 _USABLE_SHARE = 0.5  # of a frame; with more hole than this it cannot be the end of a gap
@@ -25,7 +24,7 @@ def rebuild_lost(window: Window) -> Picture | None:
 
     def end_of_run(step: int) -> int:
         frame = window.frame
-        while abs(frame - window.frame) < _LONGEST_RUN and frame + step in masks.frames and not is_usable(frame + step):
+        while abs(frame - window.frame) < LONGEST_GAP and frame + step in masks.frames and not is_usable(frame + step):
             frame += step
         return frame
 
@@ -35,7 +34,7 @@ def rebuild_lost(window: Window) -> Picture | None:
 
     first, last = end_of_run(-1), end_of_run(1)
     length = last - first + 1
-    if length > _LONGEST_RUN or not (is_usable(first - 1) or is_usable(last + 1)):
+    if length > LONGEST_GAP or not (is_usable(first - 1) or is_usable(last + 1)):
         return None
     gap = window.memo("lost frames", last, lambda: bridge(side(first - 1, -1), side(last + 1, 1), length))
     window.tally["lost frames rebuilt"] += 1

@@ -10,14 +10,23 @@ import cv2
 import numpy as np
 
 from reelmend import Mask, Picture
-from reelmend_stages.fill.smooth import smooth_fill
-from reelmend_stages.fill.temporal.lost.flows import leaves_frame, pull, working_luma
-from reelmend_stages.fill.temporal.lost.paths import Pace, Paths, are_one_shot, coast, mean_change, measure_pace, trace
-from reelmend_stages.fill.temporal.lost.splat import project
 from reelmend_stages.imaging.boxes import hole_boxes
 from reelmend_stages.imaging.levels import Canvas, read_levels, tamed, whole_cells
 from reelmend_stages.imaging.sampling import blur
+from reelmend_stages.imaging.smooth import smooth_fill
+from reelmend_stages.motion.interpolation.flows import leaves_frame, pull, working_luma
+from reelmend_stages.motion.interpolation.paths import (
+    Pace,
+    Paths,
+    are_one_shot,
+    coast,
+    mean_change,
+    measure_pace,
+    trace,
+)
+from reelmend_stages.motion.interpolation.splat import project
 
+LONGEST_GAP = 12  # frames; half a second, beyond which the two ends say little about what lay between
 _TRUST_FLOOR = 0.1  # a pixel with no match in the other end may only be hidden there
 _UNCOVERED = 0.1  # weight of a view at a pixel that none of its own reaches
 _UNSEEN = 1e-5  # weight of a view at a pixel that it takes from a hole, or from outside the frame

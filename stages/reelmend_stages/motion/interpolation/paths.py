@@ -8,7 +8,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.fill.temporal.lost.flows import (
+from reelmend_stages.imaging.sampling import blur
+from reelmend_stages.motion.interpolation.flows import (
     best_of,
     camera_flow,
     chain,
@@ -19,8 +20,7 @@ from reelmend_stages.fill.temporal.lost.flows import (
     mismatch,
     pull,
 )
-from reelmend_stages.fill.temporal.lost.splat import project
-from reelmend_stages.imaging.sampling import blur
+from reelmend_stages.motion.interpolation.splat import project
 from reelmend_stages.motion.shots import is_cut
 
 _REPEAT_SHARE = 0.35  # of the gap's change per frame; a neighbour that differs by less is the same exposure
