@@ -15,6 +15,12 @@ from reelmend_stages.media.video.index import packets_of
 from reelmend_stages.media.video.profiles import Profile
 
 
+class CopiedSegment(Segment):
+    """Frames that need no work: a finished film has them, coded as the profile would code them."""
+
+    packets: Iterator[tuple[int, av.Packet]]
+
+
 def _file(profile: Profile, folder: Path) -> Path:
     return folder / f"video.{profile.segment_container}"
 
@@ -35,6 +41,9 @@ def write_segment(profile: Profile, folder: Path) -> Iterator[Callable[[Picture]
 
 def read_segment(profile: Profile, segment: Segment) -> Iterator[tuple[int, av.Packet]]:
     """The packets in decoding order, each with its frame's number in the film. Checks that each frame is there."""
+    if isinstance(segment, CopiedSegment):
+        yield from segment.packets
+        return
     spoilt = ReelmendError(
         f"The work in {segment.folder} does not hold frames {segment.frames.start}:{segment.frames.stop}. "
         "Delete that folder and run the job again."
