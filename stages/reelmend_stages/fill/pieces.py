@@ -10,6 +10,7 @@ import numpy as np
 
 from reelmend import PixelFormat
 from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.imaging.crops import tiles
 from reelmend_stages.kernels.compiled import kernel
 
 _LENGTH = 24  # pixels; motion and texture change along a hair, so it is filled in lengths of about this
@@ -41,7 +42,7 @@ def cut_pieces(mask: np.ndarray, pixel_format: PixelFormat, margin: int) -> Iter
         for core in _cores(left_over, cluster, pixel_format.subsampling, margin):
             box = core.grown(margin, mask.shape).aligned(pixel_format.subsampling, mask.shape)
             own = np.zeros(box.shape, bool)
-            own[core.top - box.top :, core.left - box.left :][: core.shape[0], : core.shape[1]] = left_over[core.slices]
+            own[core.slices_in(box)] = left_over[core.slices]
             left_over[core.slices] = False
             holes, distance = np.empty((*box.shape, planes), bool), np.empty(box.shape, np.int32)
             thickness = _survey(mask[box.slices].copy(), own, pixel_format.subsampling, holes, distance)
@@ -56,13 +57,10 @@ def _cores(mask: np.ndarray, cluster: Box, cell: tuple[int, int], margin: int) -
         yield whole
         return
     for top in range(whole.top, whole.bottom, _LENGTH):
-        band = mask[top : min(top + _LENGTH, whole.bottom), whole.left : whole.right].view(np.uint8)
-        start, _, length, _ = cv2.boundingRect(band)
-        for left in range(start - start % _LENGTH, start + length, _LENGTH):
-            x, y, wide, tall = cv2.boundingRect(band[:, left : left + _LENGTH])
-            if wide:
-                x += whole.left + left
-                yield Box(top + y, x, top + y + tall, x + wide).aligned(cell, mask.shape)
+        band = Box(top, whole.left, min(top + _LENGTH, whole.bottom), whole.right).tightened(mask)
+        lefts = range(band.left - (band.left - whole.left) % _LENGTH, band.right, _LENGTH)
+        columns = [(left, min(left + _LENGTH, whole.right)) for left in lefts]
+        yield from tiles(mask, [(band.top, band.bottom)], columns, cell)
 
 
 def _is_thick(mask: np.ndarray, margin: int) -> bool:

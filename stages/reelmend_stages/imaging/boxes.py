@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from reelmend_stages.kernels.compiled import kernel
@@ -23,6 +24,16 @@ class Box(NamedTuple):
     def whole(cls, shape: tuple[int, ...]) -> Box:
         return cls(0, 0, shape[0], shape[1])
 
+    @classmethod
+    def around(cls, mask: np.ndarray) -> Box:
+        """The smallest box that holds a boolean mask's true pixels. It is empty if there are none."""
+        left, top, width, height = cv2.boundingRect(np.asarray(mask, bool).view(np.uint8))
+        return cls(top, left, top + height, left + width)
+
+    @property
+    def is_empty(self) -> bool:
+        return self.bottom <= self.top or self.right <= self.left
+
     @property
     def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
@@ -30,6 +41,22 @@ class Box(NamedTuple):
     @property
     def shape(self) -> tuple[int, int]:
         return self.bottom - self.top, self.right - self.left
+
+    def slices_in(self, outer: Box) -> tuple[slice, slice]:
+        """Where this box lies in an array of `outer`."""
+        return self.moved(-outer.top, -outer.left).slices
+
+    def overlaps(self, other: Box) -> bool:
+        return (
+            self.top < other.bottom and other.top < self.bottom and self.left < other.right and other.left < self.right
+        )
+
+    def moved(self, down: int, across: int) -> Box:
+        return Box(self.top + down, self.left + across, self.bottom + down, self.right + across)
+
+    def tightened(self, mask: np.ndarray) -> Box:
+        """Shrunk to the true pixels that it holds of a whole picture's mask."""
+        return Box.around(mask[self.slices]).moved(self.top, self.left)
 
     def grown(self, margin: int, shape: tuple[int, ...]) -> Box:
         """Wider by `margin` on each side, within a picture of this shape."""

@@ -20,16 +20,6 @@ def spread(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     return _push_pull(layers, weight).reshape(values.shape)
 
 
-def grown(mask: np.ndarray, pixels: int) -> np.ndarray:
-    """A boolean mask, wider by `pixels` on each side."""
-    return cv2.dilate(np.ascontiguousarray(mask).view(np.uint8), np.ones((2 * pixels + 1,) * 2, np.uint8)).view(bool)
-
-
-def depth_in(mask: np.ndarray) -> np.ndarray:
-    """Pixels from each true pixel to the nearest false one."""
-    return np.minimum(cv2.distanceTransform(np.ascontiguousarray(mask).view(np.uint8), cv2.DIST_L2, 3), sum(mask.shape))
-
-
 def _push_pull(weighted: np.ndarray, weight: np.ndarray) -> np.ndarray:
     if max(weight.shape) <= 2:
         mean = weighted.sum((0, 1)) / max(float(weight.sum()), 1e-20)

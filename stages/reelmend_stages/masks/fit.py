@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from reelmend import Clip, InputError, Setup
+from reelmend_stages.imaging.resizing import coverage
 from reelmend_stages.media.orientation import UPRIGHT, Turn
 from reelmend_stages.media.origin import origin_of
 
@@ -59,4 +59,4 @@ def scale_mask(pixels: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     """Resize so that every pixel that a mark touches is marked: a hairline survives any reduction."""
     if pixels.shape == shape:
         return pixels
-    return cv2.resize(pixels.astype(np.float32), shape[::-1], interpolation=cv2.INTER_AREA) > 1e-3
+    return coverage(pixels, shape) > 1e-3

@@ -9,7 +9,8 @@ from PIL import ImageColor
 from pydantic import Field, field_validator
 
 from reelmend import Clip, Mask, Picture, Setup, Stage, Window
-from reelmend_stages.masks.adjust import Adjustments, grow
+from reelmend_stages.imaging.morphology import grow
+from reelmend_stages.masks.adjust import Adjustments
 from reelmend_stages.masks.paintings import painting_of
 from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, ColourTags, origin_of
 

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.resizing import halve_to
 from reelmend_stages.motion.search import Level, build_pyramid, search_flow
 
 _WORKING_PIXELS = 200_000  # flow costs the same at any picture size; fine detail is aligned locally by its users
@@ -17,9 +18,7 @@ _SMALLEST_SIDE = 32  # pixels; a smaller picture has too few patches to search
 
 def reduce(luma: np.ndarray) -> np.ndarray:
     """Halve 8-bit luma until it is small enough to measure flow on."""
-    while luma.size > _WORKING_PIXELS and min(luma.shape) >= 2 * _SMALLEST_SIDE:
-        luma = cv2.resize(luma, (luma.shape[1] // 2, luma.shape[0] // 2), interpolation=cv2.INTER_AREA)
-    return luma
+    return halve_to(luma, _WORKING_PIXELS, _SMALLEST_SIDE)
 
 
 @dataclass(frozen=True, eq=False)

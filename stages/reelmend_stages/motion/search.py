@@ -12,6 +12,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from reelmend_stages.imaging.resizing import halve
 from reelmend_stages.kernels.compiled import inline, kernel
 from reelmend_stages.kernels.lanes import WIDTH, each, load, total
 
@@ -42,8 +43,8 @@ def build_pyramid(luma: np.ndarray) -> list[Level]:
     """From half the size of 8-bit `luma` downwards. It is empty for a picture too small to search."""
     levels: list[Level] = []
     while min(luma.shape) >= 2 * _PATCH and max(luma.shape) >= 2 * _COARSEST:
-        rows, columns = luma.shape[0] // 2, luma.shape[1] // 2
-        luma = cv2.resize(luma, (columns, rows), interpolation=cv2.INTER_AREA)
+        luma = halve(luma)
+        rows, columns = luma.shape
         padded = cv2.copyMakeBorder(luma, RIM, RIM, RIM, RIM, cv2.BORDER_REPLICATE).astype(np.float32)
         across, down = (cv2.Sobel(padded, -1, x, 1 - x, scale=1 / 8).reshape(-1) for x in (1, 0))
         levels.append(Level(padded.reshape(-1), across, down, rows, columns))

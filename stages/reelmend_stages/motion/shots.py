@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.resizing import shrink
+from reelmend_stages.motion.dis import QUICK, dense_flow
 from reelmend_stages.motion.flow import Flow
 
 _THUMBNAIL = (64, 96)  # rows and columns; small enough to follow a whip pan, and to average grain away
@@ -53,18 +54,11 @@ def is_cut(earlier: np.ndarray, later: np.ndarray) -> bool:
 
 
 def _unlikeness(first: np.ndarray, second: np.ndarray) -> float:
-    vectors = _dis().calc(first, second, None)  # type: ignore[call-overload]
+    vectors = dense_flow(first, second, QUICK)
     positions = Flow(vectors, _THUMBNAIL).positions(Box.whole(_THUMBNAIL))
     aligned = cv2.remap(second, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     own, other = _detail(first), _detail(aligned)
     return float(np.mean((own - other) ** 2) / (np.mean(own**2) + np.mean(other**2) + 4))
-
-
-@cache
-def _dis() -> cv2.DISOpticalFlow:
-    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-    dis.setFinestScale(1)
-    return dis
 
 
 def _overlap(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +74,7 @@ def _thumbnail(luma: np.ndarray) -> np.ndarray:
     """The middle of the frame: the gate round it looks the same in every shot."""
     rows, columns = luma.shape[0] // 10, luma.shape[1] // 10
     middle = luma[rows : luma.shape[0] - rows, columns : luma.shape[1] - columns]
-    return cv2.resize(middle, _THUMBNAIL[::-1], interpolation=cv2.INTER_AREA)
+    return shrink(middle, _THUMBNAIL)
 
 
 def _detail(thumbnail: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@ import pytest
 
 from harness import run_stage
 from reelmend import Mask
-from reelmend_stages.masks.adjust import grow
+from reelmend_stages.imaging.morphology import grow
 from reelmend_stages.masks.combine import CombineMasks
 
 

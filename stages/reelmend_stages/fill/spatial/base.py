@@ -8,6 +8,7 @@ import numpy as np
 
 from reelmend import Mask, Picture, Stage, Window
 from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.imaging.crops import join_overlapping
 from reelmend_stages.imaging.levels import Canvas, alpha_layer, read_levels, whole_cells, with_alpha
 from reelmend_stages.imaging.smooth import smooth_fill
 
@@ -74,17 +75,7 @@ def _mend_rim_chroma(levels: np.ndarray, holes: np.ndarray, cell: tuple[int, int
 
 def _crops(mask: np.ndarray, cell: tuple[int, int]) -> list[Box]:
     """Boxes round the holes and their surroundings. Those that meet are joined, so no hole is filled twice."""
-    crops: list[Box] = []
-    for hole in hole_boxes(mask):
-        margin = max(_LEAST_MARGIN, _MARGIN_IN_HOLES * min(hole.shape))
-        box = hole.grown(margin, mask.shape).aligned(cell, mask.shape)
-        while met := [crop for crop in crops if _overlap(crop, box)]:
-            crops = [crop for crop in crops if crop not in met]
-            tops, lefts, bottoms, rights = zip(box, *met, strict=True)
-            box = Box(min(tops), min(lefts), max(bottoms), max(rights))
-        crops.append(box)
-    return crops
-
-
-def _overlap(one: Box, other: Box) -> bool:
-    return one.top < other.bottom and other.top < one.bottom and one.left < other.right and other.left < one.right
+    return join_overlapping(
+        hole.grown(max(_LEAST_MARGIN, _MARGIN_IN_HOLES * min(hole.shape)), mask.shape).aligned(cell, mask.shape)
+        for hole in hole_boxes(mask)
+    )

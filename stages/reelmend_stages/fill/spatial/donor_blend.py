@@ -13,7 +13,9 @@ import numpy as np
 from reelmend_stages.fill.patches.blocks import Donor, block_costs, find_blocks, read_block, shifted
 from reelmend_stages.fill.spatial.multiscale import stage as multiscale
 from reelmend_stages.imaging.boxes import Box
-from reelmend_stages.imaging.membrane import depth_in, grown, spread
+from reelmend_stages.imaging.membrane import spread
+from reelmend_stages.imaging.morphology import depth_in, dilate
+from reelmend_stages.imaging.resizing import shrink_by
 from reelmend_stages.imaging.sampling import blur
 
 _SIDES = (1.3, 0.6)  # of the blocks in each pass, in thicknesses of the hole
@@ -75,10 +77,10 @@ def _lay_blocks(
     step: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Overlapping blocks over the hole: the mean of their donors, the best of them, and where there were any."""
-    small = _shrink(np.dstack([_principal(image, holes), roughness]), step)
-    small_holes, small_weights = _shrink(grown(holes, 1), step)[..., 0] > 0, _shrink(weights, step)[..., 0]
+    small = shrink_by(np.dstack([_principal(image, holes), roughness]), step)
+    small_holes, small_weights = shrink_by(dilate(holes, 1), step) > 0, shrink_by(weights, step)
     sums, totals = np.zeros((3, *image.shape), np.float32), np.zeros((3, *holes.shape, 1), np.float32)
-    for cells in _blocks(_shrink(hole, step)[..., 0] > 0, side // step):
+    for cells in _blocks(shrink_by(hole, step) > 0, side // step):
         donors = find_blocks(small, small_holes, small_weights[cells.slices], cells, _TURNS, _DONORS)
         if not donors:
             continue
@@ -100,9 +102,9 @@ def _lay_blocks(
 
 def _blocks(hole: np.ndarray, side: int) -> Iterator[Box]:
     """Squares that hold some of the hole and overlap by at least half. The outer ones are centred near its rim."""
-    left, top, wide, tall = cv2.boundingRect(hole.view(np.uint8))
+    tight = Box.around(hole)
     starts = []
-    for first, length, limit in ((top, tall, hole.shape[0]), (left, wide, hole.shape[1])):
+    for first, length, limit in zip((tight.top, tight.left), tight.shape, hole.shape, strict=True):
         span = max(length - side // 4, 0)
         centres = first + length / 2 + np.linspace(-span / 2, span / 2, -(-2 * span // side) + 1)
         starts.append(np.unique(np.rint(centres - side / 2).clip(0, max(limit - side, 0)).astype(int)).tolist())
@@ -135,10 +137,3 @@ def _principal(image: np.ndarray, holes: np.ndarray) -> np.ndarray:
 def _roughness(image: np.ndarray, holes: np.ndarray) -> np.ndarray:
     contrast = np.abs(image - blur(image, 1.5)).sum(axis=2)
     return _ROUGHNESS * blur(spread(contrast, ~holes), 1.5)
-
-
-def _shrink(values: np.ndarray, step: int) -> np.ndarray:
-    """Means of whole cells of `step` pixels, with channels last."""
-    rows, columns = (max(side // step, 1) for side in values.shape[:2])
-    whole = values[: rows * step, : columns * step].astype(np.float32)
-    return cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA).reshape(rows, columns, -1)

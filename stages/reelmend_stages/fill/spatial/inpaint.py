@@ -13,7 +13,7 @@ from reelmend_stages.fill.spatial.donor_blend import inpaint_wide
 from reelmend_stages.fill.spatial.patch_groups import inpaint_thin
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import alpha_layer, with_alpha
-from reelmend_stages.masks.adjust import grow
+from reelmend_stages.imaging.morphology import grow
 
 _WIDE = 32  # pixels; across more than this, a prediction from the rim fades to a blur that the eye finds
 _CORNERS = 1.5  # a square's corner is this much further from its core than its side is, at most

@@ -35,8 +35,7 @@ def inpaint_thin(image: np.ndarray, mask: np.ndarray, seed: int = 0) -> np.ndarr
     result = inpaint(image, mask, seed=seed)
     if not mask.any() or min(mask.shape) < 2 * max(_SIDES):
         return result
-    x, y, wide, tall = cv2.boundingRect(mask.astype(np.uint8))
-    box = Box(y, x, y + tall, x + wide).grown(_SEARCH + max(_SIDES), mask.shape).slices
+    box = Box.around(mask).grown(_SEARCH + max(_SIDES), mask.shape).slices
     levels, holes = result[box], mask[box]
     axis, peak = colour_axes(levels[~holes])[:, 0], max(255.0, levels.max())
     for side in _SIDES:

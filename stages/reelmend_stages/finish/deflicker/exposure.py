@@ -7,6 +7,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
+from reelmend_stages.imaging.resizing import shrink
 from reelmend_stages.motion.flow import Flow, reduce
 
 _THUMBNAIL_PIXELS = 12_000  # small enough to average away grain, dirt and errors of flow
@@ -23,8 +24,8 @@ def thumbnail(luma: np.ndarray) -> np.ndarray:
     """8-bit luma as a small float32 picture."""
     small = reduce(luma).astype(np.float32)
     scale = max(1.0, (small.size / _THUMBNAIL_PIXELS) ** 0.5)
-    size = max(round(small.shape[1] / scale), 1), max(round(small.shape[0] / scale), 1)
-    return cv2.blur(cv2.resize(small, size, interpolation=cv2.INTER_AREA), (3, 3))
+    shape = tuple(max(round(side / scale), 1) for side in small.shape)
+    return cv2.blur(shrink(small, shape), (3, 3))
 
 
 def black_level(small: np.ndarray) -> float:

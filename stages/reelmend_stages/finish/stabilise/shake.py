@@ -12,6 +12,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.resizing import halve_to
 from reelmend_stages.motion.flow import Flow
 
 _WORKING_PIXELS = 600_000  # halving a larger picture averages its grain, and loses little precision
@@ -35,8 +37,7 @@ def lever(shape: tuple[int, ...]) -> float:
 
 def detail(luma: np.ndarray) -> np.ndarray:
     """8-bit luma made ready for tracking: small enough, with less grain, and free of flicker and of the gate."""
-    while luma.size > _WORKING_PIXELS:
-        luma = cv2.resize(luma, (max(luma.shape[1] // 2, 1), max(luma.shape[0] // 2, 1)), interpolation=cv2.INTER_AREA)
+    luma = halve_to(luma, _WORKING_PIXELS)
     inside, result = (_lit(luma), _lit(luma.T)), np.full_like(luma, 128)
     levels = cv2.GaussianBlur(luma[inside].astype(np.float32), (0, 0), 0.8)
     fine = levels - cv2.blur(levels, (15, 15))
@@ -71,9 +72,8 @@ def measure_moves(own: np.ndarray, earlier: tuple[np.ndarray, Flow], later: tupl
 
 
 def _corners(picture: np.ndarray) -> np.ndarray:
-    left, top, width, height = cv2.boundingRect((picture != 128).view(np.uint8))
     inside, margin = np.zeros_like(picture), _WINDOW // 2 + round(_SOFT_EDGE * lever(picture.shape))
-    inside[top : top + height, left : left + width][margin:-margin, margin:-margin] = 1
+    inside[Box.around(picture != 128).slices][margin:-margin, margin:-margin] = 1
     spacing = max(0.7 * (picture.size / _POINTS) ** 0.5, 4)
     corners = cv2.goodFeaturesToTrack(picture, _POINTS, 0.05, spacing, mask=inside, blockSize=7)
     return np.zeros((0, 2), np.float32) if corners is None else corners[:, 0]

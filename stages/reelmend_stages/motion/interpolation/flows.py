@@ -5,7 +5,10 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from reelmend_stages.imaging.resizing import shrink
 from reelmend_stages.imaging.sampling import blur, pixel_grid, sample
+from reelmend_stages.motion.camera import fit_camera
+from reelmend_stages.motion.dis import FINE, dense_flow
 
 _WORKING_PIXELS = 250_000  # flow costs the same at any picture size
 _SMALLEST_SIDE = 64  # DIS refuses, or misreads, small pictures, so they are enlarged
@@ -20,7 +23,7 @@ def working_luma(luma: np.ndarray) -> np.ndarray:
     """8-bit luma at the size on which motion is measured."""
     scale = min(1.0, (_WORKING_PIXELS / luma.size) ** 0.5)
     height, width = (max(round(side * scale), _SMALLEST_SIDE) for side in luma.shape)
-    return cv2.resize(luma, (width, height), interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR)
+    return shrink(luma, (height, width)) if scale < 1 else cv2.resize(luma, (width, height))
 
 
 def pull(values: np.ndarray, flow: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
@@ -36,7 +39,7 @@ def chain(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def local_mean(flow: np.ndarray, weights: np.ndarray, sigma: float) -> np.ndarray:
     """A wide, weighted blur of vectors, worked out at an eighth of the size. Weights are positive."""
     sums = np.dstack([flow * weights[..., None], weights])
-    sums = blur(cv2.resize(sums, (flow.shape[1] // 8, flow.shape[0] // 8), interpolation=cv2.INTER_AREA), sigma / 8)
+    sums = blur(shrink(sums, (flow.shape[0] // 8, flow.shape[1] // 8)), sigma / 8)
     return cv2.resize(sums[..., :2] / sums[..., 2:], flow.shape[1::-1])
 
 
@@ -51,25 +54,18 @@ def leaves_frame(flow: np.ndarray) -> np.ndarray:
 
 def measure(source: np.ndarray, target: np.ndarray, guess: np.ndarray | None = None, *, finest: int = 0) -> np.ndarray:
     """DIS flow down to pyramid level `finest`. The target is first moved back by `guess`, and the rest is sought."""
-    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-    dis.setFinestScale(finest)
-    dis.setPatchStride(4)
-    dis.setGradientDescentIterations(12)
     if guess is None:
-        return dis.calc(source, target, None)  # type: ignore[call-overload]
-    rest = dis.calc(source, pull(target, guess, cv2.INTER_CUBIC), None)  # type: ignore[call-overload]
+        return dense_flow(source, target, FINE, finest)
+    rest = dense_flow(source, pull(target, guess, cv2.INTER_CUBIC), FINE, finest)
     return chain(rest, guess)
 
 
 def camera_flow(flow: np.ndarray) -> np.ndarray:
     """The affine motion that most of the picture follows."""
-    positions, sparse = (
-        pixel_grid(flow.shape),
-        np.s_[_CAMERA_GRID // 2 :: _CAMERA_GRID, _CAMERA_GRID // 2 :: _CAMERA_GRID],
-    )
-    points = positions[sparse].reshape(-1, 2)
-    matrix, _ = cv2.estimateAffine2D(points, points + flow[sparse].reshape(-1, 2), method=cv2.LMEDS)
-    return np.zeros_like(flow) if matrix is None else cv2.transform(positions, matrix) - positions
+    positions = pixel_grid(flow.shape)
+    sparse = np.s_[_CAMERA_GRID // 2 :: _CAMERA_GRID, _CAMERA_GRID // 2 :: _CAMERA_GRID]
+    camera = fit_camera(positions[sparse].reshape(-1, 2), flow[sparse].reshape(-1, 2))
+    return cv2.transform(positions, camera) - positions
 
 
 def mismatch(source: np.ndarray, target: np.ndarray, flow: np.ndarray) -> np.ndarray:

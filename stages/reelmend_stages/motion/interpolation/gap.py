@@ -12,6 +12,7 @@ import numpy as np
 from reelmend import Mask, Picture
 from reelmend_stages.imaging.boxes import hole_boxes
 from reelmend_stages.imaging.levels import Canvas, read_levels, tamed, whole_cells
+from reelmend_stages.imaging.morphology import dilate
 from reelmend_stages.imaging.sampling import blur
 from reelmend_stages.imaging.smooth import smooth_fill
 from reelmend_stages.motion.interpolation.flows import leaves_frame, pull, working_luma
@@ -160,7 +161,7 @@ def _holes(still: Still) -> np.ndarray | None:
     if still.mask.is_empty:
         return None
     holes = whole_cells(still.mask.pixels, still.picture.format.subsampling)
-    return cv2.dilate(holes.astype(np.uint8), np.ones((3, 3), np.uint8))
+    return dilate(holes, 1).view(np.uint8)
 
 
 def _smoothed_over(still: Still) -> Picture:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from reelmend_stages.imaging.resizing import shrink
 from reelmend_stages.kernels.compiled import kernel
 
 _EMPTY = 1e-12  # total weight of a pixel on which nothing landed
@@ -33,7 +34,7 @@ def _spread(sums: np.ndarray) -> np.ndarray:
     means = sums[..., :2] / np.maximum(sums[..., 2:3], _EMPTY)
     empty = sums[..., 2] <= _EMPTY
     if empty.any() and height * width > 1:
-        coarse = _spread(cv2.resize(sums, ((width + 1) // 2, (height + 1) // 2), interpolation=cv2.INTER_AREA))
+        coarse = _spread(shrink(sums, ((height + 1) // 2, (width + 1) // 2)))
         cv2.copyTo(cv2.resize(coarse, (width, height)), empty.view(np.uint8), means)
     return means
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-import cv2
 import numpy as np
 from pydantic import Field
 
 from reelmend import StageParams
 from reelmend_stages.fill.spatial.analogs.history import History, best_analogs, file_history, fitting
 from reelmend_stages.fill.spatial.analogs.patterns import CONTEXT, MARGIN, NAMES, Pass, Variant, passes, patterns
+from reelmend_stages.imaging.morphology import rings_in
 from reelmend_stages.imaging.smooth import smooth_fill
 
 _GAPS = (2, 4, 6, CONTEXT - 1)  # pixels that a pattern may lack, in the order tried when no whole one fits
@@ -62,7 +62,7 @@ class _Forecast:
         self.sources = np.where(known.ravel(), np.arange(known.size), -1)
         self.holes = np.pad(mask, MARGIN).ravel()
         self.pixels = np.flatnonzero(self.holes)
-        depths = cv2.distanceTransform(mask.astype(np.uint8), cv2.DIST_C, 3)[mask].astype(np.int64)
+        depths = rings_in(mask)[mask]
         self.reaches = depths + (params.search or max(known.shape))
         # Filled pixels never change, so the distance of a whole pattern's best analog is worth keeping.
         self.refused = np.zeros((len(NAMES), len(self.pixels)), np.float32)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import cv2
 import numpy as np
 
 from reelmend import InputError
 from reelmend_stages.fill.spatial.ar.sampler import Sampling, fill_plane
 from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.imaging.morphology import signed_distance
 from reelmend_stages.imaging.smooth import smooth_fill
 
 _CONTEXT = 24  # pixels round the holes that can bear on their fill
@@ -35,8 +35,7 @@ def colour_axes(colours: np.ndarray) -> np.ndarray:
 def _neighbourhoods(mask: np.ndarray) -> list[Box]:
     """A box round each cluster of holes, or one round them all where that is less work."""
     boxes = [box.grown(_CONTEXT, mask.shape) for box in hole_boxes(mask)]
-    x, y, wide, tall = cv2.boundingRect(mask.astype(np.uint8))
-    whole = Box(y, x, y + tall, x + wide).grown(_CONTEXT, mask.shape)
+    whole = Box.around(mask).grown(_CONTEXT, mask.shape)
     cover = np.zeros(mask.shape, bool)
     for box in boxes:
         if (cover[box.slices] & mask[box.slices]).any():  # a hole cut by one box would be filled twice
@@ -46,7 +45,7 @@ def _neighbourhoods(mask: np.ndarray) -> list[Box]:
 
 
 def _fill_box(image: np.ndarray, holes: np.ndarray, sampling: Sampling, rng: np.random.Generator) -> np.ndarray:
-    axes, distance = colour_axes(image[~holes]), _signed_distance(holes)
+    axes, distance = colour_axes(image[~holes]), signed_distance(holes)
     levels = np.where(holes[..., None], np.float32(0), image) @ axes
     smooth_fill(levels, np.repeat(holes[..., None], len(axes), axis=2), -int(distance.min()))
     # The minor axes hold little detail, so a plainer model does as well on them.
@@ -55,8 +54,3 @@ def _fill_box(image: np.ndarray, holes: np.ndarray, sampling: Sampling, rng: np.
         start = np.ascontiguousarray(levels[..., plane : plane + 1])
         levels[..., plane] = fill_plane(start, distance, plainer if plane else sampling, rng)
     return np.clip(levels @ axes.T, 0, max(255.0, image[~holes].max()))
-
-
-def _signed_distance(holes: np.ndarray) -> np.ndarray:
-    outside, inside = (cv2.distanceTransform(side.astype(np.uint8), cv2.DIST_L1, 3) for side in (~holes, holes))
-    return (outside - inside).astype(np.int32)

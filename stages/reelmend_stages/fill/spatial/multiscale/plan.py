@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Literal
 
-import cv2
 import numpy as np
 
 from reelmend_stages.fill.spatial.multiscale.pyramid import donor_centres
+from reelmend_stages.imaging.morphology import dilate, rings_in
 
 Turns = Literal["none", "mirror", "slight", "square", "all"]
 
@@ -21,7 +21,7 @@ _COMPARISONS = 400  # for each missing pixel, in the full search; about what the
 
 def fill_order(holes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(row, column, ring) of each missing pixel: ring by ring inwards, those with most known neighbours first."""
-    rings = _rings(holes)
+    rings = rings_in(holes)
     y, x = np.nonzero(holes)
     ring, padded = rings[y, x], np.pad(rings, 1, constant_values=rings.max())
     neighbours = np.sum([padded[y + down, x + right] < ring for down in range(3) for right in range(3)], axis=0)
@@ -39,7 +39,7 @@ def turn_matrices(turns: Turns) -> np.ndarray:
 
 def choose_patch(image: np.ndarray, holes: np.ndarray) -> int:
     """A side that spans the features round the holes, but is little wider than the holes themselves."""
-    radius = min(_RADII[0] + _feature_size(image, holes), int(_rings(holes).max()) + 2, _RADII[-1])
+    radius = min(_RADII[0] + _feature_size(image, holes), int(rings_in(holes).max()) + 2, _RADII[-1])
     return 2 * radius + 1
 
 
@@ -61,13 +61,9 @@ def choose_scales(holes: np.ndarray, turns: int) -> int:
         scales += 1
 
 
-def _rings(holes: np.ndarray) -> np.ndarray:
-    return np.asarray(cv2.distanceTransform(holes.astype(np.uint8), cv2.DIST_C, 3)).astype(np.int64)
-
-
 def _feature_size(image: np.ndarray, holes: np.ndarray) -> int:
     """The distance in pixels at which the correlation of the picture round the holes falls to a half."""
-    near = cv2.dilate(holes.astype(np.uint8), np.ones((2 * _SURROUND + 1,) * 2, np.uint8)).astype(bool)
+    near = dilate(holes, _SURROUND)
     y, x = np.nonzero(near & ~holes)
     y, x = y[:: len(y) // _SAMPLES + 1], x[:: len(y) // _SAMPLES + 1]
     variance = image[y, x].var(axis=0).sum()

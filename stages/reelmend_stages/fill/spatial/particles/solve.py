@@ -16,6 +16,7 @@ from reelmend_stages.fill.spatial.analogs import stage as analogs
 from reelmend_stages.fill.spatial.particles import field
 from reelmend_stages.fill.spatial.particles.clusters import cluster_donors
 from reelmend_stages.fill.spatial.particles.filter import correct, distances, predict
+from reelmend_stages.imaging.resizing import shrink
 from reelmend_stages.imaging.smooth import smooth_fill
 
 _FEWEST_DONORS = 16  # patches; with fewer, a smaller patch has more to choose from
@@ -85,7 +86,7 @@ def _halved(levels: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarra
     spare = ((0, mask.shape[0] % 2), (0, mask.shape[1] % 2))
     levels, mask = np.pad(levels, (*spare, (0, 0)), "edge"), np.pad(mask, spare, "edge")
     holes = mask[::2, ::2] | mask[1::2, ::2] | mask[::2, 1::2] | mask[1::2, 1::2]
-    return cv2.resize(levels, holes.shape[::-1], interpolation=cv2.INTER_AREA).reshape(*holes.shape, -1), holes
+    return shrink(levels, holes.shape), holes
 
 
 class _Scale:

@@ -11,12 +11,12 @@ import numpy as np
 
 from reelmend import InputError, Picture
 from reelmend_stages.fill.temporal.propagate.carry import View, blend, consensus, follow, hedged, inlay, look, revealing
-from reelmend_stages.fill.temporal.propagate.crops import cores, inside
 from reelmend_stages.fill.temporal.propagate.frame_cache import SLAB, FrameCache
 from reelmend_stages.fill.temporal.propagate.partial_frames import UNKNOWN, PartialFrame, settle
 from reelmend_stages.fill.temporal.propagate.steady import steady
 from reelmend_stages.fill.temporal.wexler.solver import Method
 from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.imaging.crops import cores
 from reelmend_stages.imaging.levels import read_levels, whole_cells
 from reelmend_stages.imaging.membrane import spread
 
@@ -83,8 +83,8 @@ class Blocks:
             if keys and (view.shown[hole] < 1).any():
                 view, invented = self._with_keys(frame, keys, levels, hole, box, view)
             unsure = np.where(view.shown > 0, unsure + invented * (1 - view.shown), 1).clip(0, 1)
-            draft.paint(core, inlay(levels, hole, view)[inside(core, box)], mask[core.slices])
-            doubt[core.slices] = np.rint(unsure[inside(core, box)] * UNKNOWN) * mask[core.slices]
+            draft.paint(core, inlay(levels, hole, view)[core.slices_in(box)], mask[core.slices])
+            doubt[core.slices] = np.rint(unsure[core.slices_in(box)] * UNKNOWN) * mask[core.slices]
         return draft
 
     def _seen(self, frame: int, levels: np.ndarray, hole: np.ndarray, box: Box) -> View:

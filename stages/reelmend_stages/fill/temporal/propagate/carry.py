@@ -12,7 +12,9 @@ from reelmend import Picture
 from reelmend_stages.fill.temporal.propagate.tracks import FrameMotion, residual_flow, residual_shift
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import read_levels, whole_cells
-from reelmend_stages.imaging.membrane import depth_in, grown, spread
+from reelmend_stages.imaging.membrane import spread
+from reelmend_stages.imaging.morphology import depth_in, dilate
+from reelmend_stages.imaging.resizing import coverage, shrink
 from reelmend_stages.imaging.sampling import blur, lands_on, pixel_grid, sample
 from reelmend_stages.motion.flow import Flow
 
@@ -76,11 +78,11 @@ def follow(box: Box, frame: int, last: int, link: Callable[[int, int], FrameMoti
 def revealing(box: Box, hole: np.ndarray, tracks: Iterator[Track], mask: Callable[[int], np.ndarray]) -> list[Track]:
     """The few of `tracks` that show something of `hole` that nearer ones do not."""
     start, chosen, due = _points(box), [], 1.0
-    wanted = sample(grown(hole, _TRACK_STEP).view(np.uint8), start - np.array([box.left, box.top], np.float32)) > 0
+    wanted = sample(dilate(hole, _TRACK_STEP).view(np.uint8), start - np.array([box.left, box.top], np.float32)) > 0
     views, track = np.zeros(wanted.shape, int), None
 
     def consider(track: Track) -> None:
-        shown = wanted & ~grown(lands_on(mask(track.frame), start + track.vectors), 1)
+        shown = wanted & ~dilate(lands_on(mask(track.frame), start + track.vectors), 1)
         if (shown & (views == 0)).sum() + (shown & (views < _VIEWS)).sum() >= _NEWS * wanted.sum():
             chosen.append(track)
             views[shown] += 1
@@ -180,10 +182,8 @@ def _drift(luma: np.ndarray, view: np.ndarray, unknown: np.ndarray, *, rigid: bo
     """The flow that is left between a frame and a view of it: one vector for all, if `rigid`."""
     rows, columns = unknown.shape
     scale = int(np.ceil((unknown.size / _ALIGNED_PIXELS) ** 0.5))
-    size = (max(columns // scale, 1), max(rows // scale, 1))
-    own, other, gaps = (
-        cv2.resize(layer, size, interpolation=cv2.INTER_AREA) for layer in (luma, view, unknown.astype(np.float32))
-    )
+    shape = (max(rows // scale, 1), max(columns // scale, 1))
+    own, other, gaps = shrink(luma, shape), shrink(view, shape), coverage(unknown, shape)
     measure = residual_shift if rigid else residual_flow
     vectors = measure(own.clip(0, 255).astype(np.uint8), other.clip(0, 255).astype(np.uint8), gaps > 0)
     return cv2.resize(vectors * scale, (columns, rows))
@@ -200,7 +200,7 @@ def fetch(
     right, bottom = (int(np.clip(positions[..., axis].max(), 0, mask.shape[1 - axis] - 1)) + 1 for axis in range(2))
     source = Box(top, left, bottom, right).grown(5, mask.shape).aligned(picture.format.subsampling, mask.shape)
     positions = positions - np.array([source.left, source.top], np.float32)
-    damaged = grown(whole_cells(mask[source.slices], picture.format.subsampling), 2)  # the cubic's reach
+    damaged = dilate(whole_cells(mask[source.slices], picture.format.subsampling), 2)  # the cubic's reach
     levels = read_levels(picture, source)
     view = sample(levels[..., 0], positions) if rough else sample(levels, positions, cv2.INTER_CUBIC)
     return view.reshape(*positions.shape[:2], -1), lands_on(damaged, positions)

@@ -9,12 +9,13 @@ from itertools import product
 import numpy as np
 
 from reelmend import Picture
-from reelmend_stages.fill.temporal.propagate.crops import cores, inside
 from reelmend_stages.fill.temporal.wexler.pyramid import Volume
 from reelmend_stages.fill.temporal.wexler.solver import Method, complete_volume
 from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.crops import cores
 from reelmend_stages.imaging.levels import Canvas, read_levels, whole_cells
-from reelmend_stages.imaging.membrane import depth_in, spread
+from reelmend_stages.imaging.membrane import spread
+from reelmend_stages.imaging.morphology import depth_in
 
 UNKNOWN = 255
 """The doubt in a pixel about which nothing is known."""
@@ -57,7 +58,7 @@ def settle(drafts: Sequence[PartialFrame], reference: Sequence[Picture], method:
         volume = _volume([drafts[n] for n in frames], box, lent)
         solved = _solve(volume, method)
         for number, doubt in doubts.items():
-            drafts[number].paint(core, solved[number - frames[0]][inside(core, box)], doubt[core.slices] > 0)
+            drafts[number].paint(core, solved[number - frames[0]][core.slices_in(box)], doubt[core.slices] > 0)
             doubt[core.slices] = 0
 
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from reelmend_stages.fill.temporal.propagate.carry import broad, fetch
-from reelmend_stages.fill.temporal.propagate.crops import cores
 from reelmend_stages.fill.temporal.propagate.frame_cache import FrameCache
 from reelmend_stages.fill.temporal.propagate.partial_frames import UNKNOWN, PartialFrame
+from reelmend_stages.imaging.crops import cores
 from reelmend_stages.imaging.levels import read_levels, whole_cells
 from reelmend_stages.imaging.membrane import spread
 

@@ -7,8 +7,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.imaging.membrane import grown, spread
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.membrane import spread
+from reelmend_stages.imaging.morphology import dilate
+from reelmend_stages.imaging.resizing import coverage, shrink
 from reelmend_stages.imaging.sampling import lands_on, pixel_grid, sample
+from reelmend_stages.motion.camera import fit_camera
+from reelmend_stages.motion.dis import FAIR, QUICK, dense_flow
 from reelmend_stages.motion.flow import Flow, reduce
 from reelmend_stages.motion.shots import is_cut
 
@@ -37,17 +42,17 @@ class FrameMotion(NamedTuple):
 
 def sketch(luma: np.ndarray, mask: np.ndarray) -> Proxy:
     small = reduce(luma)
-    hole = cv2.resize(mask.astype(np.float32), small.shape[::-1], interpolation=cv2.INTER_AREA) > 0
+    hole = coverage(mask, small.shape) > 0
     return Proxy(_smoothed(small, hole), hole)
 
 
 def cut_between(earlier: Proxy, later: Proxy) -> bool:
     """Whether what both frames show, outside their holes, belongs to two shots."""
     hole = earlier.hole | later.hole
-    left, top, wide, tall = cv2.boundingRect((~hole).view(np.uint8))
-    if min(wide, tall) < _SMALLEST_SIDE // 2:
+    box = Box.around(~hole)
+    if min(box.shape) < _SMALLEST_SIDE // 2:
         return False
-    shown = np.s_[top : top + tall, left : left + wide]
+    shown = box.slices
     return is_cut(_smoothed(earlier.luma[shown], hole[shown]), _smoothed(later.luma[shown], hole[shown]))
 
 
@@ -59,7 +64,7 @@ def link(source: Proxy, target: Proxy, shape: tuple[int, int]) -> FrameMotion:
     unknown = source.hole | lands_on(target.hole, positions)
     residual = residual_flow(source.luma, sample(target.luma, positions), unknown)
     vectors = cv2.transform(grid + residual, camera) - grid
-    vectors = cv2.resize(vectors, (-(-columns // 2), -(-rows // 2)), interpolation=cv2.INTER_AREA)
+    vectors = shrink(vectors, (-(-rows // 2), -(-columns // 2)))
     across, down = shape[1] / columns, shape[0] / rows
     enlarge = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
     full_size = enlarge[:2] @ np.vstack([camera, enlarge[2]]) @ np.linalg.inv(enlarge)
@@ -72,10 +77,10 @@ def residual_flow(source: np.ndarray, target: np.ndarray, unknown: np.ndarray) -
     if min(shape) < _SMALLEST_SIDE:
         return np.zeros((*shape, 2), np.float32)
     first, second = _smoothed_pair(source, target, unknown)
-    vectors = _dis(first, second, cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    vectors = dense_flow(first, second, FAIR)
     misfit = cv2.blur(cv2.absdiff(first, sample(second, pixel_grid(shape) + vectors)), (5, 5)).astype(np.float32)
     say = 1 / (1 + (misfit / _POOR_FIT) ** 2)
-    sums = spread(cv2.merge([vectors[..., 0] * say, vectors[..., 1] * say, say]), ~grown(unknown, _RIM))
+    sums = spread(cv2.merge([vectors[..., 0] * say, vectors[..., 1] * say, say]), ~dilate(unknown, _RIM))
     return sums[..., :2] / np.maximum(sums[..., 2:], 1e-12)
 
 
@@ -83,28 +88,21 @@ def residual_shift(source: np.ndarray, target: np.ndarray, unknown: np.ndarray) 
     """The one vector that most of what is not `unknown` agrees on, as (1, 1, 2)."""
     if min(source.shape) < _SMALLEST_SIDE or unknown[::3, ::3].all():
         return np.zeros((1, 1, 2), np.float32)
-    vectors = _dis(*_smoothed_pair(source, target, unknown), cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+    vectors = dense_flow(*_smoothed_pair(source, target, unknown), QUICK)
     return np.median(vectors[::3, ::3][~unknown[::3, ::3]], axis=0)[None, None]
 
 
 def _camera(source: Proxy, target: Proxy) -> np.ndarray:
     """The affine motion that most of the detail outside the holes agrees on."""
-    still, every = np.eye(2, 3), np.s_[::_CAMERA_STEP, ::_CAMERA_STEP]
-    clear = ~grown(source.hole | target.hole, _RIM)[every]
+    every = np.s_[::_CAMERA_STEP, ::_CAMERA_STEP]
+    clear = ~dilate(source.hole | target.hole, _RIM)[every]
     if min(source.luma.shape) < _SMALLEST_SIDE or clear.sum() < 2 * _CAMERA_POINTS:
-        return still
-    vectors = _dis(source.luma, target.luma, cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)[every]
+        return np.eye(2, 3)
+    vectors = dense_flow(source.luma, target.luma, QUICK)[every]
     detail = cv2.morphologyEx(source.luma, cv2.MORPH_GRADIENT, np.ones((5, 5), np.uint8))[every]
     chosen = clear & (detail >= np.median(detail[clear]))
     points = pixel_grid(clear.shape)[chosen] * _CAMERA_STEP
-    camera, _ = cv2.estimateAffine2D(points, points + vectors[chosen], ransacReprojThreshold=_CAMERA_SLACK)
-    return still if camera is None or not np.isfinite(camera).all() else camera
-
-
-def _dis(source: np.ndarray, target: np.ndarray, preset: int) -> np.ndarray:
-    dis = cv2.DISOpticalFlow.create(preset)  # a new one, as it keeps settings that it chose for the last size
-    dis.setFinestScale(1)
-    return dis.calc(source, target, None)  # type: ignore[call-overload]
+    return fit_camera(points, vectors[chosen], _CAMERA_SLACK)
 
 
 def _smoothed_pair(source: np.ndarray, target: np.ndarray, hole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

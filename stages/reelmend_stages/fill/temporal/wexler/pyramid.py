@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from reelmend_stages.imaging.membrane import depth_in
+from reelmend_stages.imaging.morphology import depth_in
+from reelmend_stages.imaging.resizing import shrink_by
 
 FEATURES = 3
 """Channels after the colours: texture, and motion across and down."""
@@ -76,9 +77,5 @@ def _change(volume: Volume, frame: int) -> np.ndarray:
 
 
 def _shrunk(layers: np.ndarray, frames: int) -> np.ndarray:
-    rows, columns = layers.shape[1] // 2, layers.shape[2] // 2
-    small = np.empty((-(-len(layers) // frames), rows, columns, *layers.shape[3:]), np.float32)
-    for index in range(len(small)):
-        mean = layers[index * frames : (index + 1) * frames, : 2 * rows, : 2 * columns].mean(0, dtype=np.float32)
-        small[index] = cv2.resize(mean, (columns, rows), interpolation=cv2.INTER_AREA).reshape(small.shape[1:])
-    return small
+    means = (layers[first : first + frames].mean(0, dtype=np.float32) for first in range(0, len(layers), frames))
+    return np.array([shrink_by(mean, 2) for mean in means])

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from reelmend_stages.fill.temporal.wexler.pyramid import Volume
-from reelmend_stages.imaging.membrane import grown
+from reelmend_stages.imaging.morphology import dilate
 
 _SHELL = 2  # pixels and frames round the hole on which a delay is judged
 _SHELL_POINTS = 20_000  # about as many as are compared
@@ -43,7 +43,7 @@ def replay(volume: Volume, colours: int) -> int:
 
 def _shell(volume: Volume, hole: np.ndarray) -> np.ndarray:
     """An even sample of the settled pixels round the hole, as flat indices."""
-    near = np.array([grown(frame, _SHELL) for frame in hole])
+    near = np.array([dilate(frame, _SHELL) for frame in hole])
     for _ in range(_SHELL):
         near[1:] |= near[:-1].copy()
         near[:-1] |= near[1:].copy()
