@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from reelmend import Picture, PixelFormat
-from reelmend_stages.fill.temporal.propagate.partial_frames import UNKNOWN, Draft, settle
+from reelmend_stages.fill.temporal.propagate.partial_frames import UNKNOWN, PartialFrame, settle
 from reelmend_stages.fill.temporal.wexler.solver import Method
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import read_levels
@@ -34,7 +34,7 @@ def damaged_case() -> tuple[list[Picture], np.ndarray]:
 
 def solve_whole(pictures: list[Picture], hole: np.ndarray) -> float:
     """Processor seconds for the whole volume at once, by patches alone."""
-    drafts, start = [Draft(picture, hole, hole * np.uint8(UNKNOWN)) for picture in pictures], time.process_time()
+    drafts, start = [PartialFrame(picture, hole, hole * np.uint8(UNKNOWN)) for picture in pictures], time.process_time()
     settle(drafts, [], Method())
     seconds = time.process_time() - start
     if read_levels(drafts[-1].picture, Box.whole(SHAPE))[hole, 0].mean() < 30:

@@ -101,15 +101,15 @@ class SpacetimeFill(Stage):
 
     def _fill_wide(self, window: Window) -> tuple[Picture, np.ndarray]:
         """The picture with its large and lasting holes filled, and the masked pixels that are left."""
-        params, mask, stretch = self.params, window.mask.pixels, FrameCache(window, self._spans)
+        params, mask, frames = self.params, window.mask.pixels, FrameCache(window, self._spans)
         if params.method == "auto" and (rebuilt := rebuild_lost(window)):
             return rebuilt, np.zeros_like(mask)
-        tracked = params.method == "auto" and not stretch.is_blank(window.frame)
-        wide = stretch.wide_holes(window.frame) if tracked else mask
+        tracked = params.method == "auto" and not frames.is_blank(window.frame)
+        wide = frames.wide_holes(window.frame) if tracked else mask
         if not wide.any():
             return window.picture, mask
         method = Method(params.patch_width, params.patch_depth, params.rounds, params.vote)
-        return Blocks(stretch, method, tracked).completed(window.frame), mask & ~wide
+        return Blocks(frames, method, tracked).completed(window.frame), mask & ~wide
 
 
 def _sides(window: Window) -> list[Side]:

@@ -41,7 +41,7 @@ def detail(luma: np.ndarray) -> np.ndarray:
     inside, result = (_lit(luma), _lit(luma.T)), np.full_like(luma, 128)
     levels = cv2.GaussianBlur(luma[inside].astype(np.float32), (0, 0), 0.8)
     fine = levels - cv2.blur(levels, (15, 15))
-    # Even contrast gives a speck no more say in a track than the picture beside it.
+    # Even contrast gives a speck no more weight in a track than the picture beside it.
     contrast = cv2.blur(np.abs(fine), (15, 15)) + 2
     result[inside] = (128 + 40 * fine / contrast).clip(0, 255)
     return result

@@ -13,7 +13,7 @@ from reelmend_stages.motion.dis import FINE, dense_flow
 _WORKING_PIXELS = 250_000  # flow costs the same at any picture size
 _SMALLEST_SIDE = 64  # DIS refuses, or misreads, small pictures, so they are enlarged
 _MATCH_BLUR = 2.0  # pixels over which a match is judged
-_CHOICE_BLUR = 3.0  # pixels over which rival flows are compared
+_CHOICE_BLUR = 3.0  # pixels over which candidate flows are compared
 _WORST_MISMATCH = 30.0  # levels; beyond this a match is simply wrong
 _UNSEEN_MISMATCH = 4.0  # levels; leaving the frame is likelier than a poor match inside it
 _CAMERA_GRID = 8  # pixels between the vectors that the camera's motion is fitted to

@@ -17,12 +17,12 @@ from reelmend_stages.imaging.sampling import blur
 from reelmend_stages.imaging.smooth import smooth_fill
 from reelmend_stages.motion.interpolation.flows import leaves_frame, pull, working_luma
 from reelmend_stages.motion.interpolation.paths import (
-    Pace,
     Paths,
+    Velocity,
     are_one_shot,
     coast,
     mean_change,
-    measure_pace,
+    measure_velocity,
     trace,
 )
 from reelmend_stages.motion.interpolation.splat import project
@@ -49,7 +49,7 @@ class End(NamedTuple):
     """With its holes smoothed over."""
     holes: np.ndarray | None
     """Bytes at full size, 1 in a hole."""
-    pace: Pace
+    velocity: Velocity
     paths: Sequence[Paths] = ()
     """Empty when there is no other end in the same shot."""
     drift: Sequence[float] = (0.0, 0.0, 0.0)
@@ -64,7 +64,7 @@ class Gap(NamedTuple):
     length: int
 
 
-class _View(NamedTuple):
+class _WarpedEnd(NamedTuple):
     """An end as seen from a lost frame, on the working grid."""
 
     end: End
@@ -88,10 +88,10 @@ def bridge(before: Sequence[Still], after: Sequence[Still], length: int) -> Gap:
     ends = []
     for side, picture, luma in zip(sides, pictures, lumas, strict=True):
         beyond = working_luma(_smoothed_over(side[1]).luma) if len(side) > 1 else None
-        ends.append(End(picture, _holes(side[0]), measure_pace(luma, beyond, change)))
-    paths = trace(lumas, [end.pace for end in ends], span) if len(ends) == 2 else []
+        ends.append(End(picture, _holes(side[0]), measure_velocity(luma, beyond, change)))
+    paths = trace(lumas, [end.velocity for end in ends], span) if len(ends) == 2 else []
     if paths and are_one_shot(lumas[0], lumas[1], paths[0][0]):
-        drift = _drift(pictures[0], pictures[1], paths[0][0].chord)
+        drift = _drift(pictures[0], pictures[1], paths[0][0].displacement)
         ends = [
             ends[0]._replace(paths=paths[0], drift=drift),
             ends[1]._replace(paths=paths[1], drift=[-step for step in drift]),
@@ -111,13 +111,13 @@ def rebuild(gap: Gap, index: int, picture: Picture, mask: Mask) -> Picture:
     return replace(picture, planes=tuple(planes))
 
 
-def _views(gap: Gap, index: int) -> Iterator[_View]:
+def _views(gap: Gap, index: int) -> Iterator[_WarpedEnd]:
     span = gap.length + 1
     ends = [(end, frames) for end, frames in ((gap.before, index + 1), (gap.after, gap.length - index)) if end]
     nearest, frames = min(ends, key=lambda pair: pair[1])
     if not nearest.paths:
-        flow, _ = project(coast(nearest.pace, frames), nearest.pace.trust + _TRUST_FLOOR)
-        yield _View(nearest, flow, np.ones(flow.shape[:2], np.float32), 0.0)
+        flow, _ = project(coast(nearest.velocity, frames), nearest.velocity.trust + _TRUST_FLOOR)
+        yield _WarpedEnd(nearest, flow, np.ones(flow.shape[:2], np.float32), 0.0)
         return
     for end, frames in ends:
         for paths in end.paths:
@@ -125,10 +125,10 @@ def _views(gap: Gap, index: int) -> Iterator[_View]:
             weight = (pull(paths.trust, flow) + _TRUST_FLOOR) * (cover + _UNCOVERED) * (1 - frames / span)
             weight = blur(weight, _SEAM_BLUR)
             weight[leaves_frame(flow)] *= _UNSEEN
-            yield _View(end, flow, weight, frames / span)
+            yield _WarpedEnd(end, flow, weight, frames / span)
 
 
-def _blend(views: Sequence[_View], number: int) -> np.ndarray:
+def _blend(views: Sequence[_WarpedEnd], number: int) -> np.ndarray:
     """The weighted mean of one plane of the views, in levels."""
     shape = views[0].end.picture.planes[number].shape
     total, weights = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
@@ -148,12 +148,12 @@ def _resized_flow(flow: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return cv2.resize(scaled, (shape[1], shape[0]))
 
 
-def _drift(first: Picture, second: Picture, chord: np.ndarray) -> list[float]:
+def _drift(first: Picture, second: Picture, displacement: np.ndarray) -> list[float]:
     """Flicker or a fade, so that what only one end shows is as bright as what both do."""
     drift = []
     for own, other in zip(first.planes, second.planes, strict=True):
-        own, other = (cv2.resize(first.format.to_levels(plane), chord.shape[1::-1]) for plane in (own, other))
-        drift.append(float(np.median((pull(other, chord) - own)[::4, ::4])))
+        own, other = (cv2.resize(first.format.to_levels(plane), displacement.shape[1::-1]) for plane in (own, other))
+        drift.append(float(np.median((pull(other, displacement) - own)[::4, ::4])))
     return drift
 
 

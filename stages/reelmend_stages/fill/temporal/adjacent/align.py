@@ -27,7 +27,7 @@ class Exposure(NamedTuple):
     flow: Flow | None
 
 
-class View(NamedTuple):
+class AlignedReference(NamedTuple):
     """An exposure, resampled to a piece's box."""
 
     levels: np.ndarray
@@ -39,7 +39,7 @@ class View(NamedTuple):
     """Mean squared difference on the ring, in levels. It is 0 if none of the ring is seen."""
 
 
-def align(piece: Piece, levels: np.ndarray, ring: Ring, exposure: Exposure) -> View:
+def align(piece: Piece, levels: np.ndarray, ring: Ring, exposure: Exposure) -> AlignedReference:
     """What `exposure` shows of a piece, given the piece's `levels` and its ring."""
     box, (picture, mask, flow) = piece.box, exposure
     x, y = best_shift(ring, box, picture.luma, mask, flow.vectors if flow else _STILL)
@@ -50,7 +50,7 @@ def align(piece: Piece, levels: np.ndarray, ring: Ring, exposure: Exposure) -> V
         _read_extended(picture, taps), taps, mask, picture.format.subsampling, x - across, y - down, view, missing
     )
     coverage, mismatch = _match_brightness(levels, piece.distance, piece.own, view, missing)
-    return View(view, missing, coverage, mismatch)
+    return AlignedReference(view, missing, coverage, mismatch)
 
 
 def _read_extended(picture: Picture, box: Box) -> np.ndarray:

@@ -10,7 +10,7 @@ from reelmend import Picture
 from reelmend_stages.fill.pieces import Piece, cut_pieces
 from reelmend_stages.fill.spatial.ar.field import settle
 from reelmend_stages.fill.spatial.ar.model import support
-from reelmend_stages.fill.temporal.adjacent.align import Exposure, View, align
+from reelmend_stages.fill.temporal.adjacent.align import AlignedReference, Exposure, align
 from reelmend_stages.fill.temporal.adjacent.correct import Search, correct_by_vote
 from reelmend_stages.fill.temporal.adjacent.estimate import share_views, trust
 from reelmend_stages.fill.temporal.adjacent.ring import RING, Ring, sample_ring
@@ -49,7 +49,7 @@ def complete(
     return canvas.finish(), unsure
 
 
-def _gather(piece: Piece, levels: np.ndarray, luma: np.ndarray, sides: Sequence[Side]) -> list[View]:
+def _gather(piece: Piece, levels: np.ndarray, luma: np.ndarray, sides: Sequence[Side]) -> list[AlignedReference]:
     """The nearest view on each side, then further ones until two are usable and one is whole and close."""
     ring, views = Ring(*sample_ring(luma, piece.box, piece.distance)), []
     for rank in range(max(map(len, sides), default=0)):
@@ -61,7 +61,7 @@ def _gather(piece: Piece, levels: np.ndarray, luma: np.ndarray, sides: Sequence[
 
 
 def _fill(
-    piece: Piece, levels: np.ndarray, views: list[View], is_rgb: bool, search: Search, seed: int
+    piece: Piece, levels: np.ndarray, views: list[AlignedReference], is_rgb: bool, search: Search, seed: int
 ) -> np.ndarray | None:
     """Fill `levels` in place, and return the unsure pixels, if there are any."""
     stack = np.array([view.levels for view in views])

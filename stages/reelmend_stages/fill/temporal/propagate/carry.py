@@ -21,7 +21,7 @@ from reelmend_stages.motion.flow import Flow
 _TRACK_STEP = 3  # pixels between the points that are tracked; the flow is no finer
 _SPACING = 1.3  # each frame looked at is this much further than the last
 _VIEWS = 2  # of each pixel, on each side
-_NEWS = 0.03  # share of the hole that a frame must add a second view of, to be worth fetching
+_LEAST_NEW = 0.03  # share of the hole that a frame must add a second view of, to be worth fetching
 _ALIGNED_PIXELS = 120_000  # a larger crop is realigned at reduced size
 _FEATHER = 4.0  # pixels over which a view fades in from the edge of what it shows
 _FIT_WINDOWS = 15, 41  # pixels over which a view's mismatch round the hole is averaged
@@ -32,7 +32,7 @@ _OCCLUSION_PENALTY = 4.0  # rise in error for a view through a chink, which has 
 _SLIPPING = 20.0  # levels squared for each pixel by which the flow there and back disagrees
 _OUTLIER_WEIGHT = 0.25  # of a view's squared difference from the others that counts as error: it shows a passer-by
 _FINE = 1.0  # pixels; the sigma of the blur that parts fine detail from the rest
-_FAVOUR = 2  # the power to which errors are raised when fine detail is blended
+_SHARPNESS = 2  # the power to which errors are raised when fine detail is blended
 _PLAIN = 50.0  # levels squared of detail that a hole may hide although its edge shows none
 _DEEPENING = 0.4  # the power of depth by which the error of interpolation grows
 
@@ -50,7 +50,7 @@ class Track(NamedTuple):
     """Whether it follows the camera alone, and so keeps straight whatever stands still behind things that move."""
 
 
-class View(NamedTuple):
+class WarpedReference(NamedTuple):
     """Another frame's picture of a box."""
 
     levels: np.ndarray
@@ -60,22 +60,26 @@ class View(NamedTuple):
     """The squared error to expect of it, in levels."""
 
 
-def follow(box: Box, frame: int, last: int, link: Callable[[int, int], FrameMotion], *, rigid: bool) -> Iterator[Track]:
+def follow(
+    box: Box, frame: int, last: int, motion: Callable[[int, int], FrameMotion], *, rigid: bool
+) -> Iterator[Track]:
     """Track a box from `frame` to each frame in turn up to `last`. Positions are composed, so nothing blurs."""
     start, step = _points(box), 1 if last > frame else -1
     points, slip = start, np.zeros(start.shape[:2], np.float32)
     for number in range(frame, last, step):
         if rigid:
-            points = cv2.transform(points, link(number, step).camera)
+            points = cv2.transform(points, motion(number, step).camera)
         else:
-            onward = _vectors_at(link(number, step).flow, points)
+            onward = _vectors_at(motion(number, step).flow, points)
             points = points + onward
-            missed = onward + _vectors_at(link(number + step, -step).flow, points)
+            missed = onward + _vectors_at(motion(number + step, -step).flow, points)
             slip = slip + np.hypot(missed[..., 0], missed[..., 1])
         yield Track(number + step, abs(number + step - frame), points - start, slip, rigid)
 
 
-def revealing(box: Box, hole: np.ndarray, tracks: Iterator[Track], mask: Callable[[int], np.ndarray]) -> list[Track]:
+def select_references(
+    box: Box, hole: np.ndarray, tracks: Iterator[Track], mask: Callable[[int], np.ndarray]
+) -> list[Track]:
     """The few of `tracks` that show something of `hole` that nearer ones do not."""
     start, chosen, due = _points(box), [], 1.0
     wanted = sample(dilate(hole, _TRACK_STEP).view(np.uint8), start - np.array([box.left, box.top], np.float32)) > 0
@@ -83,7 +87,7 @@ def revealing(box: Box, hole: np.ndarray, tracks: Iterator[Track], mask: Callabl
 
     def consider(track: Track) -> None:
         shown = wanted & ~dilate(lands_on(mask(track.frame), start + track.vectors), 1)
-        if (shown & (views == 0)).sum() + (shown & (views < _VIEWS)).sum() >= _NEWS * wanted.sum():
+        if (shown & (views == 0)).sum() + (shown & (views < _VIEWS)).sum() >= _LEAST_NEW * wanted.sum():
             chosen.append(track)
             views[shown] += 1
 
@@ -98,7 +102,9 @@ def revealing(box: Box, hole: np.ndarray, tracks: Iterator[Track], mask: Callabl
     return chosen
 
 
-def look(levels: np.ndarray, hole: np.ndarray, box: Box, track: Track, picture: Picture, mask: np.ndarray) -> View:
+def warp_reference(
+    levels: np.ndarray, hole: np.ndarray, box: Box, track: Track, picture: Picture, mask: np.ndarray
+) -> WarpedReference:
     """What `picture` shows of a box whose own `levels` are known outside `hole`.
 
     Drift along the track is taken out, and brightness matched, by comparing the two round the hole.
@@ -115,10 +121,10 @@ def look(levels: np.ndarray, hole: np.ndarray, box: Box, track: Track, picture: 
     error = (_FIT_SHARE * mismatch + _GRAIN) * (1 + _AGEING * track.steps)
     error *= 1 + _OCCLUSION_PENALTY * cv2.blur(missing.astype(np.float32), (_FIT_WINDOWS[0],) * 2) ** 2
     error += _SLIPPING * cv2.resize(track.slip, box.shape[::-1])
-    return View(view + rim[..., :-1], np.minimum(depth_in(~missing) / _FEATHER, 1), error)
+    return WarpedReference(view + rim[..., :-1], np.minimum(depth_in(~missing) / _FEATHER, 1), error)
 
 
-def blend(views: list[View]) -> View:
+def blend(views: list[WarpedReference]) -> WarpedReference:
     """The views, each weighted by the confidence in it."""
     total, error = np.full_like(views[0].error, 1e-30), np.zeros_like(views[0].error)
     levels, shown = np.zeros_like(views[0].levels), np.zeros_like(total)
@@ -128,15 +134,15 @@ def blend(views: list[View]) -> View:
         error += weight * view.error
         levels += weight[..., None] * view.levels
         np.maximum(shown, view.shown, out=shown)
-    return View(levels / total[..., None], shown, error / total)
+    return WarpedReference(levels / total[..., None], shown, error / total)
 
 
-def consensus(views: list[View]) -> View:
-    """The blend, in which a view that the others contradict has less say."""
+def consensus(views: list[WarpedReference]) -> WarpedReference:
+    """The blend, in which a view that the others contradict has less weight."""
     mean = blend(views).levels
     views = [view._replace(error=view.error + _OUTLIER_WEIGHT * _mean_square(view.levels - mean)) for view in views]
     # Averaging would wipe out grain and fine detail, so those come mostly from the one best view.
-    soft, sharp = blend(views), blend([view._replace(error=view.error**_FAVOUR) for view in views]).levels
+    soft, sharp = blend(views), blend([view._replace(error=view.error**_SHARPNESS) for view in views]).levels
     return soft._replace(levels=sharp + broad(soft.levels - sharp))
 
 
@@ -145,7 +151,9 @@ def broad(levels: np.ndarray) -> np.ndarray:
     return blur(levels, _FINE)
 
 
-def hedged(levels: np.ndarray, hole: np.ndarray, view: View) -> tuple[View, np.ndarray]:
+def blend_with_interpolation(
+    levels: np.ndarray, hole: np.ndarray, view: WarpedReference
+) -> tuple[WarpedReference, np.ndarray]:
     """`view`, giving way to interpolation from the hole's edge where that should err less; and the share given."""
     if hole.all():
         return view, np.zeros_like(view.error)
@@ -156,7 +164,7 @@ def hedged(levels: np.ndarray, hole: np.ndarray, view: View) -> tuple[View, np.n
     return view._replace(levels=view.levels + share[..., None] * (smooth - view.levels)), share
 
 
-def inlay(levels: np.ndarray, hole: np.ndarray, view: View) -> np.ndarray:
+def composite(levels: np.ndarray, hole: np.ndarray, view: WarpedReference) -> np.ndarray:
     """`levels` with `view` in the hole. What the view does not show is interpolated."""
     return spread(np.where(hole[..., None], view.levels, levels), (view.shown > 0) | ~hole)
 
@@ -194,7 +202,7 @@ def fetch(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The levels at `positions`, and which of them touch a masked sample or lie out of frame.
 
-    A `rough` look is at the first plane only, and bilinear.
+    With `rough`, only the first plane is read, bilinearly.
     """
     left, top = (int(np.clip(positions[..., axis].min(), 0, mask.shape[1 - axis] - 1)) for axis in range(2))
     right, bottom = (int(np.clip(positions[..., axis].max(), 0, mask.shape[1 - axis] - 1)) + 1 for axis in range(2))

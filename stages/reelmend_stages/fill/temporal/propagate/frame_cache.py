@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from reelmend import Clip, Mask, Picture, Window
-from reelmend_stages.fill.temporal.propagate.tracks import FrameMotion, Proxy, cut_between, link, sketch
+from reelmend_stages.fill.temporal.propagate.tracks import FrameMotion, Proxy, cut_between, make_proxy, measure_motion
 from reelmend_stages.imaging.boxes import hole_boxes
 
 SLAB = 2
@@ -85,10 +85,10 @@ class FrameCache:
             wide[box.slices] |= np.take(chosen, labels.astype(int)) & (labels > 0)
         return wide
 
-    def link(self, frame: int, step: int) -> FrameMotion:
+    def motion(self, frame: int, step: int) -> FrameMotion:
         """From `frame` to the one a `step` of 1 or -1 away."""
         shape = self.window.picture.shape
-        return self._kept(step, frame, lambda: link(self._sketch(frame), self._sketch(frame + step), shape))
+        return self._kept(step, frame, lambda: measure_motion(self._proxy(frame), self._proxy(frame + step), shape))
 
     def shot(self, frame: int, within: range, *, tracked: bool) -> range:
         """The frames `within` that share a shot with `frame`. Blank frames end it too when it must be `tracked`."""
@@ -112,12 +112,12 @@ class FrameCache:
         def judge() -> bool:
             earlier = (n for n in range(frame - 1, frame - _GAP - 1, -1) if n >= 0 and not self.is_blank(n))
             last = None if self.is_blank(frame) else next(earlier, None)
-            return last is not None and cut_between(self._sketch(last), self._sketch(frame))
+            return last is not None and cut_between(self._proxy(last), self._proxy(frame))
 
         return self._kept("cut", frame, judge)
 
-    def _sketch(self, frame: int) -> Proxy:
-        return self._kept("sketch", frame, lambda: sketch(self.pictures[frame].luma, self.mask(frame)))
+    def _proxy(self, frame: int) -> Proxy:
+        return self._kept("proxy", frame, lambda: make_proxy(self.pictures[frame].luma, self.mask(frame)))
 
     def _kept(self, key: Hashable, frame: int, compute: Callable[[], Result]) -> Result:
         return self.window.memo(key, frame + self.spans.margin + self.spans.block, compute)

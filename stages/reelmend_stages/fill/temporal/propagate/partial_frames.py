@@ -39,26 +39,28 @@ class PartialFrame:
         self.picture = canvas.finish()
 
 
-def settle(drafts: Sequence[PartialFrame], reference: Sequence[Picture], method: Method) -> None:
+def settle(partials: Sequence[PartialFrame], reference: Sequence[Picture], method: Method) -> None:
     """Complete all that is in doubt in consecutive frames of one shot, in place."""
-    doubts = {n: draft.doubt for n, draft in enumerate(drafts) if draft.doubt is not None and draft.doubt.any()}
+    doubts = {
+        n: partial.doubt for n, partial in enumerate(partials) if partial.doubt is not None and partial.doubt.any()
+    }
     if not doubts:
         return
-    wanted, busy = np.zeros(drafts[0].mask.shape, bool), range(min(doubts), max(doubts) + 1)
+    wanted, busy = np.zeros(partials[0].mask.shape, bool), range(min(doubts), max(doubts) + 1)
     for doubt in doubts.values():
         wanted |= doubt > 0
-    side = int((_VOLUME_PIXELS / min(2 * len(busy) + 2 * method.patch_depth, len(drafts) + len(reference))) ** 0.5)
-    for core, box in _crops(wanted, side, drafts[0].picture.format.subsampling):
+    side = int((_VOLUME_PIXELS / min(2 * len(busy) + 2 * method.patch_depth, len(partials) + len(reference))) ** 0.5)
+    for core, box in _crops(wanted, side, partials[0].picture.format.subsampling):
         if not any(doubt[core.slices].any() for doubt in doubts.values()):
             continue
         spare = max(_VOLUME_PIXELS // (box.shape[0] * box.shape[1]) - len(busy), 2 * method.patch_depth)
-        lent = _reference_crops(reference, box, max(spare // 2, spare - len(drafts) + len(busy)))
-        near = sorted(range(len(drafts)), key=lambda n: max(busy.start - n, n - busy[-1]))
+        lent = _reference_crops(reference, box, max(spare // 2, spare - len(partials) + len(busy)))
+        near = sorted(range(len(partials)), key=lambda n: max(busy.start - n, n - busy[-1]))
         frames = sorted(near[: len(busy) + max(spare - len(lent), 2 * method.patch_depth)])
-        volume = _volume([drafts[n] for n in frames], box, lent)
+        volume = _volume([partials[n] for n in frames], box, lent)
         solved = _solve(volume, method)
         for number, doubt in doubts.items():
-            drafts[number].paint(core, solved[number - frames[0]][core.slices_in(box)], doubt[core.slices] > 0)
+            partials[number].paint(core, solved[number - frames[0]][core.slices_in(box)], doubt[core.slices] > 0)
             doubt[core.slices] = 0
 
 
@@ -97,20 +99,20 @@ def _reference_crops(reference: Sequence[Picture], box: Box, most: int) -> list[
     return crops[: most + 1]
 
 
-def _volume(drafts: Sequence[PartialFrame], box: Box, lent: Sequence[tuple[Picture, Box] | None]) -> Volume:
-    shape, picture = (len(drafts) + len(lent), *box.shape), drafts[0].picture
+def _volume(partials: Sequence[PartialFrame], box: Box, lent: Sequence[tuple[Picture, Box] | None]) -> Volume:
+    shape, picture = (len(partials) + len(lent), *box.shape), partials[0].picture
     levels, doubt = np.zeros((*shape, len(picture.planes)), np.float32), np.zeros(shape, np.float32)
     barred, apart = np.ones(shape, bool), np.ones(shape[0], bool)
-    for index, draft in enumerate(drafts):
-        barred[index] = unknown = whole_cells(draft.mask[box.slices], picture.format.subsampling)
-        apart[index] = draft.doubt is None and unknown.any()
-        if draft.doubt is not None:
-            doubt[index] = draft.doubt[box.slices] / UNKNOWN
-            unknown = whole_cells(draft.doubt[box.slices] == UNKNOWN, picture.format.subsampling)
-        levels[index] = read_levels(draft.picture, box)
+    for index, partial in enumerate(partials):
+        barred[index] = unknown = whole_cells(partial.mask[box.slices], picture.format.subsampling)
+        apart[index] = partial.doubt is None and unknown.any()
+        if partial.doubt is not None:
+            doubt[index] = partial.doubt[box.slices] / UNKNOWN
+            unknown = whole_cells(partial.doubt[box.slices] == UNKNOWN, picture.format.subsampling)
+        levels[index] = read_levels(partial.picture, box)
         if unknown.any():
             levels[index] = spread(levels[index], ~unknown)
-    for index, crop in enumerate(lent, len(drafts)):
+    for index, crop in enumerate(lent, len(partials)):
         if crop:
             rows, columns = crop[1].shape
             padding = ((0, box.shape[0] - rows), (0, box.shape[1] - columns), (0, 0))

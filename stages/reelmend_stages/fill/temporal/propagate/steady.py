@@ -13,22 +13,22 @@ from reelmend_stages.imaging.crops import cores
 from reelmend_stages.imaging.levels import read_levels, whole_cells
 from reelmend_stages.imaging.membrane import spread
 
-_PULL = 0.3  # the say of each neighbour in one visit
+_PULL = 0.3  # the weight of each neighbour in one visit
 _RING = 12  # pixels round a hole on which flicker is told from error
 
 
-def steady(stretch: FrameCache, drafts: Mapping[int, PartialFrame], visits: Sequence[int]) -> None:
+def steady(cache: FrameCache, partials: Mapping[int, PartialFrame], visits: Sequence[int]) -> None:
     """Draw each visited frame's fill towards its two neighbours', in place. Fine detail is left as it is."""
     for frame in visits:
-        draft, wide = drafts[frame], stretch.wide_holes(frame)
-        cell, neighbours = draft.picture.format.subsampling, [n for n in (frame - 1, frame + 1) if n in drafts]
+        partial, wide = partials[frame], cache.wide_holes(frame)
+        cell, neighbours = partial.picture.format.subsampling, [n for n in (frame - 1, frame + 1) if n in partials]
         for core in cores(wide, _RING, max(wide.shape), cell):
             box = core.grown(_RING, wide.shape).aligned(cell, wide.shape)
-            levels, hole = read_levels(draft.picture, box), whole_cells(draft.mask[box.slices], cell)
+            levels, hole = read_levels(partial.picture, box), whole_cells(partial.mask[box.slices], cell)
             pull = np.zeros_like(levels)
             for other in neighbours:
-                positions = stretch.link(frame, other - frame).flow.positions(box)
-                view, missing = fetch(drafts[other].picture, np.asarray(drafts[other].doubt == UNKNOWN), positions)
+                positions = cache.motion(frame, other - frame).flow.positions(box)
+                view, missing = fetch(partials[other].picture, np.asarray(partials[other].doubt == UNKNOWN), positions)
                 step = view - levels
                 pull += np.where(missing[..., None], 0, step - spread(step, ~(hole | missing)))
-            draft.paint(box, levels + _PULL * broad(pull), wide[box.slices])
+            partial.paint(box, levels + _PULL * broad(pull), wide[box.slices])

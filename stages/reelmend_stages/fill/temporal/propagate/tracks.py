@@ -22,7 +22,7 @@ _RIM = 3  # pixels round a hole where DIS's patches lie mostly on the fill
 _CAMERA_STEP = 6  # pixels between the vectors that the camera is fitted to
 _CAMERA_POINTS = 12  # fewer give no robust fit
 _CAMERA_SLACK = 1.0  # pixels; a vector further from the camera's is something else moving
-_POOR_FIT = 6.0  # levels of mismatch at which a vector has half the say
+_POOR_FIT = 6.0  # levels of mismatch at which a vector has half the weight
 
 
 class Proxy(NamedTuple):
@@ -40,7 +40,7 @@ class FrameMotion(NamedTuple):
     """The affine map, 2x3, of whatever stands still."""
 
 
-def sketch(luma: np.ndarray, mask: np.ndarray) -> Proxy:
+def make_proxy(luma: np.ndarray, mask: np.ndarray) -> Proxy:
     small = reduce(luma)
     hole = coverage(mask, small.shape) > 0
     return Proxy(_smoothed(small, hole), hole)
@@ -56,7 +56,7 @@ def cut_between(earlier: Proxy, later: Proxy) -> bool:
     return is_cut(_smoothed(earlier.luma[shown], hole[shown]), _smoothed(later.luma[shown], hole[shown]))
 
 
-def link(source: Proxy, target: Proxy, shape: tuple[int, int]) -> FrameMotion:
+def measure_motion(source: Proxy, target: Proxy, shape: tuple[int, int]) -> FrameMotion:
     """The motion from `source` to `target`, for pictures of the full `shape`."""
     rows, columns = source.luma.shape
     camera, grid = _camera(source, target), pixel_grid((rows, columns))
@@ -79,8 +79,8 @@ def residual_flow(source: np.ndarray, target: np.ndarray, unknown: np.ndarray) -
     first, second = _smoothed_pair(source, target, unknown)
     vectors = dense_flow(first, second, FAIR)
     misfit = cv2.blur(cv2.absdiff(first, sample(second, pixel_grid(shape) + vectors)), (5, 5)).astype(np.float32)
-    say = 1 / (1 + (misfit / _POOR_FIT) ** 2)
-    sums = spread(cv2.merge([vectors[..., 0] * say, vectors[..., 1] * say, say]), ~dilate(unknown, _RIM))
+    weight = 1 / (1 + (misfit / _POOR_FIT) ** 2)
+    sums = spread(cv2.merge([vectors[..., 0] * weight, vectors[..., 1] * weight, weight]), ~dilate(unknown, _RIM))
     return sums[..., :2] / np.maximum(sums[..., 2:], 1e-12)
 
 
