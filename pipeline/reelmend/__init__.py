@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from reelmend.graph.params import FrameRange, LocalPath, StageParams
     from reelmend.graph.stage import Reach, Segment, Setup, Sink, Source, Stage
     from reelmend.graph.window import Series, Window
+    from reelmend.motion import Flow, Motion, Neighbour
     from reelmend.reel_results import CollectionOutline, CollectionSummary
     from reelmend.results import Outline, Status, Summary
 
@@ -21,6 +22,7 @@ _HOMES = {
     "graph.params": ["FrameRange", "LocalPath", "StageParams"],
     "graph.stage": ["Reach", "Segment", "Setup", "Sink", "Source", "Stage"],
     "graph.window": ["Series", "Window"],
+    "motion": ["Flow", "Motion", "Neighbour"],
     "reel_results": ["CollectionOutline", "CollectionSummary"],
     "results": ["Outline", "Status", "Summary"],
 }
@@ -29,11 +31,14 @@ __all__ = [
     "Clip",
     "CollectionOutline",
     "CollectionSummary",
+    "Flow",
     "FrameRange",
     "InputError",
     "Label",
     "LocalPath",
     "Mask",
+    "Motion",
+    "Neighbour",
     "Outline",
     "Picture",
     "PixelFormat",

@@ -8,7 +8,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from reelmend_stages.imaging.boxes import Box
+from reelmend import Flow
 from reelmend_stages.imaging.resizing import halve_to
 from reelmend_stages.motion.search import Level, build_pyramid, search_flow
 
@@ -19,32 +19,6 @@ _SMALLEST_SIDE = 32  # pixels; a smaller picture has too few patches to search
 def reduce(luma: np.ndarray) -> np.ndarray:
     """Halve 8-bit luma until it is small enough to measure flow on."""
     return halve_to(luma, _WORKING_PIXELS, _SMALLEST_SIDE)
-
-
-@dataclass(frozen=True, eq=False)
-class Flow:
-    """Where each pixel of one frame lies in another."""
-
-    vectors: np.ndarray
-    """(rows, columns, 2) float32 on a reduced grid: x then y, in pixels of the full picture."""
-    shape: tuple[int, int]
-    """The full picture's rows and columns."""
-    unsmoothed: np.ndarray | None = None
-    """Like `vectors`, as first measured. It follows limbs more closely, and is also pulled towards dirt."""
-
-    def within(self, box: Box) -> np.ndarray:
-        """The vector of each pixel in the box, as (rows, columns, 2)."""
-        down, across = self.vectors.shape[0] / self.shape[0], self.vectors.shape[1] / self.shape[1]
-        grid = np.array([[across, 0, (box.left + 0.5) * across - 0.5], [0, down, (box.top + 0.5) * down - 0.5]])
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        return cv2.warpAffine(self.vectors, grid, box.shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
-
-    def positions(self, box: Box) -> np.ndarray:
-        """Where each pixel in the box lies in the other frame, as a map for `cv2.remap`."""
-        positions = self.within(box)
-        positions[..., 0] += np.arange(box.left, box.right, dtype=np.float32)
-        positions[..., 1] += np.arange(box.top, box.bottom, dtype=np.float32)[:, None]
-        return positions
 
 
 @dataclass(frozen=True, eq=False)

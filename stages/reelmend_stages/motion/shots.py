@@ -8,10 +8,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.imaging.boxes import Box
+from reelmend import Flow
 from reelmend_stages.imaging.resizing import shrink
 from reelmend_stages.motion.dis import QUICK, dense_flow
-from reelmend_stages.motion.flow import Flow
 
 _THUMBNAIL = (64, 96)  # rows and columns; small enough to follow a whip pan, and to average grain away
 _CUT_UNLIKENESS = 0.55  # of detail after alignment: 1 for unrelated pictures, under 0.4 in very fast action
@@ -55,7 +54,7 @@ def is_cut(earlier: np.ndarray, later: np.ndarray) -> bool:
 
 def _unlikeness(first: np.ndarray, second: np.ndarray) -> float:
     vectors = dense_flow(first, second, QUICK)
-    positions = Flow(vectors, _THUMBNAIL).positions(Box.whole(_THUMBNAIL))
+    positions = Flow(vectors, _THUMBNAIL).positions()
     aligned = cv2.remap(second, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     own, other = _detail(first), _detail(aligned)
     return float(np.mean((own - other) ** 2) / (np.mean(own**2) + np.mean(other**2) + 4))

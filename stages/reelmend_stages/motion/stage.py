@@ -3,47 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from reelmend import Clip, Picture, Reach, Setup, Stage, Window
-from reelmend_stages.motion.flow import Flow, Reduced, measure_flow, reduce
+from reelmend import Clip, Motion, Neighbour, Picture, Reach, Setup, Stage, Window
+from reelmend_stages.motion.flow import Reduced, measure_flow, reduce
 from reelmend_stages.motion.shots import is_cut, is_repeat, measure_change
 
-NEIGHBOUR_REACH = 6
-"""No frame that a `Motion` names is further than this from its own."""
+NEIGHBOUR_REACH = Motion.REACH
 _REACH = NEIGHBOUR_REACH + 2  # a repeat is told by comparing it with the two frames on each side
 _MOST_SHOWINGS = 4  # 16 exposures a second, shown at 60 frames a second
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True, eq=False)
-class Neighbour:
-    """Another exposure in the same shot."""
-
-    frame: int
-    _measure: Callable[[], Flow]
-
-    @cached_property
-    def flow(self) -> Flow:
-        """Where the pixels of the frame that has this neighbour lie in it. Measured when first asked for."""
-        return self._measure()
-
-
-@dataclass(frozen=True, eq=False)
-class Motion:
-    """One frame's place in its shot."""
-
-    before: tuple[Neighbour, ...]
-    """Up to two earlier exposures, nearest first. Repeats are skipped, and none lies across a cut."""
-    after: tuple[Neighbour, ...]
-    first_showing: int
-    """The frame that this one repeats, or its own number."""
-    starts_shot: bool
 
 
 class EstimateMotion(Stage):

@@ -1,9 +1,8 @@
 import numpy as np
 
 from harness import picture_of, run_stage
-from reelmend import Mask
+from reelmend import Mask, Motion
 from reelmend_stages.finish.repeats import MatchRepeats
-from reelmend_stages.motion.stage import Motion
 
 
 def test_a_repeat_takes_the_first_showings_repairs_and_keeps_its_own_other_samples():

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from reelmend import Clip, InputError, Mask, Picture, Reach, Setup, Stage, StageParams, Window
+from reelmend import Clip, InputError, Mask, Motion, Neighbour, Picture, Reach, Setup, Stage, StageParams, Window
 from reelmend_stages.fill.temporal.adjacent.align import Exposure
 from reelmend_stages.fill.temporal.adjacent.complete import Side, complete
 from reelmend_stages.fill.temporal.adjacent.correct import Search
@@ -16,7 +16,7 @@ from reelmend_stages.fill.temporal.lost import LOST_REACH, rebuild_lost
 from reelmend_stages.fill.temporal.propagate.blocks import Blocks
 from reelmend_stages.fill.temporal.propagate.frame_cache import FrameCache, Spans, frame_bytes
 from reelmend_stages.fill.temporal.wexler.solver import Method, Vote
-from reelmend_stages.motion.stage import NEIGHBOUR_REACH, Motion, Neighbour
+from reelmend_stages.motion.stage import NEIGHBOUR_REACH
 
 _REFERENCE_FRAMES, _REFERENCE_BYTES = 120, 250e6  # the most of a reference that is held in memory
 

@@ -7,8 +7,9 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
+from reelmend import Flow
 from reelmend_stages.imaging.resizing import shrink
-from reelmend_stages.motion.flow import Flow, reduce
+from reelmend_stages.motion.flow import reduce
 
 _THUMBNAIL_PIXELS = 12_000  # small enough to average away grain, dirt and errors of flow
 _VIDEO_BLACK = 16.0  # levels

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from reelmend import Clip, Picture, Reach, Setup, Stage, StageParams, Window
+from reelmend import Clip, Motion, Picture, Reach, Setup, Stage, StageParams, Window
 from reelmend_stages.finish.deflicker.exposure import black_level, measure_step, steady_gain, thumbnail
 from reelmend_stages.finish.deflicker.gain import apply_gain, video_luma
-from reelmend_stages.motion.stage import NEIGHBOUR_REACH, Motion
+from reelmend_stages.motion.stage import NEIGHBOUR_REACH
 
 
 class Deflicker(Stage):

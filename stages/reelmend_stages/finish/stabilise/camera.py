@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reelmend import Picture, Window
+from reelmend import Flow, Motion, Picture, Window
 from reelmend_stages.finish.stabilise.shake import detail, lever, measure_moves
 from reelmend_stages.finish.stabilise.trend import anchored_jolts, steadying_move
-from reelmend_stages.motion.flow import Flow
-from reelmend_stages.motion.stage import Motion
 
 _CODING_NOISE = 0.1  # pixels; lossy coding seems to move a true repeat by less
 

@@ -12,9 +12,9 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from reelmend import Flow
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.resizing import halve_to
-from reelmend_stages.motion.flow import Flow
 
 _WORKING_PIXELS = 600_000  # halving a larger picture averages its grain, and loses little precision
 _GATE_LEVEL = 32  # levels; rows and columns at the edge that are darker are the gate, which need not move

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
-from reelmend import Clip, InputError, Mask, Picture, Reach, Setup, Stage, StageParams, Window
+from reelmend import Clip, InputError, Mask, Motion, Picture, Reach, Setup, Stage, StageParams, Window
 from reelmend_stages.finish.stabilise.camera import CameraPath
 from reelmend_stages.finish.stabilise.move import move_picture
 from reelmend_stages.finish.stabilise.shake import lever
 from reelmend_stages.imaging.boxes import Box
-from reelmend_stages.motion.stage import NEIGHBOUR_REACH, Motion
+from reelmend_stages.motion.stage import NEIGHBOUR_REACH
 
 _UNSEEN = 0.03  # pixels; a smaller move is not worth resampling for, and OpenCV rounds to 1/32
 

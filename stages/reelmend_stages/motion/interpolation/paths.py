@@ -144,7 +144,7 @@ def _meet_halfway(lumas: list[np.ndarray], velocities: list[Velocity], span: int
 
 
 def _carry(unchanged: np.ndarray, matched: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """Displacements for pixels that the other end does not show: each keeps its velocity, changed as its neighbours' is."""
+    """Displacements for pixels hidden at the other end: each keeps its velocity, changed as its neighbours change."""
     weights = trust**2 * ~leaves_frame(matched) + _LEAST_WEIGHT
     return unchanged + local_mean(matched - unchanged, weights, _NEIGHBOURHOOD)
 

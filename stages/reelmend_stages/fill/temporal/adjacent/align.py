@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend import Picture
+from reelmend import Flow, Picture
 from reelmend_stages.fill.pieces import Piece
 from reelmend_stages.fill.temporal.adjacent.ring import RING, Ring, best_shift
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import read_levels
 from reelmend_stages.kernels.compiled import inline, kernel
-from reelmend_stages.motion.flow import Flow
 
 _STILL = np.zeros((1, 1, 2), np.float32)
 _BESIDE, _DAMAGED = 1, 2

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend import Picture
+from reelmend import Flow, Picture
 from reelmend_stages.fill.temporal.propagate.tracks import FrameMotion, residual_flow, residual_shift
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import read_levels, whole_cells
@@ -16,7 +16,6 @@ from reelmend_stages.imaging.membrane import spread
 from reelmend_stages.imaging.morphology import depth_in, dilate
 from reelmend_stages.imaging.resizing import coverage, shrink
 from reelmend_stages.imaging.sampling import blur, lands_on, pixel_grid, sample
-from reelmend_stages.motion.flow import Flow
 
 _TRACK_STEP = 3  # pixels between the points that are tracked; the flow is no finer
 _SPACING = 1.3  # each frame looked at is this much further than the last

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from reelmend import Flow
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.membrane import spread
 from reelmend_stages.imaging.morphology import dilate
@@ -14,7 +15,7 @@ from reelmend_stages.imaging.resizing import coverage, shrink
 from reelmend_stages.imaging.sampling import lands_on, pixel_grid, sample
 from reelmend_stages.motion.camera import fit_camera
 from reelmend_stages.motion.dis import FAIR, QUICK, dense_flow
-from reelmend_stages.motion.flow import Flow, reduce
+from reelmend_stages.motion.flow import reduce
 from reelmend_stages.motion.shots import is_cut
 
 _SMALLEST_SIDE = 32  # pixels; DIS refuses, or misreads, smaller pictures
