@@ -5,6 +5,10 @@ stages:
   film:      {use: decode, path: $input}
   protected: {use: import_mask, path: $protect}
 
+  # Nothing is sought outside the picture: in the gate, the perforations or the sound track.
+  area:      {use: picture_area, picture: film}
+  spared:    {use: combine_masks, masks: [protected, area]}
+
   # Fill the painted mask first, so that the search for damage sees whole pictures.
   painted:   {use: import_mask, path: $mask}
   allowed:   {use: protect, mask: painted, protect: protected, picture: film}
@@ -15,12 +19,12 @@ stages:
   motion:    {use: motion, picture: retouched}
 
   # Subtract see-through scratches, and fill opaque ones from each side.
-  scratches: {use: detect_scratches, picture: retouched, motion: motion, protect: protected}
+  scratches: {use: detect_scratches, picture: retouched, motion: motion, protect: spared}
   wiped:     {use: remove_scratches, picture: retouched, lines: scratches.lines}
   bridged:   {use: ar, picture: wiped, mask: wiped.unsure}
 
   # Find what is on one frame and on neither of its neighbours.
-  dirt:      {use: detect_dirt, picture: bridged, motion: motion, protect: protected}
+  dirt:      {use: detect_dirt, picture: bridged, motion: motion, protect: spared}
 
   # Fill it from the frames around, and from the same frame where they have nothing that fits.
   completed: {use: spacetime, picture: bridged, mask: dirt, motion: motion, method: adjacent}

@@ -5,9 +5,13 @@ stages:
   film:      {use: decode, path: $input}
   protected: {use: import_mask, path: $protect}
 
+  # Nothing is sought outside the picture: in the gate, the perforations or the sound track.
+  area:      {use: picture_area, picture: film}
+  spared:    {use: combine_masks, masks: [protected, area]}
+
   # Find what is on one frame and on neither of its neighbours.
   motion:    {use: motion, picture: film}
-  dirt:      {use: detect_dirt, picture: film, motion: motion, protect: protected}
+  dirt:      {use: detect_dirt, picture: film, motion: motion, protect: spared}
 
   # Fill it from the frames around, and from the same frame where they have nothing that fits.
   completed: {use: spacetime, picture: film, mask: dirt, motion: motion, method: adjacent}

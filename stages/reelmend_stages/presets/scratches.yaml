@@ -5,9 +5,13 @@ stages:
   film:      {use: decode, path: $input}
   protected: {use: import_mask, path: $protect}
 
+  # Nothing is sought outside the picture: in the gate, the perforations or the sound track.
+  area:      {use: picture_area, picture: film}
+  spared:    {use: combine_masks, masks: [protected, area]}
+
   # Find thin, near-vertical lines that do not move with the scene.
   motion:    {use: motion, picture: film}
-  scratches: {use: detect_scratches, picture: film, motion: motion, protect: protected}
+  scratches: {use: detect_scratches, picture: film, motion: motion, protect: spared}
 
   # Subtract see-through ones, and fill opaque ones from each side.
   wiped:     {use: remove_scratches, picture: film, lines: scratches.lines}

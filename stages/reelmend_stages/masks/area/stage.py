@@ -1,0 +1,115 @@
+"""The `picture_area` stage."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from reelmend import Clip, Mask, Picture, Setup, Stage, StageParams, Window
+from reelmend_stages.masks.area.area import Area, from_each_side, outside_mask
+from reelmend_stages.masks.area.bars import BLANK
+from reelmend_stages.masks.area.measure import Sighting, measure_area
+
+_SPACING = 6  # frames between those that are measured
+_WITNESSES = 4  # measured frames have a say in each frame's area; a burst of decay spoils two at most
+_SAME_EDGE = 0.02  # of the frame; weave moves an edge by less
+_PROBES = 64  # along each side of a frame, to tell whether it still has another's border
+
+StatedBox = tuple[NonNegativeInt, NonNegativeInt, PositiveInt, PositiveInt]
+
+
+class PictureArea(Stage):
+    """Mark what lies outside the picture: the gate, a letterbox, perforations, frame lines and the sound track."""
+
+    class Params(StageParams):
+        box: StatedBox | None = Field(
+            None, description="The picture as [left, top, width, height]. Left out, it is found in each shot."
+        )
+        corner_radius: NonNegativeInt | None = Field(
+            None, description="The radius of the gate's corners, in pixels. Left out, it is found, or 0 with a `box`."
+        )
+
+    inputs = {"picture": Picture}
+    outputs = {"outside": Mask}
+    _stated: Area | None = None
+
+    def prepare(self, setup: Setup) -> Clip:
+        clip = super().prepare(setup)
+        if self.params.box:
+            self._stated = Area.stated(self.params.box, clip.shape, setup.name)
+        return clip
+
+    def needs(self, port: str, frames: range) -> range:
+        if self.params.box:
+            return frames
+        # Mostly earlier frames, which the job still holds; later ones would cost memory.
+        first, last = (frame // _SPACING * _SPACING for frame in (frames.start, frames.stop - 1))
+        return range(first - (_WITNESSES - 2) * _SPACING, last + _SPACING + 1)
+
+    def process(self, window: Window) -> Mask:
+        area = self._stated or self._found(window)
+        if self.params.corner_radius is not None:
+            area = area._replace(radius=self.params.corner_radius)
+        return outside_mask(area, window.picture.shape)
+
+    def _found(self, window: Window) -> Area:
+        pictures, shape = window.series("picture", Picture), window.picture.shape
+
+        def witness(frame: int) -> _Witness:
+            last_frame = frame + (_WITNESSES - 1) * _SPACING
+            return window.memo("witness", last_frame, partial(_Witness, pictures[frame].luma))
+
+        frames = sorted({*pictures.frames[::_SPACING], pictures.frames[-1]})
+        witnesses = [witness(frame) for frame in frames]
+        if not any(any(each.sighting.area) for each in witnesses):
+            return Area()
+        probes = _probes(window.picture.luma)
+        areas = [each.area_in(probes) for each in witnesses]
+        if len(areas) == 1:
+            return areas[0]
+        deepest, second = np.sort(areas, axis=0)[[-1, -2]]
+        if window.frame not in frames and (deepest - second)[:4].max() > _SAME_EDGE * max(shape):
+            # One frame alone shows a border. Either it is damaged, or a new shot has just begun.
+            second = np.sort([*areas, measure_area(window.picture.luma).area], axis=0)[-2]
+        return Area(*second.tolist())
+
+
+class _Witness:
+    """A measured frame, with enough of its border to know it again."""
+
+    def __init__(self, luma: np.ndarray) -> None:
+        self.sighting: Sighting = measure_area(luma)
+        self._probes = _probes(luma)
+        self._depths = [
+            -(-depth // step) for depth, step in zip(self.sighting.area.borders, _steps(luma)[::-1] * 2, strict=True)
+        ]
+
+    def area_in(self, probes: np.ndarray) -> Area:
+        """Its area, less the borders that the probed frame has picture in."""
+        area, is_overscan = self.sighting
+        if not any(area):
+            return area
+        changed = np.abs(probes - self._probes) > (3 * BLANK if is_overscan else 1.5 * BLANK)
+        sides = [side[:, :depth] for side, depth in zip(from_each_side(changed), self._depths, strict=True)]
+        if is_overscan:  # its margins are never still, and they come and go together
+            return area if sum(map(np.count_nonzero, sides)) < 0.6 * sum(side.size for side in sides) else Area()
+        # The inner part tells, since a narrower bar may have taken a wider one's place.
+        inner = [side[:, side.shape[1] * 2 // 3 :] for side in sides]
+        holds = [np.count_nonzero(part) <= 0.3 * part.size for part in inner]
+        borders = [depth * held for depth, held in zip(area.borders, holds, strict=True)]
+        return Area(*borders)._replace(radius=area.radius if any(borders) else 0)
+
+
+def _steps(luma: np.ndarray) -> tuple[int, int]:
+    return max(luma.shape[0] // _PROBES, 1), max(luma.shape[1] // _PROBES, 1)
+
+
+def _probes(luma: np.ndarray) -> np.ndarray:
+    """A sparse grid of pixels that takes in all four edges."""
+    rows, columns = (
+        np.linspace(0, size - 1, (size - 1) // step + 1).round().astype(int)
+        for size, step in zip(luma.shape, _steps(luma), strict=True)
+    )
+    return luma[rows][:, columns].astype(np.int16)
