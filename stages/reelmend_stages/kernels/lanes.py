@@ -40,6 +40,18 @@ def load(typing: Any, array: Any, at: Any) -> Any:
 
 
 @intrinsic
+def store(typing: Any, array: Any, at: Any, lanes: Any) -> Any:
+    """Write `array.flat[at : at + WIDTH]`, of contiguous float32. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        code = VectorCode(context, builder, signature, values)
+        code.store(values[2], code.flat(0, values[1]))
+
+    fits = array.layout == "C" and array.dtype == types.float32
+    return (types.none(array, types.int64, _LANES), generate) if fits else None
+
+
+@intrinsic
 def each(typing: Any, value: Any) -> Any:
     """`value` in every lane."""
 
