@@ -41,7 +41,13 @@ class SpacetimeFill(Stage):
         block: int = Field(16, ge=6, description="Frames of a lasting hole that are solved together.")
         donor_frames: int = Field(48, ge=1, description="How many frames away a wide hole's fill may come from.")
 
-    inputs = {"picture": Picture, "mask": Mask, "motion": Motion | None, "reference": Picture | None}
+    inputs = {
+        "picture": Picture,
+        "mask": Mask,
+        "motion": Motion | None,
+        "reference": Picture | None,
+        "outside": Mask | None,
+    }
     outputs = {"picture": Picture, "unsure": Mask}
     by_field = True
 
@@ -68,7 +74,7 @@ class SpacetimeFill(Stage):
         return range(min(blocks.start, frames.start - LOST_REACH), max(blocks.stop, frames.stop + LOST_REACH))
 
     def aligned_ports(self) -> list[str]:
-        return ["picture", "mask", "motion"]
+        return ["picture", "mask", "motion", "outside"]
 
     def prepare(self, setup: Setup) -> Clip:
         clip = setup.inputs["picture"][0]

@@ -83,7 +83,8 @@ class Blocks:
         """The frame with all that other frames show of its wide holes, and otherwise what the `keys` invented."""
         picture, mask, wide = self.cache.pictures[frame], self.cache.mask(frame), self.cache.wide_holes(frame)
         cell, doubt = picture.format.subsampling, np.zeros(mask.shape, np.uint8)
-        partial = PartialFrame(picture, mask, doubt)
+        hidden = self.cache.hidden(frame)
+        partial = PartialFrame(picture, hidden, doubt)
         for speck in hole_boxes(mask & ~wide):  # the adjacent frames fill these later; here they must only not mislead
             box = speck.grown(2, mask.shape).aligned(cell, mask.shape)
             partial.paint(
@@ -91,10 +92,10 @@ class Blocks:
             )
         for core in cores(wide, _RING // 3, _LONGEST, cell):
             box = core.grown(max(_RING, min(core.shape) // 4), mask.shape).aligned(cell, mask.shape)
-            levels, hole = read_levels(picture, box), whole_cells(mask[box.slices], cell)
+            levels, hole = read_levels(picture, box), whole_cells(hidden[box.slices], cell)
             view, given_up = blend_with_interpolation(levels, hole, self._seen(frame, levels, hole, box))
             unsure, invented = np.interp(given_up, *_MENDING), 1.0
-            if keys and (view.shown[hole] < 1).any():
+            if keys and (view.shown[mask[box.slices]] < 1).any():
                 view, invented = self._with_keys(frame, keys, levels, hole, box, view)
             unsure = np.where(view.shown > 0, unsure + invented * (1 - view.shown), 1).clip(0, 1)
             partial.paint(core, composite(levels, hole, view)[core.slices_in(box)], mask[core.slices])
@@ -105,9 +106,9 @@ class Blocks:
         """What the frames before and after show of a box, by the flow and by the camera."""
         cache, shot = self.cache, self._surroundings(frame, frame)
         views = [
-            warp_reference(levels, hole, box, track, cache.pictures[track.frame], cache.mask(track.frame))
+            warp_reference(levels, hole, box, track, cache.pictures[track.frame], cache.hidden(track.frame))
             for last, rigid in product((shot[0], shot[-1]), (False, True))
-            for track in select_references(box, hole, follow(box, frame, last, cache.motion, rigid=rigid), cache.mask)
+            for track in select_references(box, hole, follow(box, frame, last, cache.motion, rigid=rigid), cache.hidden)
         ]
         return consensus(views) if views else WarpedReference(levels, *np.zeros((2, *box.shape), np.float32))
 
@@ -166,7 +167,7 @@ class Blocks:
                 "White means repair: check that the mask is not inverted, or give the stage a `reference` clip."
             )
         partials = {
-            n: self._settled(n, fixed[n]) if n in fixed else PartialFrame(cache.pictures[n], cache.mask(n))
+            n: self._settled(n, fixed[n]) if n in fixed else PartialFrame(cache.pictures[n], cache.hidden(n))
             for n in shot
         }
         for number in set(frames) - set(fixed):
@@ -175,7 +176,7 @@ class Blocks:
         return {n: partials[n].picture for n in frames}
 
     def _settled(self, frame: int, picture: Picture) -> PartialFrame:
-        return PartialFrame(picture, self.cache.mask(frame), np.zeros(picture.shape, np.uint8))
+        return PartialFrame(picture, self.cache.hidden(frame), np.zeros(picture.shape, np.uint8))
 
     def _surroundings(self, first: int, last: int) -> range:
         donors = self.cache.spans.donors

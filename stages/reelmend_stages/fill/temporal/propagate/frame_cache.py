@@ -62,11 +62,18 @@ class FrameCache:
         self.frames = self.pictures.frames
 
     def mask(self, frame: int) -> np.ndarray:
+        """The pixels to fill."""
         return self._masks[frame].pixels
 
+    def hidden(self, frame: int) -> np.ndarray:
+        """The pixels that show nothing of the scene: the mask, and what lies outside the picture."""
+        if not self.window.has("outside") or (outside := self.window.series("outside", Mask)[frame]).is_empty:
+            return self.mask(frame)
+        return self.mask(frame) | outside.pixels
+
     def is_blank(self, frame: int) -> bool:
-        mask = self.mask(frame)
-        return self._kept("blank", frame, lambda: bool(np.count_nonzero(mask) > _BLANK_SHARE * mask.size))
+        size = self.mask(frame).size
+        return self._kept("blank", frame, lambda: bool(np.count_nonzero(self.hidden(frame)) > _BLANK_SHARE * size))
 
     def wide_holes(self, frame: int) -> np.ndarray:
         """The masked pixels whose hole is too large or too lasting for the adjacent frames to fill."""
@@ -117,7 +124,7 @@ class FrameCache:
         return self._kept("cut", frame, judge)
 
     def _proxy(self, frame: int) -> Proxy:
-        return self._kept("proxy", frame, lambda: make_proxy(self.pictures[frame].luma, self.mask(frame)))
+        return self._kept("proxy", frame, lambda: make_proxy(self.pictures[frame].luma, self.hidden(frame)))
 
     def _kept(self, key: Hashable, frame: int, compute: Callable[[], Result]) -> Result:
         return self.window.memo(key, frame + self.spans.margin + self.spans.block, compute)

@@ -1,0 +1,153 @@
+"""Runs of frames in which the picture breaks off and then comes back. This is all that is done to sound film."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import cv2
+import numpy as np
+
+from reelmend_stages.imaging.morphology import dilate
+from reelmend_stages.imaging.sampling import lands_on, pixel_grid, sample
+from reelmend_stages.masks.heavy.proxy import Proxy, mismatch
+from reelmend_stages.motion.flow import measure_flow
+
+LONGEST = 14
+"""Frames in a burst."""
+_SHOWINGS = 3  # of one exposure, at most
+REACH = LONGEST + _SHOWINGS + 1
+"""Frames on each side of one that its burst depends on."""
+
+_LEAST_BREAK = 0.002  # of the picture
+_JUMP = 2.5  # times the break before; action builds up, and damage comes at once
+_RETURN = 0.5  # of a burst's worst break; its two ends differ by less
+_PER_FRAME = 1.12  # times that difference for each frame between them, so that the tightest ends win
+_REPEAT = 0.35  # of the change between true exposures nearby
+_EXCESS = np.interp(np.arange(256), (8, 40), (0, 255)).astype(np.uint8)  # how far a mismatch in levels counts
+
+Result = TypeVar("Result")
+Memo = Callable[[Hashable, int, Callable[[], Any]], Any]
+"""Keeps what is computed under a key, for as long as the given frame is in reach."""
+
+
+class Reel:
+    """The proxies of `frames`, and the breaks between them."""
+
+    def __init__(self, frames: range, proxy: Callable[[int], Proxy], memo: Memo) -> None:
+        self.frames, self._proxy, self._memo = frames, proxy, memo
+
+    def kept(self, key: Hashable, frame: int, compute: Callable[[], Result]) -> Result:
+        return self._memo(key, frame, compute)
+
+    def proxy(self, frame: int) -> Proxy:
+        return self.kept("proxy", frame, lambda: self._proxy(frame))
+
+    def difference(self, earlier: int, later: int) -> float:
+        return self.kept(("break", earlier), later, lambda: unexplained(self.proxy(earlier), self.proxy(later)))
+
+    def change(self, later: int) -> float:
+        """The mean difference from the frame before, in levels."""
+        return self.kept("change", later, lambda: _mean_change(self.proxy(later - 1), self.proxy(later)))
+
+    def burst_at(self, frame: int) -> range | None:
+        """The frames of the burst that holds `frame`. The one before them and the one after are sound."""
+        earlier = range(max(frame - LONGEST, self.frames.start), frame)
+        bursts = [self._best(sound, 1) for sound in earlier if self.breaks_off(sound, 1)]
+        # Each end must choose the other, or the sound frames between two bursts would be taken for a third.
+        held = [burst for burst in bursts if burst and frame in burst and self._best(burst.stop, -1) == burst]
+        return min(held, key=self._cost, default=None)
+
+    def _best(self, sound: int, step: int) -> range | None:
+        """The burst that starts (step 1) or stops (step -1) beside a sound frame and whose ends agree best."""
+        others = range(sound + 2 * step, sound + (LONGEST + 2) * step, step)
+        ends = [sorted((sound, other)) for other in others if other in self.frames and self.breaks_off(other, -step)]
+        bursts = [range(before + 1, after) for before, after in ends]
+        return min(filter(self._comes_back, bursts), key=self._cost, default=None)
+
+    def breaks_off(self, frame: int, step: int) -> bool:
+        """Whether the picture runs smoothly up to `frame`, going in the direction of `step`, and then breaks."""
+        if frame + step not in self.frames:
+            return False
+        broken = self.break_after(frame, step)
+        if broken < _LEAST_BREAK:
+            return False
+        behind = [n for n in range(frame - step, frame - (_SHOWINGS + 1) * step, -step) if n in self.frames]
+        changes = [self.change(max(n, n + step)) for n in behind]
+        # A repeat says nothing of the pace of the action, so the first change that may be real stands for it.
+        usual = max(changes, default=0)
+        for other, change in zip(behind, changes, strict=True):
+            if change >= min(_REPEAT * usual, 1):
+                return broken > _JUMP * self.break_after(other, step)
+        return True
+
+    def break_after(self, frame: int, step: int) -> float:
+        return self.difference(min(frame, frame + step), max(frame, frame + step))
+
+    def exposures(self, burst: range) -> list[range]:
+        """The burst's frames, with the repeats of one exposure together."""
+        usual = max(self._changes_near(burst), default=0)
+        starts = [burst.start]
+        for frame in burst[1:]:
+            is_repeat = self.change(frame) <= _REPEAT * usual and self.difference(frame - 1, frame) < _LEAST_BREAK
+            if not is_repeat or frame - starts[-1] >= _SHOWINGS:
+                starts.append(frame)
+        return list(map(range, starts, [*starts[1:], burst.stop]))
+
+    def repeats_near(self, burst: range) -> bool:
+        changes = self._changes_near(burst)
+        return bool(changes) and min(changes) < _REPEAT * max(changes)
+
+    def _changes_near(self, burst: range) -> list[float]:
+        around = (*range(burst.start - _SHOWINGS, burst.start), *range(burst.stop + 1, burst.stop + _SHOWINGS + 1))
+        return [self.change(n) for n in around if n in self.frames[1:]]
+
+    def _comes_back(self, burst: range) -> bool:
+        worst = max(self.difference(frame - 1, frame) for frame in range(burst.start, burst.stop + 1))
+        return self.difference(burst.start - 1, burst.stop) < _RETURN * worst
+
+    def _cost(self, burst: range) -> float:
+        return (self.difference(burst.start - 1, burst.stop) + _LEAST_BREAK) * _PER_FRAME ** len(burst)
+
+
+def unexplained(one: Proxy, other: Proxy) -> float:
+    """The share of the picture in which two frames differ by more than motion and flicker explain."""
+    first, second = one.thumbnail, other.thumbnail
+    inside = cv2.resize((one.inside & other.inside).view(np.uint8), first.shape[::-1]).view(bool)
+    if not inside.any():
+        return 0.0
+    second = _exposed_like(second, first, inside)
+    unmoved = mismatch(first, second) * inside
+    if (share := _share(unmoved, inside)) < _LEAST_BREAK / _JUMP:
+        return share
+    worst, grid = 0.0, pixel_grid(first.shape)
+    # Flow can shrink a blotch away but not make one, so each frame must explain the other.
+    for source, target, own, theirs in ((one, other, first, second), (other, one, second, first)):
+        flow = measure_flow(source.reduced, target.reduced, first.shape)
+        vectors = flow.vectors if flow.unsmoothed is None else flow.unsmoothed
+        positions = grid + cv2.resize(vectors, first.shape[::-1])
+        # The flow would also push a blotch out over the edge, so only what the camera takes there is forgiven.
+        panned = cv2.transform(grid, np.column_stack([np.eye(2), cv2.mean(flow.vectors)[:2]]))
+        gone = lands_on(~inside, positions)
+        moved = mismatch(own, sample(theirs, positions))
+        np.copyto(moved, unmoved * ~dilate(lands_on(~inside, panned), 1), where=gone)
+        worst = max(worst, _share(np.minimum(moved, unmoved), inside))
+    return worst
+
+
+def _exposed_like(luma: np.ndarray, model: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """`luma` with the gain of flicker taken out. A blank frame is no flicker, so the gain is limited."""
+    some = inside[::3, ::3]
+    ratios = (model[::3, ::3][some] + np.float32(1)) / (luma[::3, ::3][some] + np.float32(1))
+    gain = np.partition(ratios, len(ratios) // 2)[len(ratios) // 2] if len(ratios) else 1
+    return cv2.convertScaleAbs(luma, alpha=float(min(max(gain, 0.75), 1.33)))
+
+
+def _share(levels: np.ndarray, inside: np.ndarray) -> float:
+    """Specks and thin slivers, which dirt and small errors of the flow leave, do not count."""
+    broad = cv2.erode(levels, np.ones((2, 2), np.uint8))
+    return cv2.sumElems(cv2.LUT(broad, _EXCESS))[0] / 255 / np.count_nonzero(inside)
+
+
+def _mean_change(earlier: Proxy, later: Proxy) -> float:
+    return cv2.mean(cv2.absdiff(earlier.luma, later.luma), later.inside.view(np.uint8))[0]

@@ -1,0 +1,79 @@
+"""The `detect_damage` stage."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import cv2
+import numpy as np
+
+from reelmend import Label, Mask, Picture, Reach, Stage, Window
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.levels import whole_cells
+from reelmend_stages.masks.heavy.bursts import REACH, Reel
+from reelmend_stages.masks.heavy.proxy import Proxy, proxy_levels
+from reelmend_stages.masks.heavy.survey import Survey
+from reelmend_stages.masks.heavy.verdict import Verdict
+
+_KINDS = {Verdict.LOSS: "damage", Verdict.STAIN: "stain", Verdict.DOUBT: "damage"}
+_TALLIES = {Verdict.LOSS: "heavily damaged frames", Verdict.STAIN: "stained frames", Verdict.DOUBT: "suspect frames"}
+_LEVELS_TO_ODDS = 1 / 15  # the confidence only ranks repairs for review: a faint one is the likelier mistake
+
+
+class DetectDamage(Stage):
+    """Find lost emulsion, decay, stains, tears and ruined frames, after which the picture comes back."""
+
+    inputs = {"picture": Picture, "outside": Mask | None, "protect": Mask | None}
+    outputs = {"mask": Mask, "stains": Mask}
+    by_field = True
+
+    @property
+    def reach(self) -> Reach:
+        return Reach(REACH, REACH)
+
+    def needs(self, port: str, frames: range) -> range:
+        return frames if port == "protect" else super().needs(port, frames)
+
+    def process(self, window: Window) -> tuple[Mask, Mask]:
+        picture = window.picture
+        findings = _survey(window).findings(window.frame)
+        if not findings:
+            return (Mask.empty(picture.shape),) * 2
+        spared, damaged, lost = np.zeros((3, *picture.shape), bool)
+        for port in filter(window.has, ("outside", "protect")):
+            spared |= whole_cells(window.series(port, Mask)[window.frame].pixels, picture.format.subsampling)
+        labels = []
+        for finding in findings:
+            pixels = _enlarged(finding.pixels, picture.shape) & ~spared
+            if (box := Box.around(pixels)).is_empty:
+                continue
+            window.tally[_TALLIES[finding.verdict]] = 1
+            place = (_KINDS[finding.verdict], pixels[box.slices].copy(), box.top, box.left)
+            if finding.verdict == Verdict.DOUBT:
+                labels.append(Label.suspect(*place, 0))
+                continue
+            labels.append(Label.found(*place, finding.contrast * _LEVELS_TO_ODDS))
+            damaged |= pixels
+            lost |= _enlarged(finding.pixels & ~finding.see_through, picture.shape)
+        return Mask(damaged, tuple(labels)), Mask(damaged & ~lost)
+
+
+def _survey(window: Window) -> Survey:
+    pictures = window.series("picture", Picture)
+
+    def proxy(frame: int) -> Proxy:
+        outside = window.series("outside", Mask)[frame] if window.has("outside") else None
+        return Proxy.of(pictures[frame].luma, None if outside is None or outside.is_empty else outside.pixels)
+
+    def memo(key: Hashable, frame: int, compute: Callable[[], Any]) -> Any:
+        return window.memo(key, frame + REACH, compute)
+
+    reel = Reel(pictures.frames, proxy, memo)
+    return Survey(reel, lambda frame: proxy_levels(pictures[frame], reel.proxy(frame)))
+
+
+def _enlarged(pixels: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """With a smooth outline, and a little wider, so that it reaches the picture's edge where the proxy's does."""
+    widened = cv2.dilate(pixels.view(np.uint8) * np.uint8(255), np.ones((3, 3), np.uint8))
+    return cv2.resize(widened, shape[::-1]) > 64
