@@ -19,6 +19,9 @@ from reelmend.engine.workers.runner import Runner
 from reelmend.errors import InputError
 from reelmend.graph.document import Document
 from reelmend.graph.job import Job
+from reelmend.graph.presets import fill_preset
+from reelmend.graph.reels import is_collection
+from reelmend.graph.validate import build_job
 from reelmend.progress import progress_display
 from reelmend.results import Outline, Status, Summary
 
@@ -86,6 +89,19 @@ def run_job(job: Job, job_file: Path | None, options: Options, runner: Runner) -
 def outline_job(job: Job, job_file: Path | None, options: Options) -> Outline:
     plan, work_dir = _plan(job, job_file, options)
     return outline(plan, work_dir, options.get("chunk_frames") or plan.default_chunk_frames)
+
+
+def plan_for_reading(source: Path, options: Options) -> Plan:
+    """The plan of a job file, or of the default job on a film, for a command that runs none of its sinks."""
+    if source.suffix.lower() in (".yaml", ".yml"):
+        document = Document.read(source)
+        if is_collection(document):
+            raise InputError(f"{source} is a collection. Name the film of one of its reels.")
+    else:
+        text = fill_preset("archive", {"input": absolute(source), "output": absolute("unwritten.mkv")})
+        document = Document.parse(text, "preset 'archive'", Path.cwd())
+    apply_options(document, options)
+    return prepare(build_job(document), notice_of(options))
 
 
 def notice_of(options: Options) -> Callable[[str], None]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -76,3 +76,5 @@ class Motion:
     first_showing: int
     """The frame that this one repeats, or its own number."""
     starts_shot: bool
+    stated_cuts: Mapping[int, bool] = field(default_factory=dict)
+    """The user's corrections to the whole film, for a stage that seeks cuts itself: whether a frame starts a shot."""

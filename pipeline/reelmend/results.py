@@ -55,6 +55,8 @@ class Summary:
     """This run's processor time, by stage, summed over the workers."""
     phase_seconds: Mapping[str, float] = field(default_factory=dict)
     """How `seconds` divides into "start-up" (index, plan and workers, up to the first frame), "frames" and "join"."""
+    cuts: Sequence[int] = ()
+    """The frames that start a new shot."""
 
 
 @dataclass(frozen=True)

@@ -141,7 +141,7 @@ def test_init_writes_the_job_that_restore_runs(folder, cli):
     source = 'a "reel": $1 # if mask é.mkv'
     soiled_film(source)
     assert cli("init", "jobs/job.yaml", "-i", source, "-o", "one.mkv").returncode == 0
-    assert "picture: film, motion: motion" in cli("check", "jobs/job.yaml").stdout
+    assert "picture: whole, motion: motion" in cli("check", "jobs/job.yaml").stdout
     reelmend.run("jobs/job.yaml")
     reelmend.restore(source, "two.mkv")
     assert same_frames(read_film("one.mkv"), read_film("two.mkv"))

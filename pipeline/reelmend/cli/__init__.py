@@ -16,6 +16,7 @@ from reelmend.cli.plugins import CommandGroup
 from reelmend.cli.restore import restore
 from reelmend.cli.run import run
 from reelmend.cli.schema import schema
+from reelmend.cli.shots import shots
 from reelmend.cli.stages import stages
 from reelmend.cli.status import status
 from reelmend.cores import SINGLE_THREADED
@@ -31,7 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for command in (restore, run, check, status, stages, init, schema):
+for command in (restore, run, check, shots, status, stages, init, schema):
     app.command()(command)
 
 

@@ -4,6 +4,8 @@ from datetime import timedelta
 
 from reelmend.results import Summary
 
+_MOST_CUTS = 40
+
 
 def print_summary(summary: Summary) -> None:
     outputs = ", ".join(map(str, summary.outputs))
@@ -19,6 +21,10 @@ def print_summary(summary: Summary) -> None:
     print(f"Done: {counted(summary.frames, 'frame')} in {took} ({', '.join(details)}).")
     for noun, count in summary.tally.items():
         print(f"  {noun}: {count:,}")
+    if summary.cuts:
+        listed, more = summary.cuts[:_MOST_CUTS], summary.cuts[_MOST_CUTS:]
+        rest = f" and {len(more):,} more, which `reelmend shots` lists" if more else ""
+        print(f"  cuts at frames: {', '.join(map(str, listed))}{rest}")
     print(f"Wrote {outputs}")
 
 

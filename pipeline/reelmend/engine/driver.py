@@ -21,6 +21,7 @@ from reelmend.engine.workers.runner import Runner
 from reelmend.engine.workers.worker import ChunkFailure
 from reelmend.errors import InputError, ReelmendError
 from reelmend.graph.stage import Segment
+from reelmend.graph.window import CUT_TALLY
 from reelmend.results import Status, Summary
 
 
@@ -65,7 +66,8 @@ class Driver:
             seconds=ended - began,
             workers=workers,
             already_done=not wanted,
-            tally=tally,
+            tally={noun: count for noun, count in tally.items() if not noun.startswith(CUT_TALLY)},
+            cuts=sorted(int(noun.removeprefix(CUT_TALLY)) for noun in tally if noun.startswith(CUT_TALLY)),
             cpu_seconds=dict(tracker.cpu_seconds),
             phase_seconds={"start-up": working - began, "frames": joining - working, "join": ended - joining},
         )

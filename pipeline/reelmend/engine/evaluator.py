@@ -38,8 +38,9 @@ class _Held:
 class Evaluator:
     """The sliding window over one plan. Frames must be fed to the sinks in rising order."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = by_fields(plan)
+    def __init__(self, plan: Plan, fed: Iterable[str] = ()) -> None:
+        """`fed` names the nodes that will be fed besides the sinks."""
+        self._plan = by_fields(plan, fed)
         self._nodes = self._plan.job.nodes
         self._held = {name: _Held() for name in self._nodes}
         self._cpu_seconds: defaultdict[str, float] = defaultdict(float)

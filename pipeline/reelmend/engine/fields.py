@@ -6,6 +6,7 @@ whether it is on one field of its frame or on both, and a field that pulldown re
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -88,12 +89,12 @@ class _Weave(Stage):
         return weave(top, bottom)
 
 
-def by_fields(plan: Plan) -> Plan:
+def by_fields(plan: Plan, fed: Iterable[str] = ()) -> Plan:
     """The plan to evaluate. Sinks keep their keys, and each new node has the `name` of the one that it comes from."""
     if not any(clip.interlaced for clip in plan.clips.values()):
         return plan
     rewiring = _Rewiring(plan)
-    for sink in plan.job.sinks:
+    for sink in (*plan.job.sinks, *fed):
         rewiring.run_of(sink, None)
     return Plan(replace(plan.job, nodes=rewiring.nodes), rewiring.clips)
 

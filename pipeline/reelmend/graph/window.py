@@ -15,6 +15,9 @@ from reelmend.frames import Mask, Picture
 
 Value = TypeVar("Value")
 
+CUT_TALLY = "cut at frame "
+"""Starts the key under which a cut travels among the tallies, so that finished chunks remember theirs."""
+
 
 @dataclass(frozen=True)
 class Series(Generic[Value]):
@@ -55,6 +58,10 @@ class Window:
     def rng(self) -> np.random.Generator:
         """Randomness that depends on the frame number and the field alone."""
         return np.random.default_rng((self.frame, self.field) if self.field else self.frame)
+
+    def report_cut(self) -> None:
+        """List this frame in the job's summary as one that starts a new shot."""
+        self.tally[f"{CUT_TALLY}{self.frame}"] = 1
 
     def has(self, port: str) -> bool:
         """Whether an optional input is connected."""

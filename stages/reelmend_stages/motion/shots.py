@@ -15,6 +15,8 @@ from reelmend_stages.motion.dis import QUICK, dense_flow
 _THUMBNAIL = (64, 96)  # rows and columns; small enough to follow a whip pan, and to average grain away
 _CUT_UNLIKENESS = 0.55  # of detail after alignment: 1 for unrelated pictures, under 0.4 in very fast action
 _CUT_CHANGE = 2.0  # levels; in an empty sky the only detail is dirt, which never matches
+_SAME_DETAIL = 0.8  # local correlation
+_CARRIED_ON = 0.3  # of the frame; more than titles and logos that stay over a cut
 _REPEAT_PEAK = 28  # levels over 3x3 pixels; lossy coding changes a repeat by less, and a visible speck by more
 _REPEAT_SHARE = 0.35  # of the change between true exposures nearby
 
@@ -48,6 +50,8 @@ def is_cut(earlier: np.ndarray, later: np.ndarray) -> bool:
     first, second = _thumbnail(earlier), _thumbnail(later)
     if _unlikeness(first, second) < _CUT_UNLIKENESS or _unlikeness(*_overlap(first, second)) < _CUT_UNLIKENESS:
         return False
+    if _carries_on(first, second):
+        return False
     change = first.astype(np.float32) - second
     return bool(np.median(np.abs(change - np.median(change))) >= _CUT_CHANGE)
 
@@ -58,6 +62,13 @@ def _unlikeness(first: np.ndarray, second: np.ndarray) -> float:
     aligned = cv2.remap(second, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     own, other = _detail(first), _detail(aligned)
     return float(np.mean((own - other) ** 2) / (np.mean(own**2) + np.mean(other**2) + 4))
+
+
+def _carries_on(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether much of the frame keeps its detail. A blotch of heavy damage outweighs that in any mean."""
+    own, other = _detail(first), _detail(second)
+    shared, ours, theirs = (cv2.blur(a * b, (9, 9)) for a, b in ((own, other), (own, own), (other, other)))
+    return bool(np.mean(shared > _SAME_DETAIL * np.sqrt((ours + 1) * (theirs + 1))) > _CARRIED_ON)
 
 
 def _overlap(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

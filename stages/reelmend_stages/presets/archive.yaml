@@ -16,11 +16,19 @@ stages:
   patched:   {use: spacetime, picture: film, mask: allowed, motion: tracked}
   retouched: {use: ar, picture: patched, mask: patched.unsure}
 
-  motion:    {use: motion, picture: retouched}
+  # Rebuild lost emulsion, decay and ruined frames from the sound frames on both sides, and correct stains.
+  heavy:     {use: detect_damage, picture: retouched, outside: area, protect: protected}
+  rebuilt:   {use: spacetime, picture: retouched, mask: heavy, outside: area, donor_frames: 15}
+  mended:    {use: ar, picture: rebuilt, mask: rebuilt.unsure}
+  grained:   {use: regrain, picture: mended, mask: heavy}
+  whole:     {use: correct_stains, picture: grained, original: retouched, mask: heavy.stains}
+
+  # `reelmend shots` lists the cuts. Correct them here, as in `cuts: [120], not_cuts: [28, 29]`.
+  motion:    {use: motion, picture: whole, outside: area}
 
   # Subtract see-through scratches, and fill opaque ones from each side.
-  scratches: {use: detect_scratches, picture: retouched, motion: motion, protect: spared}
-  wiped:     {use: remove_scratches, picture: retouched, lines: scratches.lines}
+  scratches: {use: detect_scratches, picture: whole, motion: motion, protect: spared}
+  wiped:     {use: remove_scratches, picture: whole, lines: scratches.lines}
   bridged:   {use: ar, picture: wiped, mask: wiped.unsure}
 
   # Find what is on one frame and on neither of its neighbours.
@@ -34,7 +42,7 @@ stages:
 
   # A frame that the transfer repeats takes the repairs of its first showing.
   damage:    {use: combine_masks, masks: [dirt, scratches]}
-  matched:   {use: match_repeats, picture: grain, original: retouched, mask: damage, motion: motion}
+  matched:   {use: match_repeats, picture: grain, original: whole, mask: damage, motion: motion}
 
   # Repairs that were rejected on the report's page are left as scanned.
   decided:   {use: decisions, picture: matched, original: film, path: $decisions}
@@ -43,10 +51,10 @@ stages:
   deflicker: {use: deflicker, picture: decided, original: film, motion: motion, enabled: false}
 
   master:    {use: encode, picture: deflicker, path: $output}
-  repaired:  {use: combine_masks, masks: [matched.mask, allowed]}
+  repaired:  {use: combine_masks, masks: [matched.mask, allowed, heavy]}
   saved:     {use: save_mask, mask: repaired, path: $save_mask}
   ledger:    {use: ledger, original: film, picture: decided, finished: deflicker, motion: motion,
-              suspects: [matched.mask], path: $ledger}
+              suspects: [matched.mask, heavy], path: $ledger}
 
   # A video of before and after. `view: overlay` marks the repairs instead.
   compare:   {use: compare, picture: deflicker, original: film, mask: repaired}

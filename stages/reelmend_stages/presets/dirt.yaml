@@ -10,7 +10,7 @@ stages:
   spared:    {use: combine_masks, masks: [protected, area]}
 
   # Find what is on one frame and on neither of its neighbours.
-  motion:    {use: motion, picture: film}
+  motion:    {use: motion, picture: film, outside: area}
   dirt:      {use: detect_dirt, picture: film, motion: motion, protect: spared}
 
   # Fill it from the frames around, and from the same frame where they have nothing that fits.

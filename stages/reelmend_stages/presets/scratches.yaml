@@ -10,7 +10,7 @@ stages:
   spared:    {use: combine_masks, masks: [protected, area]}
 
   # Find thin, near-vertical lines that do not move with the scene.
-  motion:    {use: motion, picture: film}
+  motion:    {use: motion, picture: film, outside: area}
   scratches: {use: detect_scratches, picture: film, motion: motion, protect: spared}
 
   # Subtract see-through ones, and fill opaque ones from each side.

@@ -75,7 +75,9 @@ class Survey:
 
     def _compare(self, frame: int, *sound: int) -> Comparison:
         own, levels = self._reel.proxy(frame), self._levels(frame)
-        return compare(own.luma, own.inside, *(expect(own, levels, self._reel.proxy(n), self._levels(n)) for n in sound))
+        return compare(
+            own.luma, own.inside, *(expect(own, levels, self._reel.proxy(n), self._levels(n)) for n in sound)
+        )
 
     def _regions(self, frame: Comparison, shown: range) -> list[Region]:
         own = self._reel.proxy(shown[0])

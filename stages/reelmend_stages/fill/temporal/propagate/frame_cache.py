@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import cv2
 import numpy as np
 
-from reelmend import Clip, Mask, Picture, Window
+from reelmend import Clip, Mask, Motion, Picture, Window
 from reelmend_stages.fill.temporal.propagate.tracks import FrameMotion, Proxy, cut_between, make_proxy, measure_motion
 from reelmend_stages.imaging.boxes import hole_boxes
 
@@ -121,7 +122,11 @@ class FrameCache:
             last = None if self.is_blank(frame) else next(earlier, None)
             return last is not None and cut_between(self._proxy(last), self._proxy(frame))
 
-        return self._kept("cut", frame, judge)
+        return self._stated_cuts[frame] if frame in self._stated_cuts else self._kept("cut", frame, judge)
+
+    @cached_property
+    def _stated_cuts(self) -> Mapping[int, bool]:
+        return self.window.series("motion", Motion)[self.window.frame].stated_cuts if self.window.has("motion") else {}
 
     def _proxy(self, frame: int) -> Proxy:
         return self._kept("proxy", frame, lambda: make_proxy(self.pictures[frame].luma, self.hidden(frame)))
