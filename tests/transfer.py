@@ -43,6 +43,7 @@ def transfer(path, target, *, chunk=7, frames=None, **params):
     notices = []
     source, clip = prepared(Decode, path=path, notices=notices, **params)
     sink, _ = prepared(Encode, {"picture": [clip]}, path=target, notices=notices)
+    frames = range(clip.frames)[frames] if isinstance(frames, slice) else frames or range(clip.frames)
     with tempfile.TemporaryDirectory() as folder:
-        sink.join(write_segments(sink, source, frames or range(clip.frames), chunk, folder), Path(target))
+        sink.join(write_segments(sink, source, frames, chunk, folder), sink.target)
     return notices

@@ -6,21 +6,26 @@ import io
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import av
+import numpy as np
 from pydantic import Field
 
 from reelmend import Clip, InputError, LocalPath, Picture, Segment, Setup, Sink, StageParams, Window
+from reelmend_stages.media.account import Account, Item
 from reelmend_stages.media.colour.transfer import FLOATS_LOST, integer_clip, integer_picture
-from reelmend_stages.media.origin import origin_of
+from reelmend_stages.media.origin import origin_of, timeline_of, with_usual_aspect
 from reelmend_stages.media.sequence.series import Pattern
 from reelmend_stages.media.sequence.write_image import PICTURE_FILES, PictureFile
 from reelmend_stages.media.sequence.writer import PictureFolder, choose_suffix, is_folder
-from reelmend_stages.media.sound.track_plan import plan_tracks
-from reelmend_stages.media.sound.tracks import Track
-from reelmend_stages.media.sound.wav import plan_wavs
+from reelmend_stages.media.sound.carrier import Track
+from reelmend_stages.media.sound.track_plan import enter_track, plan_tracks
+from reelmend_stages.media.sound.wav import plan_side_files
+from reelmend_stages.media.source_timecode import timecode_at
+from reelmend_stages.media.timing import on_even_ticks
 from reelmend_stages.media.video.ffv1 import Ffv1
 from reelmend_stages.media.video.h264 import H264
 from reelmend_stages.media.video.join import join_segments
@@ -50,10 +55,16 @@ class Encode(Sink):
         )
         crf: float = Field(16, ge=1, le=51, description="H.264's rate factor: lower is better and larger.")
         prores: Flavour = Field("auto", description="The kind of ProRes. auto is hq, or 4444 for RGB, 4:4:4 or alpha.")
+        orientation: bool = Field(
+            True,
+            description="Whether to state a rotation or mirroring. MediaConch 23.03 fails an .mkv that does.",
+        )
 
     inputs = {"picture": Picture}
     _profile: Profile
-    _tracks: list[Track]
+    account: Account
+    """What the output makes of each thing that the source holds, once prepared."""
+    _tracks: Sequence[Track] = ()
     _still: PictureFile | None = None
     _folder: PictureFolder | None = None
 
@@ -67,33 +78,53 @@ class Encode(Sink):
         """What codes the pictures, once prepared."""
         return self._still or self._profile
 
+    @property
+    def repeats_frames(self) -> bool:
+        """Whether the output has more pictures than the film has frames."""
+        return self._folder is not None and self._folder.file.clip.frames >= len(self._folder.first_pictures)
+
     def prepare(self, setup: Setup) -> Clip:
-        clip, path = super().prepare(setup), self.params.path
+        given, path = super().prepare(setup), self.params.path
+        frames = (setup.job.frames.within(given.frames) if setup.job else None) or range(given.frames)
+        clip, self.account = with_usual_aspect(given, frames), Account(path.name)
+        if not self.params.orientation and origin_of(clip).colour_tags.display_matrix:
+            tags = replace(origin_of(clip).colour_tags, display_matrix=None)
+            clip = replace(clip, origin=replace(origin_of(clip), colour_tags=tags))
+            self.account.convert(Item.ORIENTATION, "the orientation is left out, so pictures are shown as stored")
         if is_folder(path):
-            suffix = choose_suffix(path, self.params.kind, clip)
-            self._still = _picture_file(suffix, clip)
-            sounds = plan_wavs(clip, path.name, setup.notice)
-            self._folder = PictureFolder(self._still, suffix, Pattern.of(path), sounds)
+            self._prepare_folder(clip, frames)
         elif self.params.kind:
             raise InputError(f"`kind` is for a folder of pictures, and {path} is a file. Leave out one or the other.")
         elif path.suffix.lower() in PICTURE_FILES:
-            self._still = _one_picture(path, clip)
+            self._still = _one_picture(path, clip, len(frames))
+            for stream in origin_of(clip).streams:
+                enter_track(self.account, clip, stream, None)
         else:
             self._profile = _choose_profile(path, integer_clip(clip), self.params.crf, self.params.prores)
             self._try_codec()
-        self._tell_losses(clip, setup.notice)
-        self._tracks = [] if self._still else plan_tracks(self._profile, self.target.name, setup.notice)
-        return clip
+            self._tracks = plan_tracks(self._profile, self.account)
+        for notice in self.account.notices(self._settle_account(clip)):
+            setup.notice(notice)
+        if isinstance(self.writer, Ffv1) and origin_of(clip).colour_tags.display_matrix:
+            setup.notice(
+                f"{path.name} states its orientation in Matroska's Projection element, which MediaConch 23.03 does not "
+                "know, and fails. For a master that passes, set this output's `orientation` to false."
+            )
+        return given
 
     def fingerprint(self, frames: range) -> str:
         """Segments share one header, so all must come from one build of the encoder with the same settings."""
         if self._still:
-            return f"{origin_of(self._still.clip).colour_tags}{self._folder and self._folder.name(frames.start)!a}"
+            clip, pictures = self._still.clip, self._folder.pictures(frames) if self._folder else frames
+            held = np.diff(self._folder.first_pictures[frames.start : frames.stop + 1]).tolist() if self._folder else []
+            names = self._folder and self._folder.name(pictures.start)
+            return ascii([origin_of(clip).colour_tags, names, clip.rate, held if len(pictures) > len(frames) else []])
         return f"{av.library_versions['libavcodec']}:{self._profile.options}:{self._profile.colour_tags}"
 
     def frame_bytes(self) -> tuple[float, float]:
         clip = self.writer.clip
         samples = sum(rows * columns for rows, columns in clip.format.plane_shapes(*clip.shape))
+        samples *= clip.frames // (len(self._folder.first_pictures) - 1) if self._folder else 1
         least, likely = _SIZES.get((self._folder or self.target).suffix.lower(), _LOSSLESS_SIZE)
         return least * samples * min(clip.format.depth, 16) / 8, likely * samples * clip.format.depth / 8
 
@@ -103,9 +134,8 @@ class Encode(Sink):
 
     @contextmanager
     def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
-        if still := self._still:
-            name = self._folder.name if self._folder else lambda _: _PICTURE
-            yield lambda window: still.write(self._held(window.picture), folder / name(window.frame), window.frame)
+        if self._still:
+            yield lambda window: self._write_pictures(window, folder)
             return
         with write_segment(self._profile, folder) as write:
             yield lambda window: write(self._held(window.picture))
@@ -116,18 +146,52 @@ class Encode(Sink):
         elif self._still:
             shutil.copyfile(segments[0].folder / _PICTURE, destination)
         else:
-            join_segments(self._profile, self._tracks, segments, destination)
+            join_segments(self._profile, self._tracks, segments, destination, self.target.name)
 
     def _held(self, picture: Picture) -> Picture:
         """The picture in the format that the output was prepared for."""
         return picture if picture.format == self.writer.clip.format else integer_picture(picture)
 
-    def _tell_losses(self, clip: Clip, notice: Callable[[str], None]) -> None:
-        output = self.writer
+    def _write_pictures(self, window: Window, folder: Path) -> None:
+        assert self._still is not None
+        picture, frame = self._held(window.picture), window.frame
+        for number in self._folder.pictures(range(frame, frame + 1)) if self._folder else [frame]:
+            self._still.write(picture, folder / (self._folder.name(number) if self._folder else _PICTURE), number)
+
+    def _prepare_folder(self, clip: Clip, frames: range) -> None:
+        path = self.params.path
+        suffix, (even, first_pictures) = choose_suffix(path, self.params.kind, clip), on_even_ticks(clip)
+        pictures = range(int(first_pictures[frames.start]), int(first_pictures[frames.stop]))
+        self._still = _picture_file(suffix, even)
+        side_files = plan_side_files(even, pictures, self.account)
+        self._folder = PictureFolder(self._still, suffix, Pattern.of(path), side_files, first_pictures)
+        if len(pictures) > len(frames):
+            first = frames.start + int(np.argmax(np.diff(first_pictures[frames.start :]) > 1))
+            self.account.convert(
+                "timing",
+                f"frames that the source holds are repeated, from frame {first} on, so that its {len(frames)} frames "
+                f"become {len(pictures)} pictures at {float(even.rate):.5g} a second",
+            )
+
+    def _settle_account(self, clip: Clip) -> str:
+        """Enter the samples and the properties, and return the advice on any loss of samples."""
+        output, advice = self.writer, ""
         if losses := [FLOATS_LOST] * (clip.format.is_float and not output.clip.format.is_float) + output.losses():
+            self.account.convert("samples", "; ".join(losses))
             lossless = ".png or .tif" if self._still and not PictureFile(clip).losses() else ".mkv"
-            lossless = ".exr or .tif" if clip.format.is_float else lossless
-            notice(f"{self.params.path.name}: {'; '.join(losses)}. Write {lossless} to keep every sample.")
+            advice = f"Write {'.exr or .tif' if clip.format.is_float else lossless} to keep every sample."
+        held, stated, start = output.held(), origin_of(clip).timecode, timecode_at(clip, 0)
+        is_first = stated and stated.second == timeline_of(clip).seconds(0)
+        is_copied = Item.HEADER_ONLY in held and not origin_of(clip).is_retimed  # with the rest of a picture's header
+        if Item.TIMECODE in held and stated and is_first and stated.text != start and not is_copied:
+            words = f"the timecode {stated.text} does not exist at {float(clip.rate):.5g} frames a second"
+            self.account.convert(Item.TIMECODE, f"{words}, and becomes {start}")
+        if self._still and not self._folder:
+            held.add(Item.RATE)  # one picture has none
+        described = replace(clip, rate=output.clip.rate)
+        held_tags = output.held_tags if isinstance(output, Profile) else frozenset()
+        self.account.settle(described, held, held_tags)
+        return advice
 
     def _try_codec(self) -> None:
         profile = self._profile
@@ -142,12 +206,12 @@ class Encode(Sink):
             ) from None
 
 
-def _one_picture(path: Path, clip: Clip) -> PictureFile:
-    if clip.frames != 1:
+def _one_picture(path: Path, clip: Clip, frames: int) -> PictureFile:
+    if frames != 1:
         raise InputError(
-            f"Cannot write {path}: a {path.suffix} holds one frame, and the film has {clip.frames}. "
-            "Use .mkv for lossless FFV1, .mp4 for H.264, or a folder. For one frame, use the `trim` stage, or "
-            "`alone: true` in `decode`."
+            f"Cannot write {path}: a {path.suffix} holds one frame, and the film has {frames}. "
+            "Use .mkv for lossless FFV1, .mp4 for H.264, or a folder. For one frame, use --frames, as in "
+            "--frames 4:5, or `alone: true` in `decode`."
         )
     series = origin_of(clip).series
     if series and path.name in series.files.values() and path.parent.resolve() == series.folder.resolve():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
@@ -12,14 +12,18 @@ from typing import Any
 
 import av
 from av.container import Flags, InputContainer
+from av.stream import Discard
 
 from reelmend import InputError
+from reelmend_stages.media.dvd import JoinedFiles, pieces_of
 
 # Containers that hold their own pictures. Playlists and patterns (hls, dash, concat, image2) are left out on purpose.
-_CONTAINERS = "matroska,mov,avi,mxf,mpegts,mpeg,dv,nut,flv,asf,ogg,ivf,yuv4mpegpipe,h264,hevc,mpegvideo,m4v,wav"
+_CONTAINERS = "matroska,mov,avi,mxf,mpegts,mpeg,dv,nut,flv,asf,ogg,ivf,yuv4mpegpipe,h264,hevc,mpegvideo,m4v,gif,wav"
 # av 18 raises on a tag that is not UTF-8, as in many old AVI files; av 19 has dropped the argument.
 _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
+MATROSKA, QUICKTIME = "matroska,webm", "mov,mp4,m4a,3gp,3g2,mj2"
+"""FFmpeg's names for these containers."""
 MAX_SIDE = 16384
 """Pixels across or down: twice an 8K scan."""
 
@@ -62,22 +66,44 @@ def write_behind(path: Path, data: bytes | bytearray) -> None:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def open_video(path: Path, *, probe: bool = True) -> InputContainer:
-    """Open a video file. Without `probe`, FFmpeg does not decode a frame to learn what the header leaves out."""
+def open_video(path: Path, *, probe: bool = True, depth: int = 0, edits: bool = True) -> InputContainer:
+    """Open a video file. Without `probe`, FFmpeg does not decode a frame to learn what the header leaves out.
+
+    `depth` is how many bytes to search for streams that start late, in a container that has no list of them.
+    Without `edits`, a QuickTime file's edit lists are ignored.
+    """
     options = {"protocol_whitelist": "file", "format_whitelist": _CONTAINERS}
     if not probe:
         options["codec_whitelist"] = "none"
+    if not edits:
+        options["ignore_editlist"] = "1"
+    if depth:  # what is searched is not kept in memory, so it is read again
+        options |= {"probesize": str(depth), "analyzeduration": str(1 << 60), "fflags": "+nobuffer"}
+        options["scan_all_pmts"] = "1"
     try:
-        container = av.open(f"file:{path}", "r", container_options=options, **_LENIENT_TAGS)
+        pieces = pieces_of(path)
+        file: Any = JoinedFiles(pieces) if len(pieces) > 1 else f"file:{path}"
+        container = av.open(file, "r", container_options=options, **_LENIENT_TAGS)
+        if depth:
+            container.seek(0, unsupported_byte_offset=container.format.name != "dv")
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied. Check who may read it.") from None
     except av.FFmpegError:
         raise InputError(
             f"{path} is not a video that can be read: it is damaged, cut short, a playlist or another kind of file. "
-            "Give an MKV, MOV, MP4, MXF, AVI or TS file, or PNG, TIFF or JPEG pictures."
+            "Give an MKV, MOV, MP4, MXF, AVI, TS, VOB or GIF file, or PNG, TIFF or JPEG pictures."
         ) from None
     container.flags &= ~Flags.gen_pts.value  # guessed timestamps put B-frames in the wrong order
     return container
+
+
+def demux(container: InputContainer, streams: Sequence[int]) -> Iterator[av.Packet]:
+    """These streams' packets, without reading the other streams' data."""
+    for other in container.streams:
+        if other.index not in streams:
+            other.discard = Discard.all
+    with suppress(IndexError):  # PyAV may flush a stream that appeared after it listed them
+        yield from (packet for packet in container.demux([container.streams[at] for at in streams]) if packet.size)
 
 
 @contextmanager

@@ -49,6 +49,7 @@ class Compare(Stage):
         self._turn, origin = Turn.of(clip), origin_of(clip)
         height, width = clip.shape[::-1] if self._turn.transposed else clip.shape
         look = replace(origin.colour_tags, range=FULL_RANGE, matrix=_RGB_MATRIX, display_matrix=None, hdr=Hdr())
+        look = replace(look, aperture=None)
         if clip.format.is_curved:
             look = replace(look, transfer=_SRGB_TRANSFER)
         if self._turn != UPRIGHT:  # the fields are no longer the even and odd rows that they were

@@ -26,7 +26,7 @@ def to_screen(picture: Picture, look: ColourTags, box: Box | None = None) -> np.
     box = box or Box.whole(picture.shape)
     if picture.format.family == "yuv":
         return _from_yuv(picture, look, box)
-    table = _tone_table(picture.format, picture.format.family == "grey" and look.range == VIDEO_RANGE)
+    table = _tone_table(picture.format, look.range == VIDEO_RANGE)
     planes = [table.take(_table_index(plane[box.slices]), mode="clip") for plane in picture.planes]
     return cv2.merge(planes * (3 // len(planes)))
 

@@ -232,3 +232,29 @@ def test_a_picture_input_sets_the_size_in_place_of_the_film(tmp_path):
     stage, clip = prepared(ImportMask, {"picture": [small]}, film=FILM, path=tmp_path / "mask.png")
     assert clip == small
     assert [np.array_equal(mask.pixels, MARKS[::2, ::2]) for _, mask in stage.read(0)] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("first_scan", "name", "params", "frame", "notice"),
+    [
+        (1, "00003.png", {"match": "number"}, 2, "the scan's own names, so 00003.png repairs 00003.png"),
+        (1, "00003_mask.png", {"match": "number"}, 2, "the scan's own names"),
+        (1, "00003.png", {}, 2, "masks for 1 of 5 frames"),
+        (1, "00003.png", {"match": "number", "first": 0}, 3, ""),
+        (1, "000003.png", {"match": "number"}, 3, "count frames from 0, so 000003.png repairs 00004.png"),
+        (1, "00000.png", {"match": "number"}, 0, ""),
+        (0, "00003.png", {"match": "number"}, 3, ""),
+        (900, "00003.png", {"match": "number"}, 3, ""),
+        (900, "hair903.png", {"match": "number"}, 3, ""),
+    ],
+)
+def test_a_mask_with_a_scans_own_name_repairs_that_frame(tmp_path, first_scan, name, params, frame, notice):
+    for folder in ("scan", "masks"):
+        (tmp_path / folder).mkdir()
+    for number in range(first_scan, first_scan + 5):
+        Image.fromarray(PHOTOGRAPH).save(tmp_path / f"scan/{number:05}.png")
+    Image.fromarray(paint(255)).save(tmp_path / "masks" / name)
+    film, notices = prepared(Decode, path=tmp_path / "scan")[1], []
+    stage, _ = prepared(ImportMask, film=film, path=tmp_path / "masks", notices=notices, **params)
+    assert [mask.is_empty for mask in read_range(stage, range(5))] == [number != frame for number in range(5)]
+    assert [notice in said for said in notices] == [True] * bool(notice)

@@ -155,7 +155,10 @@ def test_other_programs_find_the_inputs_properties_in_each_output(delivery, prog
     source, targets, _ = delivery
     expected = says(source)
     for target in targets:
-        assert says(target) == expected, target.name
+        # ProRes has only one of the two codes for the matrix of BT.601.
+        recoded = {"bt470bg": "smpte170m", "BT.470 System B/G": "BT.601"} if target.suffix == ".mov" else {}
+        matrix = "space" if program == "ffprobe" else "matrix_coefficients"
+        assert says(target) == expected | {matrix: recoded.get(expected[matrix], expected[matrix])}, target.name
 
 
 def test_the_command_takes_spaces_quotes_percent_signs_and_any_script(tmp_path):

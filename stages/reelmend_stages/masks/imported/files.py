@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from reelmend_stages.masks.fit import Layout
 from reelmend_stages.masks.paintings import Painting, painting_of, read_layout, read_painting
 from reelmend_stages.media.files import check_file, open_video, stamp
 from reelmend_stages.media.orientation import Turn
-from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, VIDEO_RANGE, origin_of
+from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, VIDEO_RANGE, origin_of, timeline_of
 from reelmend_stages.media.sequence.finding import numbered_pictures
 from reelmend_stages.media.sequence.numbering import check_no_gaps
 from reelmend_stages.media.video.index import packets_of
@@ -36,9 +37,12 @@ class MaskPictures:
     """Each frame's file in the folder; None for one picture."""
 
     @classmethod
-    def in_order(cls, folder: Path, frames: int) -> MaskPictures:
-        pictures = numbered_pictures(folder)
+    def in_order(cls, folder: Path, film: Clip, notice: Callable[[str], None]) -> MaskPictures:
+        pictures, frames = numbered_pictures(folder), film.frames
         if len(pictures) != frames:
+            if _have_scans_names(pictures, film) and (names := _by_scans_numbers(pictures, film)):
+                notice(f"{folder} has masks for {len(names)} of {frames} frames, which they meet by the scan's names.")
+                return cls(folder, frames, names)
             raise InputError(
                 f"{folder} holds {len(pictures)} masks, but the film has {frames} frames. Give one for each frame, "
                 "or set this stage's `match` to `number` if they are named by frame."
@@ -56,6 +60,30 @@ class MaskPictures:
                     f"from {first}. Renumber the masks, or set this stage's `first` to the first frame's number."
                 )
         return cls(folder, frames, names)
+
+    @classmethod
+    def by_name_or_number(cls, folder: Path, film: Clip, notice: Callable[[str], None]) -> MaskPictures:
+        """Numbers may be those in the scan's own names, or count frames from 0."""
+        pictures = numbered_pictures(folder)
+        scans = _by_scans_numbers(pictures, film)
+        if not scans or scans == pictures:
+            return cls.by_number(folder, film.frames, 0)
+        if max(pictures) >= film.frames:
+            return cls(folder, film.frames, scans)
+        series, number = origin_of(film).series, min(pictures)
+        assert series is not None
+        if _have_scans_names(pictures, film):
+            notice(
+                f"The masks in {folder} have the scan's own names, so {pictures[number]} repairs "
+                f"{series.files.get(number, 'that number')}. To count frames from 0 instead, set `first` to 0."
+            )
+            return cls(folder, film.frames, scans)
+        first = int(timeline_of(film).ticks[0])
+        notice(
+            f"The masks in {folder} count frames from 0, so {pictures[number]} repairs {series.name(first + number)}. "
+            f"To follow the scan's numbers, give the masks its names, or set `first` to {series.number(first)}."
+        )
+        return cls(folder, film.frames, pictures)
 
     def layouts(self) -> dict[Layout, Path]:
         """Each size and orientation, with a file that has it."""
@@ -97,7 +125,7 @@ class MaskVideo:
     @classmethod
     def open(cls, path: Path, film: Clip, notice: Callable[[str], None]) -> MaskVideo:
         check_file(path)
-        video = probe_video(path, film.rate, notice)
+        video = probe_video(path, film.rate, notice, pictures_only=True)
         if video.clip.frames != film.frames:
             raise InputError(
                 f"The mask {path} has {video.clip.frames} frames, but the film has {film.frames}. Export it for the "
@@ -158,6 +186,25 @@ class MaskVideo:
 def is_film(path: Path, film: Clip) -> bool:
     video = origin_of(film).video
     return video is not None and video.samefile(path)
+
+
+def _by_scans_numbers(pictures: Mapping[int, str], film: Clip) -> dict[int, str]:
+    """Each mask by the frame that has its number in the scan; nothing unless the scan has them all."""
+    series = origin_of(film).series
+    if series is None or len(series.numbers) == 1 or not all(number in series.numbers for number in pictures):
+        return {}
+    first = int(timeline_of(film).ticks[0])  # a trim may have taken some
+    frames = {series.numbers.index(number) - first: name for number, name in pictures.items()}
+    return {frame: name for frame, name in frames.items() if frame in range(film.frames)}
+
+
+def _have_scans_names(pictures: Mapping[int, str], film: Clip) -> bool:
+    """Whether each mask is called after a picture of the scan, as 0005.png or 0005_mask.png is after 0005.dpx."""
+    series = origin_of(film).series
+    if series is None or not all(number in series.numbers for number in pictures):
+        return False
+    stems = {name: Path(series.name(series.numbers.index(number))).stem for number, name in pictures.items()}
+    return all(re.search(rf"(?<!\d){re.escape(stem)}(?!\d)", name) for name, stem in stems.items())
 
 
 def _spread(count: int) -> list[int]:

@@ -32,7 +32,12 @@ class ImportMask(Source):
             description="How a folder's pictures meet the frames: one for each frame, in order; or by the number in "
             "each name, when only some frames have one.",
         )
-        first: int = Field(0, ge=0, description="With `match: number`, the number that the film's first frame has.")
+        first: int | None = Field(
+            None,
+            ge=0,
+            description="With `match: number`, the number that the film's first frame has. Left out, a mask with the "
+            "name of a scan's picture is for that frame, and other masks count from 0.",
+        )
         channel: Channel = Field(
             "auto", description="What holds the mask: `colour`, `alpha`, `red`, `green` or `blue`; `auto` looks."
         )
@@ -88,9 +93,11 @@ class ImportMask(Source):
         path, frames = self.params.path, self._film.frames
         if not path.is_dir():
             return MaskPictures(path, frames) if is_mask_picture(path) else MaskVideo.open(path, self._film, notice)
-        if self.params.match == "number":
-            return MaskPictures.by_number(path, frames, self.params.first)
-        return MaskPictures.in_order(path, frames)
+        if self.params.match == "order":
+            return MaskPictures.in_order(path, self._film, notice)
+        if self.params.first is None:
+            return MaskPictures.by_name_or_number(path, self._film, notice)
+        return MaskPictures.by_number(path, frames, self.params.first)
 
     def _check_layouts(self, notice: Callable[[str], None]) -> None:
         path, film, layouts = self.params.path, self._film, self._files.layouts()

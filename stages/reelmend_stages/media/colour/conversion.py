@@ -12,6 +12,8 @@ from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, UNSPECIFIED, 
 from reelmend_stages.media.planes import pack, planar_name, unpack
 
 _RGB_MATRIX = 0
+_RED, _BLUE = 0.2126, 0.0722  # their shares of BT.709's luma
+_CHROMA_SPAN = 224 / 219  # over that of luma, at video levels
 _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 
 
@@ -30,6 +32,8 @@ def to_yuv(
     picture: Picture, wanted: PixelFormat, shape: tuple[int, int], tags: ColourTags, *, full_range: bool
 ) -> Picture:
     """The picture, which has these `tags`, converted and grown to `shape` by repeating its edge. Alpha is left out."""
+    if picture.format.family == "rgb" and tags.range == VIDEO_RANGE:
+        picture, tags = _video_rgb_as_yuv(picture), replace(tags, matrix=BT709_MATRIX)
     ranges = yuv_tags(tags, picture.format, wanted).range or VIDEO_RANGE, FULL_RANGE if full_range else VIDEO_RANGE
     picture = _coloured(picture, wanted.subsampling)
     if not tags.interlaced or picture.format.subsampling[0] == wanted.subsampling[0]:
@@ -53,6 +57,24 @@ def _converted(picture: Picture, wanted: PixelFormat, given_range: int, wanted_r
             format=name, dst_colorspace=matrix, dst_color_range=wanted_range, interpolation=_EXACT, threads=1
         )
     )
+
+
+def _video_rgb_as_yuv(picture: Picture) -> Picture:
+    """FFmpeg takes all RGB for full range. Luma keeps the levels as they are, and so what lies beyond them."""
+    red, green, blue = (plane * np.float32(1 << 16 - picture.format.depth) for plane in picture.planes)
+    luma = _RED * red + (1 - _RED - _BLUE) * green + _BLUE * blue
+    u, v = (_CHROMA_SPAN / (2 - 2 * share) * (plane - luma) + 32768 for plane, share in ((blue, _BLUE), (red, _RED)))
+    planes = tuple(np.rint(plane).clip(0, 65535).astype(np.uint16) for plane in (luma, u, v))
+    return Picture(planes, PixelFormat("yuv", 16))
+
+
+def to_full_range(samples: np.ndarray) -> np.ndarray:
+    """Rows, columns and channels of 8 or 16 bits at video levels, stretched from black to white. Alpha stays."""
+    peak, colours = np.iinfo(samples.dtype).max, 3 if samples.shape[2] > 2 else 1
+    levels = (np.arange(peak + 1) * 256 / (peak + 1) - 16) / 219
+    full = samples.copy()
+    full[..., :colours] = np.rint(levels.clip(0, 1) * peak).astype(samples.dtype)[samples[..., :colours]]
+    return full
 
 
 def _coloured(picture: Picture, subsampling: tuple[int, int]) -> Picture:

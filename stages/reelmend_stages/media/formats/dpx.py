@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from reelmend import InputError, Picture, PixelFormat
 from reelmend_stages.media.formats.dpx_packing import FILLED_A, FILLED_B, PACKED, Packing
 from reelmend_stages.media.formats.header import Header, ImageMetadata
-from reelmend_stages.media.timecode import advance
+from reelmend_stages.media.timecode import from_word, to_word
 
 SIGNATURES = {b"SDPX": ">", b"XPDS": "<"}
 DEPTHS = (8, 10, 12, 16)
@@ -52,18 +52,41 @@ _FIELDS = {  # offset and type
     "device": (1556, "32s"),
     "aspect_across": (1628, "I"),
     "aspect_down": (1632, "I"),
+    "key_prefix": (1670, "6s"),
     "position": (1712, "I"),
     "film_rate": (1724, "f"),
     "timecode": (1920, "I"),
     "video_rate": (1940, "f"),
+    "video_black": (1952, "f"),
+    "video_white": (1964, "f"),
 }
 _TEXTS = ((36, 660), (820, 852), (1432, 1620), (1664, 1712), (1732, 1864))  # undefined as zeros; numbers, as ones
 _CHANNELS = {0: 1, 1: 1, 2: 1, 3: 1, 4: 1, 6: 1, 50: 3, 51: 4}  # by descriptor. Any one component is read as grey
 _DESCRIPTORS = {1: 6, 3: 50, 4: 51}
 _FOREIGN = {7: "chroma alone", 8: "depth", 9: "composite video", 52: "ABGR", **dict.fromkeys(range(100, 104), "YCbCr")}
 _PRINTING_DENSITY, _LOGARITHMIC, _ADX = 1, 3, 13
+# H.273's primaries and transfer, by DPX's code for a video standard. Not linear: FFmpeg calls everything that.
+_STANDARDS = {6: (1, 1), 5: (1, 1), 7: (5, 6), 8: (6, 6), 9: (6, 6), 10: (5, 5)}
+_BT709_CURVES = 1, 6, 14, 15  # H.273 has four codes for it
+_VIDEO_LEVELS = {(16 << bits, 235 << bits) for bits in (0, 2, 4, 8)}  # some state 10-bit levels at any depth
+_CREATOR = b"reelmend"
 _EXIF_ORIENTATIONS = (1, 2, 4, 3, 5, 6, 8, 7)
 _RATES = (1, 1000)  # frames a second; anything else is a field left undefined
+
+
+class Colours(NamedTuple):
+    """In H.273's codes, where 2 is unknown."""
+
+    has_video_levels: bool = False
+    primaries: int = 2
+    transfer: int = 2
+
+    @property
+    def standard(self) -> int:
+        """DPX's code for them; 0 if it has none."""
+        curve = _BT709_CURVES if self.transfer in _BT709_CURVES else (self.transfer,)
+        fitting = (code for code, (p, t) in _STANDARDS.items() if p == self.primaries and t in curve)
+        return next(fitting, 0)
 
 
 @dataclass(frozen=True)
@@ -111,10 +134,38 @@ class Dpx:
         return Fraction(0) if {0, _UNDEFINED} & set(sides) else Fraction(*sides).limit_denominator(1000)
 
     @property
+    def colours(self) -> Colours:
+        if self.format.log:  # its reference levels are densities, and not the ends of a range
+            return Colours()
+        primaries, _ = _STANDARDS.get(self["colorimetric"], _STANDARDS.get(self["transfer"], (2, 2)))
+        return Colours(self._levels in _VIDEO_LEVELS, primaries, _STANDARDS.get(self["transfer"], (2, 2))[1])
+
+    @property
+    def reel(self) -> str:
+        """Grading programs keep it as the input device's name. Scanners put their own name there."""
+        return _text(self["device"]) if _text(self["creator"]).startswith((_CREATOR.decode(), "daVinci")) else ""
+
+    @property
+    def own_fields(self) -> tuple[str, ...]:
+        """What it states that no other kind of file has a place for."""
+        black, white = self._levels
+        is_usual = self.format.log or black == 0 or (black, white) in _VIDEO_LEVELS
+        has_key_code = self._has_industry_header and self["key_prefix"].isdigit() and int(self["key_prefix"]) > 0
+        return (f"black and white levels of {black} and {white}",) * (not is_usual) + ("key code",) * has_key_code
+
+    @property
+    def _levels(self) -> tuple[int, int]:
+        """Black and white, from the image's part of the header or else television's."""
+        stated = [(self["black"], self["white"])]
+        stated += [(self["video_black"], self["video_white"])] if self._has_industry_header else []
+        peak = self.format.peak
+        return next(((int(low), int(high)) for low, high in stated if 0 <= low < 1 + low <= high <= peak), (0, peak))
+
+    @property
     def header(self) -> Header:
         mode = f"{ {1: 'grey', 3: 'RGB', 4: 'RGBA'}[self.channels] } {self['depth']}-bit" + " log" * self.format.log
         orientation = dict(enumerate(_EXIF_ORIENTATIONS)).get(self["orientation"], 1)
-        return Header("dpx", self["width"], self["height"], mode, False, orientation, ImageMetadata())
+        return Header("dpx", self["width"], self["height"], mode, False, orientation, ImageMetadata(), self.aspect)
 
     def picture(self, data: bytes) -> Picture:
         words, shape = self._words(data), (self["height"], self["width"])
@@ -144,17 +195,21 @@ class Dpx:
         else:
             self.fill(data, np.dstack(planes))
 
-    def timecode(self, frames: int, rate: Fraction) -> str | None:
-        """That of the frame this many later, when the header has one."""
-        return advance(self["timecode"].to_bytes(4).hex(":"), frames, rate) if self._has_industry_header else None
+    def timecode(self, rate: Fraction) -> str | None:
+        return from_word(self["timecode"], rate) if self._has_industry_header else None
 
-    def move(self, data: bytearray, frames: int, rate: Fraction, name: str) -> None:
+    def move(self, data: bytearray, frames: int, name: str) -> None:
         """Make the header that of a frame some way on, which has no file of its own."""
         _set(data, file_name=name.encode("ascii", "replace")[:99])
         if self._has_industry_header and self["position"] != _UNDEFINED:
-            _set(data, position=max(self["position"] + frames, 0))
-        if later := self.timecode(frames, rate):
-            _set(data, timecode=int(later.replace(":", ""), 16) & _UNDEFINED)  # two decimal digits to a byte
+            _set(data, position=min(max(self["position"] + frames, 0), _UNDEFINED))
+
+    def set_time(self, data: bytearray, rate: Fraction, timecode: str | None) -> None:
+        if self._has_industry_header:
+            word = to_word(timecode, rate) if timecode else None
+            _set(data, timecode=_UNDEFINED if word is None else word)
+            if self.rate != round(float(rate), 3):
+                _set(data, film_rate=float(rate), video_rate=float(rate))
 
     @property
     def _offset(self) -> int:
@@ -212,7 +267,14 @@ class Dpx:
 
 
 def blank_dpx(
-    shape: tuple[int, ...], pixel_format: PixelFormat, *, rate: Fraction, aspect: Fraction, orientation: int
+    shape: tuple[int, ...],
+    pixel_format: PixelFormat,
+    *,
+    rate: Fraction,
+    aspect: Fraction,
+    orientation: int,
+    colours: Colours | None = None,
+    reel: str = "",
 ) -> tuple[Dpx, bytearray]:
     """A black file for rows, columns and channels, in the layout that is most widely read."""
     (height, width, channels), depth = shape, pixel_format.depth
@@ -222,17 +284,25 @@ def blank_dpx(
     data = bytearray(b"\xff" * _HEADER_BYTES).ljust(size, b"\0")
     for start, stop in _TEXTS:
         data[start:stop] = bytes(stop - start)
-    data[:4], transfer = b"SDPX", _PRINTING_DENSITY if pixel_format.log else 0
-    _set(data, image_offset=_HEADER_BYTES, version=b"V2.0", file_size=size, ditto=1, creator=b"reelmend")
+    colours = colours or Colours()
+    data[:4], transfer = b"SDPX", _PRINTING_DENSITY if pixel_format.log else colours.standard
+    black, white = (16 << depth - 8, 235 << depth - 8) if colours.has_video_levels else (0, pixel_format.peak)
+    _set(data, image_offset=_HEADER_BYTES, version=b"V2.0", file_size=size, ditto=1, creator=_CREATOR)
+    _set(data, device=reel.encode("ascii", "replace")[:31])
     _set(data, generic_size=_GENERIC_BYTES, industry_size=_HEADER_BYTES - _GENERIC_BYTES, user_size=0)
     _set(data, orientation=_EXIF_ORIENTATIONS.index(orientation), elements=1, width=width, height=height)
-    _set(data, signed=0, black=0, white=pixel_format.peak, transfer=transfer, colorimetric=transfer)
+    _set(data, signed=0, black=black, white=white, transfer=transfer, colorimetric=transfer)
     _set(data, descriptor=_DESCRIPTORS[channels], depth=depth, packing=method, encoding=0)
     _set(data, element_offset=_HEADER_BYTES, line_padding=0, image_padding=0)
     _set(data, position=0, film_rate=float(rate), video_rate=float(rate))
     if aspect:
         _set(data, aspect_across=aspect.numerator, aspect_down=aspect.denominator)
     return Dpx(bytes(data[:_HEADER_BYTES]), size), data
+
+
+def _text(field: bytes) -> str:
+    text = field.split(b"\0")[0].decode("ascii", "replace").strip()
+    return text if text.isascii() and text.isprintable() else ""
 
 
 def _set(data: bytearray, **values: Any) -> None:

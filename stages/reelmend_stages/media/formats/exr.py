@@ -8,11 +8,12 @@ from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 
 from reelmend import InputError
-from reelmend_stages.media.formats.header import Header, ImageMetadata
+from reelmend_stages.media.formats.header import Header, ImageMetadata, oblong
 from reelmend_stages.media.formats.oiio import MODES, new_spec, opened, save
 
 SIGNATURE = b"v/1\x01"
@@ -20,6 +21,15 @@ _CHANNELS = (("Y",), ("Y", "A"), ("R", "G", "B"), ("R", "G", "B", "A"))
 _LOSSLESS = ("none", "rle", "zips", "zip", "piz")
 _OFFSET_BYTES = 8
 _ROWS_A_CHUNK = (1, 1, 1, 16, 32, 16, 32, 32, 32, 256)  # by the code of the compression
+
+
+class Attributes(NamedTuple):
+    rate: Fraction | None = None
+    timecode: int | None = None
+    """SMPTE 12M's word."""
+    reel: str = ""
+    aspect: Fraction = Fraction(0)
+    has_chromaticities: bool = False
 
 
 def read_exr_header(path: Path) -> Header:
@@ -37,13 +47,20 @@ def read_exr_header(path: Path) -> Header:
         spec.get_string_attribute("compression") not in _LOSSLESS,
         ImageMetadata(premultiplied=spec.alpha_channel >= 0),
     )
-    return Header("exr", spec.width, spec.height, f"{MODES[spec.nchannels]} {spec.format}", lossy, 1, metadata)
+    mode, aspect = f"{MODES[spec.nchannels]} {spec.format}", oblong(spec.get_float_attribute("PixelAspectRatio"), 1)
+    return Header("exr", spec.width, spec.height, mode, lossy, 1, metadata, aspect)
 
 
-def read_exr_rate(path: Path) -> float | None:
+def read_exr_attributes(path: Path) -> Attributes:
     with opened(path, "EXR") as file:
-        rate = file.spec().getattribute("FramesPerSecond")
-    return rate[0] / rate[1] if isinstance(rate, tuple) and min(rate) > 0 else None
+        spec = file.spec()
+    rate, timecode = spec.getattribute("FramesPerSecond"), spec.getattribute("smpte:TimeCode")
+    return Attributes(
+        Fraction(*rate) if isinstance(rate, tuple) and min(rate) > 0 else None,
+        timecode[0] if isinstance(timecode, tuple) else None,
+        spec.get_string_attribute("reelName"),
+        has_chromaticities=spec.getattribute("chromaticities") is not None,
+    )
 
 
 def read_exr(path: Path) -> np.ndarray:
@@ -55,14 +72,28 @@ def read_exr(path: Path) -> np.ndarray:
     return np.atleast_3d(samples)
 
 
-def write_exr(path: Path, samples: np.ndarray, rate: Fraction, like: Path | None = None) -> None:
-    """Rows, columns and channels, without loss. `like` is an EXR to take windows, types and attributes from."""
-    spec = new_spec(samples)
+def write_exr(
+    path: Path, samples: np.ndarray, rate: Fraction, like: Path | None = None, stated: Attributes | None = None
+) -> None:
+    """Rows, columns and channels, without loss.
+
+    `like` is an EXR to take windows, types and attributes from. What is `stated` overrides those.
+    """
+    spec, stated = new_spec(samples), stated or Attributes()
     spec.attribute("FramesPerSecond", "rational", (rate.numerator, rate.denominator))
+    if stated.aspect:
+        spec.attribute("PixelAspectRatio", float(stated.aspect))
     if like:
         with opened(like, "EXR") as file:
             source = file.spec()
         spec = source if (source.height, source.width, source.nchannels) == samples.shape else spec
+    if stated.rate:
+        spec.attribute("FramesPerSecond", "rational", (stated.rate.numerator, stated.rate.denominator))
+    if stated.timecode is not None:
+        _, user_bits = spec.getattribute("smpte:TimeCode") or (0, 0)
+        spec.attribute("smpte:TimeCode", "timecode", (stated.timecode, user_bits))
+    if stated.reel:
+        spec.attribute("reelName", stated.reel)
     if spec.get_string_attribute("compression") not in _LOSSLESS:
         spec.attribute("compression", "zip")
     spec.attribute("openexr:levelmode", 0)  # only the full-size picture is written

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 from reelmend import InputError
-from reelmend_stages.media.formats.header import Header, ImageMetadata
+from reelmend_stages.media.formats.header import Header, ImageMetadata, oblong
 from reelmend_stages.media.formats.oiio import MODES, new_spec, opened, save
 from reelmend_stages.media.orientation import EXIF_TURNS, UPRIGHT
 
@@ -35,10 +36,12 @@ def read_tiff_header(path: Path) -> Header:
         profile=b"" if profile is None else np.asarray(profile, np.uint8).tobytes(),
         dpi=scale * spec.get_float_attribute("XResolution"),
         premultiplied=spec.alpha_channel >= 0 and not spec.get_int_attribute("oiio:UnassociatedAlpha"),
+        extra_is_alpha=spec.alpha_channel >= 0 or spec.nchannels % 2 == 1,
     )
+    aspect = oblong(spec.get_float_attribute("YResolution"), spec.get_float_attribute("XResolution"))
     lossy = "jpeg" in spec.get_string_attribute("compression")
     mode, orientation = f"{MODES[spec.nchannels]} {spec.format}", spec.get_int_attribute("Orientation", 1)
-    return Header("tiff", spec.width, spec.height, mode, lossy, orientation, metadata)
+    return Header("tiff", spec.width, spec.height, mode, lossy, orientation, metadata, aspect)
 
 
 def read_tiff(path: Path) -> np.ndarray:
@@ -55,7 +58,12 @@ def read_tiff(path: Path) -> np.ndarray:
 
 
 def write_tiff(
-    path: Path, samples: np.ndarray, orientation: int, metadata: ImageMetadata, like: Path | None = None
+    path: Path,
+    samples: np.ndarray,
+    orientation: int,
+    metadata: ImageMetadata,
+    like: Path | None = None,
+    aspect: Fraction = Fraction(0),
 ) -> None:
     """Rows, columns and channels, without loss. `like` is a TIFF to take text tags and compression from."""
     spec = new_spec(samples)
@@ -65,9 +73,14 @@ def write_tiff(
     spec.attribute("compression", "zip")
     if metadata.profile:
         spec.attribute("ICCProfile", f"uint8[{len(metadata.profile)}]", np.frombuffer(metadata.profile, np.uint8))
-    if metadata.dpi:
-        for name, value in (("XResolution", metadata.dpi), ("YResolution", metadata.dpi), ("ResolutionUnit", "in")):
-            spec.attribute(name, value)
+    if not metadata.extra_is_alpha:
+        spec.alpha_channel, spec.channelnames = -1, (*spec.channelnames[:-1], "extra")
+    if metadata.dpi or aspect not in (0, 1):  # TIFF states an aspect only as two resolutions
+        across = metadata.dpi or float(aspect.denominator)
+        spec.attribute("PixelAspectRatio", float(aspect or 1))
+        spec.attribute("XResolution", across)
+        spec.attribute("YResolution", across * float(aspect or 1))
+        spec.attribute("ResolutionUnit", "in" if metadata.dpi else "none")
     if like:
         with opened(like, "TIFF") as file:
             source = file.spec()

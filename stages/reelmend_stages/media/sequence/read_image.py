@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 import struct
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -16,10 +18,11 @@ from PIL import Image
 from reelmend import InputError, Picture, PixelFormat
 from reelmend_stages.media.files import check_file, check_size
 from reelmend_stages.media.formats import dpx, exr, tiff
-from reelmend_stages.media.formats.header import Header, ImageMetadata
+from reelmend_stages.media.formats.header import Header, ImageMetadata, oblong
 from reelmend_stages.media.orientation import EXIF_ORIENTATION, EXIF_TURNS, UPRIGHT
-from reelmend_stages.media.origin import FULL_RANGE, ColourTags
+from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, ColourTags
 from reelmend_stages.media.planes import unpack_from
+from reelmend_stages.media.timecode import from_word
 from reelmend_stages.media.video.decoder import decode_packets
 
 _DECODERS = {"PNG": "png", "JPEG": "mjpeg", "MPO": "mjpeg", "BMP": "bmp"}
@@ -78,8 +81,18 @@ def read_colour_tags(path: Path, *, as_shown: bool = False) -> ColourTags:
     plain = header.decoder in ("tiff", "dpx", "exr") or (header.decoder == "mjpeg" and as_shown)
     tags = ColourTags(FULL_RANGE) if plain else ColourTags.of(_decode(path, header))
     if header.decoder == "dpx":
-        tags = replace(tags, aspect=dpx.Dpx.open(path).aspect)
-    return replace(tags, display_matrix=EXIF_TURNS.get(header.orientation, UPRIGHT).display_matrix)
+        has_video_levels, primaries, transfer = dpx.Dpx.open(path).colours
+        tags = ColourTags(VIDEO_RANGE if has_video_levels else FULL_RANGE, primaries=primaries, transfer=transfer)
+    turn = EXIF_TURNS.get(header.orientation, UPRIGHT)
+    return replace(tags, aspect=header.aspect, display_matrix=turn.display_matrix)
+
+
+def read_timecode(path: Path, rate: Fraction) -> str | None:
+    decoder = read_header(path).decoder
+    if decoder == "dpx":
+        return dpx.Dpx.open(path).timecode(rate)
+    word = exr.read_exr_attributes(path).timecode if decoder == "exr" else None
+    return None if word is None else from_word(word, rate)
 
 
 def picture_of(samples: np.ndarray) -> Picture:
@@ -109,6 +122,11 @@ def read_exif(image: Image.Image) -> tuple[int, bytes]:
     return orientation, b""
 
 
+def too_many_pixels(path: Path, error: Image.DecompressionBombError) -> InputError:
+    found, limit = (int(number) for number in re.findall(r"\d+", str(error))[:2])  # Pillow gives them in no other way
+    return InputError(f"{path} has {found:,} pixels, and the limit is {limit:,}. Scale it down or split it.")
+
+
 def _read_common_header(path: Path) -> Header:
     with Image.open(path, formats=["PNG", "JPEG", "BMP"]) as image:
         animated = image.format == "PNG" and getattr(image, "is_animated", False)
@@ -117,7 +135,10 @@ def _read_common_header(path: Path) -> Header:
             raise InputError(f"Cannot read {path}: {kind} is not supported. Convert it to grey or RGB pictures.")
         decoder, (orientation, exif) = _DECODERS[str(image.format)], read_exif(image)
         metadata = ImageMetadata(image.info.get("icc_profile") or b"", exif, float(image.info.get("dpi", [0])[0]))
-        return Header(decoder, image.width, image.height, image.mode, decoder == "mjpeg", orientation, metadata)
+        # Without a unit, FFmpeg and its users mean the pixel's sides, and not the dots to a length.
+        sides = image.info["dpi"][::-1] if "dpi" in image.info else image.info.get("aspect", (1, 1))
+        aspect, lossy = oblong(*map(float, sides)), decoder == "mjpeg"
+        return Header(decoder, image.width, image.height, image.mode, lossy, orientation, metadata, aspect)
 
 
 @contextmanager
@@ -125,8 +146,8 @@ def _blamed(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except Image.DecompressionBombError:
-        raise InputError(f"{path} has too many pixels. Scale it down or split it.") from None
+    except Image.DecompressionBombError as error:
+        raise too_many_pixels(path, error) from None
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied. Check who may read it.") from None
     except (OSError, ValueError):

@@ -16,15 +16,19 @@ import xxhash
 from reelmend import Clip, InputError, Mask, Picture
 from reelmend_stages.media.files import stamp
 from reelmend_stages.media.formats.dpx import Dpx
-from reelmend_stages.media.formats.exr import read_exr_rate
+from reelmend_stages.media.formats.exr import read_exr_attributes
 from reelmend_stages.media.formats.header import Header
-from reelmend_stages.media.origin import Origin, Timeline, origin_of
+from reelmend_stages.media.origin import Origin, Timecode, Timeline, origin_of
 from reelmend_stages.media.planes import planar_name
 from reelmend_stages.media.sequence.numbering import check_no_gaps, common_step
-from reelmend_stages.media.sequence.read_image import read_colour_tags, read_header, read_still
+from reelmend_stages.media.sequence.read_image import read_colour_tags, read_header, read_still, read_timecode
 from reelmend_stages.media.sequence.series import PictureSeries
+from reelmend_stages.media.streams import SourceStream
 
+USUAL_RATE = Fraction(24)
+"""For a source that states none."""
 _REBUILD = "Or set this stage's `missing` to `rebuild`, as in --set film.missing=rebuild."
+_RATES = 0.01, 1000  # frames a second
 _ENDS = 2  # known frames on each side that a gap is rebuilt from
 
 
@@ -110,23 +114,50 @@ def stated_rate(series: PictureSeries) -> float | None:
     """The frames a second that the first picture's header gives, if any."""
     _, path = series.nearest(0)
     decoder = read_header(path).decoder
-    return Dpx.open(path).rate if decoder == "dpx" else read_exr_rate(path) if decoder == "exr" else None
+    rate = Dpx.open(path).rate if decoder == "dpx" else read_exr_attributes(path).rate if decoder == "exr" else None
+    return float(rate) if rate and _RATES[0] <= rate <= _RATES[1] else None
 
 
-def probe_pictures(series: PictureSeries, rate: Fraction, sound: Path | None, as_shown: bool) -> PictureSequence:
-    (_, file), frames = series.nearest(0), len(series.numbers)
+def probe_pictures(
+    series: PictureSeries,
+    rate: Fraction | None,
+    stated: Fraction | None,
+    sound: tuple[Path, SourceStream] | None,
+    as_shown: bool,
+) -> PictureSequence:
+    """`rate` is the job's, which overrides the one `stated` in the headers."""
+    (first, file), frames, states_rate = series.nearest(0), len(series.numbers), bool(rate or stated)
     header, picture = read_header(file), read_still(file, as_shown=as_shown)
+    rate = rate or stated or USUAL_RATE
+    timecode, (reel, header_only) = read_timecode(file, stated or rate), _own_fields(file, header)
     origin = Origin(
         read_colour_tags(file, as_shown=as_shown),
         picture.alpha is not None,
         Timeline.steady(frames, rate),
-        video=sound,
+        video=sound[0] if sound else None,
         stream=-1,
         metadata=header.metadata,
         jpeg=file if header.decoder == "mjpeg" else None,
         series=series,
+        streams=sound[1:] if sound else (),
+        timecode=Timecode(timecode, first / rate) if timecode else None,
+        reel=reel,
+        states_rate=states_rate,
+        stretch=(stated or rate) / rate,
+        header_only=header_only,
     )
     return PictureSequence(series, Clip(header.width, header.height, frames, rate, picture.format, origin), as_shown)
+
+
+def _own_fields(path: Path, header: Header) -> tuple[str, tuple[str, ...]]:
+    """The reel's name, and the names of what only this kind of picture can state."""
+    if header.decoder == "dpx":
+        dpx = Dpx.open(path)
+        return dpx.reel, dpx.own_fields
+    if header.decoder == "exr":
+        attributes = read_exr_attributes(path)
+        return attributes.reel, ("chromaticities",) * attributes.has_chromaticities
+    return "", ()
 
 
 def _faults(folder: Path, files: dict[int, str]) -> dict[int, str]:

@@ -15,15 +15,20 @@ from av.video.reformatter import Interpolation
 from PIL import Image, JpegImagePlugin
 
 from reelmend import Clip, Picture
+from reelmend_stages.media.account import Item
+from reelmend_stages.media.colour.conversion import to_full_range
 from reelmend_stages.media.colour.transfer import to_linear
 from reelmend_stages.media.files import write_behind
-from reelmend_stages.media.formats.dpx import DEPTHS, Dpx, blank_dpx
-from reelmend_stages.media.formats.exr import write_exr
+from reelmend_stages.media.formats.dpx import DEPTHS, Colours, Dpx, blank_dpx
+from reelmend_stages.media.formats.exr import Attributes, write_exr
 from reelmend_stages.media.formats.tiff import write_tiff
 from reelmend_stages.media.orientation import EXIF_ORIENTATION, UPRIGHT, Turn
-from reelmend_stages.media.origin import FULL_RANGE, origin_of, timeline_of
+from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, origin_of, timeline_of
 from reelmend_stages.media.planes import pack, planar_name, unpack
 from reelmend_stages.media.sequence.read_image import read_header, read_still
+from reelmend_stages.media.sequence.reader import stated_rate
+from reelmend_stages.media.source_timecode import timecode_at
+from reelmend_stages.media.timecode import to_word
 
 _PIXELS = {  # by colour and alpha: at 8 bits, and at 16
     (False, False): ("gray", "gray16be"),
@@ -34,6 +39,7 @@ _PIXELS = {  # by colour and alpha: at 8 bits, and at 16
 _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 _PNG_HEAD = 33  # bytes: the signature and IHDR, which must come first
 _INCHES_A_METRE = 1 / 0.0254
+_BT709_PRIMARIES = 1  # H.273; an EXR that states none has these
 _JPEG_QUALITY = 95  # beyond this, files grow and look no better
 
 
@@ -55,6 +61,10 @@ class PictureFile:
         """Whether the file reads back as just the samples given."""
         return not self.losses()
 
+    def held(self) -> set[Item]:
+        """Which of a source's properties the file can state, or has no need to."""
+        raise NotImplementedError
+
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         """Write the clip's frame `number`."""
         raise NotImplementedError
@@ -62,6 +72,28 @@ class PictureFile:
     def _samples(self, picture: Picture) -> np.ndarray:
         """Rows, columns and channels, in grey or RGB of 8 or 16 bits, or floats."""
         return np.dstack(self._planes(unpack(self._frame(picture)) if PictureFile.losses(self) else picture))
+
+    def _full_samples(self, picture: Picture) -> np.ndarray:
+        """`_samples` from black to white, for a file that converts them anyway."""
+        return to_full_range(self._samples(picture)) if self._has_video_levels else self._samples(picture)
+
+    @property
+    def _has_video_levels(self) -> bool:
+        """YUV loses them as it becomes RGB."""
+        return origin_of(self.clip).colour_tags.range == VIDEO_RANGE and self.clip.format.family != "yuv"
+
+    def _timecode_word(self, frame: int) -> int | None:
+        timecode = timecode_at(self.clip, frame)
+        return to_word(timecode, self.clip.rate) if timecode else None
+
+    def _held_in_header(self, decoder: str) -> set[Item]:
+        """What DPX and EXR both state."""
+        held = {Item.RATE, Item.REEL, Item.ASPECT, Item.ORIENTATION, Item.VIDEO_LEVELS, Item.LOG}
+        if self._source(0, decoder)[0] and (origin := origin_of(self.clip)).series:  # its header is copied
+            held.add(Item.HEADER_ONLY)
+            if stated_rate(origin.series) is None:
+                held.remove(Item.RATE)
+        return held if self._timecode_word(0) is None else held | {Item.TIMECODE}
 
     def _planes(self, picture: Picture) -> list[np.ndarray]:
         planes = list(picture.planes)
@@ -97,23 +129,16 @@ class PictureFile:
 
 
 class Png(PictureFile):
-    def losses(self) -> list[str]:
-        return super().losses() + ["PNG cannot say that alpha is premultiplied"] * self._is_premultiplied
-
-    @property
-    def keeps_samples(self) -> bool:
-        return not super().losses()
-
-    @property
-    def _is_premultiplied(self) -> bool:
-        return origin_of(self.clip).metadata.premultiplied
+    def held(self) -> set[Item]:
+        held = {Item.ASPECT, Item.ORIENTATION, Item.PROFILE, Item.EXIF, Item.STRAIGHT_ALPHA}
+        return held | {Item.COLOURS}  # or else the profile says them
 
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         origin, frame, encoder = origin_of(self.clip), self._frame(picture), av.CodecContext.create("png", "w")
         assert isinstance(encoder, av.VideoCodecContext)
         encoder.height, encoder.width = picture.shape
         encoder.pix_fmt, encoder.thread_count = frame.format.name, 1
-        if origin.metadata.dpi:
+        if origin.metadata.dpi and origin.colour_tags.aspect in (0, 1):
             encoder.options = {"dpm": str(round(origin.metadata.dpi * _INCHES_A_METRE))}
         elif origin.colour_tags.aspect:
             encoder.sample_aspect_ratio = origin.colour_tags.aspect
@@ -131,25 +156,41 @@ class Png(PictureFile):
 class Tiff(PictureFile):
     holds_floats = True
 
+    def held(self) -> set[Item]:
+        held = {Item.ASPECT, Item.ORIENTATION, Item.PROFILE}
+        return held | {Item.STRAIGHT_ALPHA, Item.PREMULTIPLIED_ALPHA, Item.EXTRA_CHANNEL}
+
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
-        like, _ = self._source(number, "tiff")
-        write_tiff(path, self._samples(picture), Turn.of(self.clip).exif_code, origin_of(self.clip).metadata, like)
+        origin, (like, _) = origin_of(self.clip), self._source(number, "tiff")
+        turn = Turn.of(self.clip).exif_code
+        write_tiff(path, self._samples(picture), turn, origin.metadata, like, origin.colour_tags.aspect)
 
 
 class Exr(PictureFile):
     holds_floats = True
 
     def losses(self) -> list[str]:
-        if self.clip.format.is_float:
-            return []
+        turned = ["the pictures are turned upright, as EXR cannot state an orientation"]
         curve = "Cineon log" if self.clip.format.log else "sRGB"
-        return [f"integers are taken as {curve} and converted to linear floats"]
+        linear = [f"integers are taken as {curve} and converted to linear floats"]
+        return linear * (not self.clip.format.is_float) + turned * (Turn.of(self.clip) != UPRIGHT)
+
+    def held(self) -> set[Item]:
+        is_default = origin_of(self.clip).colour_tags.primaries == _BT709_PRIMARIES
+        return self._held_in_header("exr") | {Item.PREMULTIPLIED_ALPHA} | ({Item.COLOURS} if is_default else set())
 
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
-        samples = self._samples(picture)
+        origin, turn, (like, distance) = origin_of(self.clip), Turn.of(self.clip), self._source(number, "exr")
+        samples, aspect = self._full_samples(picture), origin.colour_tags.aspect
         if not picture.format.is_float:
             samples = to_linear(samples, log=picture.format.log)
-        write_exr(path, samples, self.clip.rate, self._source(number, "exr")[0])
+        stated = Attributes(
+            self.clip.rate if origin.is_retimed else None,
+            self._timecode_word(number) if origin.is_retimed or distance or not like else None,
+            origin.reel,
+            1 / aspect if aspect and turn.transposed else aspect,
+        )
+        write_exr(path, np.ascontiguousarray(turn.shown(samples)), self.clip.rate, like, stated)
 
 
 class DpxFile(PictureFile):
@@ -164,16 +205,35 @@ class DpxFile(PictureFile):
         if like and dpx and (dpx["height"], dpx["width"], dpx.channels, dpx.format) == (*shape, pixel_format):
             data = _editable(like)
         else:
-            aspect, turn, distance = origin_of(self.clip).colour_tags.aspect, Turn.of(self.clip).exif_code, number
-            dpx, data = blank_dpx(shape, pixel_format, rate=self.clip.rate, aspect=aspect, orientation=turn)
+            origin, like, distance = origin_of(self.clip), None, number
+            dpx, data = blank_dpx(
+                shape,
+                pixel_format,
+                rate=self.clip.rate,
+                aspect=origin.colour_tags.aspect,
+                orientation=Turn.of(self.clip).exif_code,
+                colours=self._colours,
+                reel=origin.reel,
+            )
         if distance:
-            dpx.move(data, distance, self.clip.rate, path.name)
+            dpx.move(data, distance, path.name)
+        if distance or not like or origin_of(self.clip).is_retimed:
+            dpx.set_time(data, self.clip.rate, timecode_at(self.clip, number))
         dpx.fill_planes(data, planes)
         write_behind(path, data)
 
     @property
     def keeps_samples(self) -> bool:
         return not self.losses() and not (self.clip.format.family == "grey" and origin_of(self.clip).alpha)
+
+    def held(self) -> set[Item]:
+        states_colours = self._colours.standard or self._source(0, "dpx")[0]
+        return self._held_in_header("dpx") | {Item.STRAIGHT_ALPHA} | ({Item.COLOURS} if states_colours else set())
+
+    @property
+    def _colours(self) -> Colours:
+        tags = origin_of(self.clip).colour_tags
+        return Colours(self._has_video_levels, tags.primaries, tags.transfer)
 
     @property
     def _depth(self) -> int:
@@ -192,12 +252,17 @@ class Jpeg(PictureFile):
         lossy = "JPEG is lossy, so samples outside the mask can change"
         return [lossy] + [f"{depth} bits become 8"] * (depth > 8) + ["alpha is left out"] * alpha
 
+    def held(self) -> set[Item]:
+        held = {Item.ORIENTATION, Item.VIDEO_LEVELS, Item.PROFILE, Item.EXIF}
+        return held | {Item.STRAIGHT_ALPHA, Item.PREMULTIPLIED_ALPHA, Item.EXTRA_CHANNEL}  # told of as a loss
+
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         origin = origin_of(self.clip)
         if origin.jpeg and _is_unchanged(picture, origin.jpeg):
             shutil.copyfile(origin.jpeg, path)
             return
         samples = np.dstack(unpack(self._frame(picture)).planes)
+        samples = to_full_range(samples) if self._has_video_levels else samples
         if samples.dtype != np.uint8:
             samples = np.rint(samples / np.float32(257)).astype(np.uint8)
         image = Image.fromarray(samples[..., 0] if samples.shape[2] == 1 else samples)

@@ -7,24 +7,32 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from reelmend import Clip, InputError, ReelmendError, Segment
 from reelmend_stages.media.origin import origin_of, timeline_of
 from reelmend_stages.media.sequence.series import SCAN_SUFFIXES, Pattern
 from reelmend_stages.media.sequence.write_image import PICTURE_FILES, PictureFile
-from reelmend_stages.media.sound.tracks import Track
-from reelmend_stages.media.sound.wav import write_wav
+from reelmend_stages.media.sound.carrier import Track
+from reelmend_stages.media.sound.wav import write_side_file
 
 _SUFFIXES = {"dpx": ".dpx", "tiff": ".tif", "exr": ".exr", "png": ".png"}
 _DIGITS = 6  # for frames that had no names; eleven hours of film
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PictureFolder:
     file: PictureFile
     suffix: str
     pattern: Pattern | None
     """None keeps the source's names."""
-    sounds: dict[str, Track]
+    side_files: dict[str, Track]
+    first_pictures: np.ndarray
+    """The first of each frame's pictures, and then their count. A frame that is held has several."""
+
+    def pictures(self, frames: range) -> range:
+        """The frames of `file.clip` that show these frames of the film."""
+        return range(int(self.first_pictures[frames.start]), int(self.first_pictures[frames.stop]))
 
     def name(self, frame: int) -> str:
         pattern, (stem, number) = self.pattern, self._source_name(frame)
@@ -33,15 +41,15 @@ class PictureFolder:
         return pattern.before + stem + pattern.after if pattern.digits is None else pattern.name(number)
 
     def join(self, segments: Sequence[Segment], destination: Path) -> None:
-        frames = range(segments[0].frames.start, segments[-1].frames.stop)
+        frames = self.pictures(range(segments[0].frames.start, segments[-1].frames.stop))
         destination.mkdir()
         for segment in segments:
-            for name in map(self.name, segment.frames):
+            for name in map(self.name, self.pictures(segment.frames)):
                 _link(segment.folder / name, destination / name)
         if (found := sum(1 for _ in destination.iterdir())) != len(frames):
             raise ReelmendError(f"{destination} came out with {found} pictures instead of {len(frames)}. Run again.")
-        for name, track in self.sounds.items():
-            write_wav(self.file.clip, track, frames, destination / name)
+        for name, track in self.side_files.items():
+            write_side_file(self.file.clip, track, frames, destination / name)
 
     def _source_name(self, frame: int) -> tuple[str, int]:
         """The stem and the number that the frame had, or would have had."""

@@ -1,132 +1,153 @@
-"""Find out before the run how an output can hold its source's other streams."""
+"""Find out before the run how an output can hold its source's other streams, by trying."""
 
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Callable
+from contextlib import ExitStack
 from fractions import Fraction
-from itertools import islice, pairwise
-from pathlib import Path
+from itertools import islice
 from typing import Any
 
 import av
 
-from reelmend import InputError
-from reelmend_stages.media.files import fraction, open_video
-from reelmend_stages.media.origin import origin_of
-from reelmend_stages.media.sound.tracks import Span, Track, add_tracks, is_spare
-from reelmend_stages.media.video.index import packets_of
+from reelmend import Clip, InputError
+from reelmend_stages.media.account import Account, Fate
+from reelmend_stages.media.files import demux, fraction
+from reelmend_stages.media.origin import Origin, frame_at, origin_of
+from reelmend_stages.media.sound.carrier import Span, Track, is_plain_pcm, is_spare
+from reelmend_stages.media.sound.tracks import INTERLEAVING, add_tracks
+from reelmend_stages.media.streams import SourceStream
 from reelmend_stages.media.video.profiles import Profile
 
 _TRIAL_PACKETS = 4
-_JITTER = 0.003
-"""Seconds by which rounding to milliseconds may part two packets."""
+_SAMPLE_BYTES = 1 << 20
+_CHECKS_ON_PICTURES = re.compile(r"rawcooked|md5|\.sha\d*$|checksum|qctools", re.IGNORECASE)
 
 
-def plan_tracks(profile: Profile, name: str, notice: Callable[[str], None]) -> list[Track]:
-    """Find how the output can hold each of the source's other streams, by trying in memory."""
-    origin, tracks = origin_of(profile.clip), []
-    if origin.video is None:
-        return []
-    if data := origin.colour_tags.per_frame_data:
-        notice(f"{name}: the source's frames hold {' and '.join(data)}, which cannot be carried.")
-    with open_video(origin.video, probe=False) as source:
-        others = [stream.index for stream in source.streams if stream.index != origin.stream]
-        if not others:
-            return []
-    with open_video(origin.video) as source:
-        for stream in (source.streams[index] for index in others):
-            codec = stream.codec_context.codec.canonical_name if stream.codec_context else stream.type
-            copyable = profile.copies_sound(codec) if stream.type == "audio" else stream.type != "video"
-            if copyable and profile.container == "mov" and codec.startswith("pcm_"):
-                copyable = source.format.name != "matroska,webm" or not _has_gaps(origin.video, stream.index)
-            if stream.type == "data" and _is_carried_as_tags(stream):
-                continue
-            if copyable and (sample := _trial(profile, Track(stream.index))):
-                tracks.append(Track(stream.index, priming=_unmarked_priming(profile, stream.index, sample)))
-            elif track := _conversion(profile, stream, name):
-                tracks.append(track)
-                kind = "sound" if stream.type == "audio" else stream.type
-                notice(f"{name}: {kind} stream {stream.index} is converted from {codec} to {track.convert_to}.")
-                if not codec.startswith("pcm_") and (faults := _undecodable(origin.video, stream.index)):
-                    notice(
-                        f"{name}: {kind} stream {stream.index} of {origin.video} cannot be decoded in {len(faults)} of "
-                        f"its packets, first at {faults[0]:.2f} s. They are left blank, and the rest stays in step."
-                    )
-            else:
-                notice(f"{name}: {stream.type} stream {stream.index} ({codec}) is left out, as it cannot be carried.")
+class _Sample(io.BytesIO):
+    """A file that keeps only its start."""
+
+    def write(self, data: Any) -> int:
+        if self.tell() < _SAMPLE_BYTES:
+            return super().write(data)
+        self.seek(len(data), io.SEEK_CUR)
+        return len(data)
+
+
+def plan_tracks(profile: Profile, account: Account) -> list[Track]:
+    tracks = []
+    for stream in origin_of(profile.clip).streams:
+        track = None if stream.unusable else _copy(profile, stream) or _conversion(profile, stream, account.name)
+        enter_track(account, profile.clip, stream, track)
+        tracks += [track] if track else []
     return tracks
 
 
-def _is_carried_as_tags(stream: Any) -> bool:
-    """QuickTime keeps its timecode and its chapters' titles in tracks."""
-    chapters = stream.name == "bin_data" and "mov" in stream.container.format.name and stream.container.chapters()
-    return "timecode" in stream.metadata or bool(chapters)
+def enter_track(account: Account, clip: Clip, stream: SourceStream, track: Track | None) -> None:
+    """Put in an output's account what becomes of a stream."""
+    if track is None:
+        undecodable = stream.sound and not stream.sound.formats
+        why = stream.unusable or ("it cannot be decoded" if undecodable else "it cannot be carried")
+        account.enter(str(stream), Fate.LOST, f"{stream} ({stream.name or stream.codec}) is left out, as {why}.")
+    elif stream.kind == "attachment" and _CHECKS_ON_PICTURES.search(stream.name):
+        account.enter(
+            str(stream),
+            Fate.OUTDATED,
+            f"the attachment '{stream.name}' is copied, but it describes the source's pictures, and no longer these. "
+            "It cannot rebuild or check them. Leave it out with `tracks` in `decode`.",
+        )
+    elif not track.convert_to or not (words := _conversion_words(clip, track)):
+        account.enter(str(stream), Fate.KEPT)
+    else:
+        account.enter(str(stream), Fate.CONVERTED, words)
 
 
-def _has_gaps(video: Path, stream: int) -> bool:
-    """QuickTime plays PCM straight through, so a track with dropouts must be converted to fill them."""
-    with open_video(video) as source:
-        steps = pairwise(packets_of(source, stream))
-        return any(((b.pts or 0) - (a.pts or 0) - (a.duration or 0)) * float(a.time_base) > _JITTER for a, b in steps)
+def rehearse(origin: Origin, track: Track, container: str, begin: Callable[[Any], object]) -> io.BytesIO | None:
+    """The start of an output with this track, or None if there can be no such output.
 
-
-def _undecodable(video: Path, stream: int) -> list[float]:
-    """The second of each packet that its decoder refuses."""
-    faults = []
-    with open_video(video) as source:
-        for packet in packets_of(source, stream):
-            try:
-                packet.decode()
-            except av.FFmpegError:
-                faults.append((packet.pts or 0) * float(packet.time_base))
-    return faults
-
-
-def _conversion(profile: Profile, stream: Any, name: str) -> Track | None:
-    if stream.type == "subtitle" and stream.codec_context and stream.codec_context.codec.text_sub:
-        track = Track(stream.index, profile.subtitle_codec)
-        return track if _trial(profile, track) else None
-    if stream.type != "audio":
+    Sound that the survey found regular is the same throughout, so its first packets stand for all.
+    """
+    sample, sound = _Sample(), track.stream.sound
+    try:
+        with ExitStack() as stack:
+            output = stack.enter_context(av.open(sample, "w", container, container_options=INTERLEAVING))
+            begin(output)
+            packets = add_tracks(origin, output, [track], Span(), stack)
+            output.start_encoding()
+            if sound:  # the first subtitle may be an hour in
+                for _, packet in islice(packets, _TRIAL_PACKETS if sound.is_regular else None):
+                    output.mux(packet)
+    except (av.FFmpegError, ValueError):
         return None
-    if stream.codec_context and stream.codec_context.format:
-        track = Track(stream.index, profile.sound_codec(stream.codec_context.format.name))
-        if _trial(profile, track):
-            return track
-    raise InputError(
-        f"Sound stream {stream.index} of {origin_of(profile.clip).video} can be neither copied nor converted for "
-        f"{name}. Write another kind of output, or remove that stream from the input."
+    return sample
+
+
+def unconvertible(origin: Origin, stream: SourceStream, name: str) -> InputError:
+    assert stream.sound is not None
+    others = [other.index for other in origin.streams if other is not stream]
+    remedy = "film.sound=none" if origin.series else f"film.tracks='{others}'"
+    return InputError(
+        f"Sound stream {stream.index} of {origin.video} ({stream.codec}, {stream.sound.widest}) can be neither copied "
+        f"nor converted for {name}. Write another kind of output, or leave it out, as in --set {remedy}."
     )
 
 
-def _unmarked_priming(profile: Profile, stream: int, sample: io.BytesIO) -> Fraction:
-    video = origin_of(profile.clip).video
-    assert video is not None
-    with open_video(video) as source:
-        if profile.container != "matroska" or source.streams[stream].type != "audio":
-            return Fraction(0)
-        packets = packets_of(source, stream)
-        first = next((packet for packet in packets if not is_spare(packet)), None)
-        if first is None or (first.pts or 0) >= 0 or not (first.is_discard or first.has_sidedata("skip_samples")):
+def _conversion_words(clip: Clip, track: Track) -> str:
+    """Empty if the output gets the very same samples in the same codec."""
+    stream, sound = track.stream, track.stream.sound
+    words = [f"is converted from {stream.codec} to {track.convert_to}."] * (stream.codec != track.convert_to)
+    if sound and len(sound.formats) > 1:
+        words.append(f"becomes {sound.widest} throughout.")
+    if sound and sound.cuts:
+        words.append(f"is cut as its edit list says, first at frame {frame_at(clip, sound.cuts[0])}.")
+    if sound and sound.gaps:
+        words.append("has its gaps filled with silence.")
+    if sound and sound.overlaps:
+        words.append("has its overlaps dropped.")
+    if sound and sound.faults:
+        words.append(
+            f"cannot be decoded in {len(sound.faults)} of its packets, first at {sound.faults[0]:.2f} s. They are left "
+            "blank, and the rest stays in step."
+        )
+    return f"{stream} {' It '.join(words)}" if words else ""
+
+
+def _copy(profile: Profile, stream: SourceStream) -> Track | None:
+    if sound := stream.sound:
+        if sound.is_spliced or (sound.gaps and not profile.holds_gaps) or not profile.copies_sound(stream.codec):
+            return None
+    elif stream.kind == "video":
+        return None
+    sample = rehearse(origin_of(profile.clip), Track(stream), profile.container, profile.add_stream)
+    return None if sample is None else Track(stream, priming=_unmarked_priming(profile, stream, sample))
+
+
+def _conversion(profile: Profile, stream: SourceStream, name: str) -> Track | None:
+    origin, sound = origin_of(profile.clip), stream.sound
+    if sound and sound.formats:
+        track = Track(stream, profile.sound_codec(stream.codec, sound.widest.samples))
+    elif stream.is_text:
+        track = Track(stream, profile.subtitle_codec)
+    else:
+        return None
+    if rehearse(origin, track, profile.container, profile.add_stream):
+        return track
+    if sound:
+        raise unconvertible(origin, stream, name)
+    return None
+
+
+def _unmarked_priming(profile: Profile, stream: SourceStream, sample: io.BytesIO) -> Fraction:
+    has_priming = stream.sound and stream.sound.has_hidden_start and not is_plain_pcm(stream.codec)
+    if profile.container != "matroska" or not has_priming:
+        return Fraction(0)
+    with origin_of(profile.clip).open() as source:
+        first = next((packet for packet in demux(source, [stream.index]) if not is_spare(packet)), None)
+        if first is None or (first.pts or 0) >= 0:
             return Fraction(0)
         priming = -(first.pts or 0) * fraction(first.time_base)
     sample.seek(0)
     with av.open(sample, "r") as copy:
         return Fraction(0) if next(copy.demux(audio=0)).has_sidedata("skip_samples") else priming
-
-
-def _trial(profile: Profile, track: Track) -> io.BytesIO | None:
-    """The start of an output with this track, or None if there can be no such output."""
-    video, sample = origin_of(profile.clip).video, io.BytesIO()
-    assert video is not None
-    try:
-        with open_video(video) as source, av.open(sample, "w", format=profile.container) as output:
-            profile.add_stream(output)
-            packets = add_tracks(source, output, [track], Span())
-            output.start_encoding()
-            if source.streams[track.stream].type == "audio":  # the first subtitle may be an hour in
-                for _, packet in islice(packets, _TRIAL_PACKETS):
-                    output.mux(packet)
-    except (av.FFmpegError, ValueError):
-        return None
-    return sample

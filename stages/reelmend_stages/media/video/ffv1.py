@@ -11,6 +11,7 @@ import av
 import numpy as np
 
 from reelmend import Picture
+from reelmend_stages.media.account import Item
 from reelmend_stages.media.formats.matroska import make_room, write_display
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.planes import pack, planar_name, unpack
@@ -25,8 +26,9 @@ _SLICE_COUNTS = [0, *(down * across for down in range(1, 12) for across in range
 
 class Ffv1(Profile):
     container, codec, subtitle_codec = "matroska", "ffv1", "subrip"
+    holds_gaps = True
     muxer_options = {
-        "write_crc32": "0",  # the slices have their own CRCs, and a second pass would slow the join
+        "write_crc32": "1",  # the slices have their own CRCs, but sound and headers have no other
         "avoid_negative_ts": "disabled",  # or sound that starts before zero would delay every frame
     }
 
@@ -86,14 +88,24 @@ class Ffv1(Profile):
     def losses(self) -> list[str]:
         return []
 
+    def held(self) -> set[Item]:
+        return super().held() | {Item.REEL, Item.HDR}
+
+    @property
+    def _states_display(self) -> bool:
+        return bool(self.colour_tags.aspect or self.aperture or any(self.colour_tags.hdr))
+
     def before_join(self, stream: av.VideoStream) -> None:
-        if self.colour_tags.aspect or any(self.colour_tags.hdr):
+        if self._states_display:
             make_room(stream)
 
     def after_join(self, path: Path, languages: Sequence[str | None]) -> None:
-        if self.colour_tags.aspect or any(self.colour_tags.hdr):
-            write_display(path, 0, self.colour_tags.aspect * self.clip.width / self.clip.height, self.colour_tags.hdr)
+        if self._states_display:
+            rows, columns = self.aperture.size if self.aperture else self.shape
+            write_display(path, 0, self.colour_tags.aspect * columns / rows, self.aperture, self.colour_tags.hdr)
 
-    def sound_codec(self, sample_format: str) -> str:
+    def sound_codec(self, codec: str, sample_format: str) -> str:
+        if "s24" in codec:
+            return "pcm_s24le"
         exact = {"u8": "pcm_u8", "s16": "pcm_s16le", "s32": "pcm_s32le", "flt": "pcm_f32le"}
-        return exact.get(sample_format.removesuffix("p"), "pcm_f64le")
+        return exact.get(sample_format, "pcm_f64le")

@@ -2,18 +2,36 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
+import numpy as np
+
 from reelmend import Picture, PixelFormat
 from reelmend_stages.media.colour.conversion import to_yuv, yuv_tags
-from reelmend_stages.media.origin import FULL_RANGE, ColourTags, origin_of
+from reelmend_stages.media.origin import FULL_RANGE, ColourTags, origin_of, timeline_of
 from reelmend_stages.media.planes import planar_name
-from reelmend_stages.media.video.profiles import Profile
+from reelmend_stages.media.video.profiles import QuickTimeProfile
 
 _FORMAT = PixelFormat("yuv", 8, (2, 2))  # the one format that every player shows
 
 
-class H264(Profile):
-    container, codec, reorder_depth = "mp4", "libx264", 2
+class H264(QuickTimeProfile):
+    container, codec = "mp4", "libx264"
     muxer_options = {"movflags": "+faststart"}
+    held_tags = frozenset(
+        {"title", "artist", "album_artist", "composer", "album", "date", "comment", "genre", "copyright", "grouping"}
+        | {"lyrics", "description", "synopsis", "show", "episode_id", "network", "keywords", "creation_time"}
+    )
+
+    @cached_property
+    def _is_steady(self) -> bool:
+        timeline = timeline_of(self.clip)
+        return bool(np.ptp(np.diff(timeline.ticks)) * float(timeline.time_base * self.clip.rate) < 0.5)
+
+    @property
+    def reorder_depth(self) -> int:
+        """MP4 gives frames their lengths in the order of decoding, so a film that holds some has no B-frames."""
+        return 2 if self._is_steady else 0
 
     @property
     def pixels(self) -> str:
@@ -22,7 +40,8 @@ class H264(Profile):
     @property
     def options(self) -> dict[str, str]:
         fields = f":{self.colour_tags.first_field}=1" if self.colour_tags.interlaced else ""
-        return {"crf": str(self.crf), "preset": "fast", "x264-params": f"stitchable=1{fields}"}
+        order = "" if self.reorder_depth else ":bframes=0"
+        return {"crf": str(self.crf), "preset": "fast", "x264-params": f"stitchable=1{fields}{order}"}
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -47,5 +66,5 @@ class H264(Profile):
     def copies_sound(self, codec: str) -> bool:
         return codec in ("aac", "mp3", "ac3", "eac3", "alac", "flac", "opus")  # MP4 holds more than players play
 
-    def sound_codec(self, sample_format: str) -> str:
+    def sound_codec(self, codec: str, sample_format: str) -> str:
         return "aac"

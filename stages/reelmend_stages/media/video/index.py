@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
 import av
 import numpy as np
 from av.container import InputContainer
-from av.stream import Discard
 
+from reelmend_stages.media.files import demux
 from reelmend_stages.media.origin import Timeline
 
 NO_TIME = np.iinfo(np.int64).min
@@ -21,17 +21,14 @@ _COLUMNS = ("pts", "dts", "duration", "size", "key", "hidden", "corrupt")
 
 def packets_of(container: InputContainer, stream: int) -> Iterator[av.Packet]:
     """One stream's packets, without reading the other streams' data."""
-    for other in container.streams:
-        if other.index != stream:
-            other.discard = Discard.all
-    return (packet for packet in container.demux(container.streams[stream]) if packet.size)
+    return demux(container, [stream])
 
 
-def list_packets(container: InputContainer, stream: int) -> np.ndarray:
+def list_packets(packets: Iterable[av.Packet]) -> np.ndarray:
     """A record for each packet, in the file's order. A packet that cannot be read ends the list, as a corrupt one."""
     values = array("q")
     try:
-        for packet in packets_of(container, stream):
+        for packet in packets:
             times = (NO_TIME if time is None else time for time in (packet.pts, packet.dts))
             flags = packet.is_keyframe, packet.is_discard, packet.is_corrupt
             values.extend((*times, packet.duration or 0, packet.size, *flags))
@@ -55,14 +52,15 @@ def build_timeline(packets: np.ndarray, order: np.ndarray, time_base: Fraction, 
     """The frames' own timestamps, with any that the file leaves out filled in from their neighbours."""
     ticks, step = packets["pts"][order], float(1 / rate / time_base)
     known = np.flatnonzero(ticks != NO_TIME)
+    durations = packets["duration"][order]  # these count the fields that pulldown repeats
     if not len(known) or (np.diff(ticks[known]) < 0).any():
         ticks = np.sort(packets["dts"][order])  # AVI keeps only the times of decoding
         if ticks[0] == NO_TIME:
             return Timeline.steady(len(order), rate)
     elif len(known) < len(ticks):
-        steady = np.arange(len(ticks)) * step
+        steady = np.cumsum(durations) - durations if durations.all() else np.arange(len(ticks)) * step
         ticks = np.rint(steady + np.interp(np.arange(len(ticks)), known, ticks[known] - steady[known])).astype(np.int64)
-    last = int(packets["duration"][order[-1]]) or max(1, round(step))
+    last = max(int(durations[-1]), 0) or max(1, round(step))
     return Timeline(np.append(ticks, ticks[-1] + last), time_base)
 
 

@@ -12,25 +12,24 @@ from pathlib import Path
 
 import av
 import numpy as np
+from av.container import OutputContainer
 
-from reelmend import Clip, ReelmendError, Segment
+from reelmend import ReelmendError, Segment
 from reelmend_stages.media.files import fraction, open_video
-from reelmend_stages.media.formats.dpx import Dpx
 from reelmend_stages.media.formats.matroska import write_priming
 from reelmend_stages.media.origin import Timeline, origin_of, timeline_of
-from reelmend_stages.media.sequence.read_image import read_header
-from reelmend_stages.media.sequence.series import PictureSeries
-from reelmend_stages.media.sound.tracks import Span, Track, add_tracks
-from reelmend_stages.media.video.index import packets_of
+from reelmend_stages.media.sound.carrier import Span, Track
+from reelmend_stages.media.sound.tracks import INTERLEAVING, add_tracks
+from reelmend_stages.media.source_timecode import timecode_at
 from reelmend_stages.media.video.profiles import Profile
 from reelmend_stages.media.video.segments import read_segment
-from reelmend_stages.media.video.tags import copy_film_tags, copy_stream_tags, move_timecode
-
-# Microseconds of pictures that the muxer may hold while it waits for sound. Its default is gigabytes at 4K.
-_MUXER_OPTIONS = {"max_interleave_delta": "500000"}
+from reelmend_stages.media.video.tags import copy_chapters, copy_stream_tags, file_tags
+from reelmend_stages.media.video.verify import verify_film
 
 
-def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[Segment], path: Path) -> None:
+def join_segments(
+    profile: Profile, tracks: Sequence[Track], segments: Sequence[Segment], path: Path, name: str = "The output"
+) -> None:
     frames = range(segments[0].frames.start, segments[-1].frames.stop)
     if sum(len(segment.frames) for segment in segments) != len(frames):
         raise ReelmendError(f"The finished chunks do not add up to frames {frames.start}:{frames.stop}.")
@@ -41,41 +40,45 @@ def join_segments(profile: Profile, tracks: Sequence[Track], segments: Sequence[
         timeline.seconds(frames.start) if frames.start else origin.zero,
         timeline.seconds(frames.stop) if frames.stop < profile.clip.frames else origin.end,
     )
-    if frames.start or span.shift > 0:
+    if span.start is None and timeline.seconds(0) < 0:  # QuickTime would hide such frames
+        span = span._replace(start=timeline.seconds(0))
+    if span.start is not None and span.start >= 0:
         tracks = [track._replace(priming=Fraction(0)) for track in tracks]
-    options = {**_MUXER_OPTIONS, **profile.muxer_options}
+    options = {**INTERLEAVING, **profile.muxer_options}
     with ExitStack() as stack:
         output = stack.enter_context(av.open(f"file:{path}", "w", format=profile.container, container_options=options))
         video = profile.add_stream(output)
         video.time_base = timeline.time_base
-        others: Iterator[tuple[float, av.Packet]] = iter([])
-        if origin.video:
-            source = stack.enter_context(open_video(origin.video, probe=bool(tracks)))
-            copy_stream_tags(source.streams[origin.stream], video)
-            copy_film_tags(source, output, span.shift, span.stop)
-            others = add_tracks(source, output, tracks, span)
-            if span.shift:
-                move_timecode(source.streams[origin.stream], output, span.shift, profile.clip.rate)
-        if origin.series and (timecode := scan_timecode(origin.series, profile.clip, frames.start)):
-            output.metadata["timecode"] = timecode
+        _add_tags(profile, output, frames, span)
+        others = add_tracks(origin, output, tracks, span, stack)
         profile.before_join(video)
         languages = [stream.language for stream in output.streams]
         output.start_encoding()
-        ticks = _output_ticks(timeline, frames, span.shift, fraction(video.time_base))
+        tick = fraction(video.time_base)
+        ticks = _output_ticks(timeline, frames, span.shift, tick)
         for _, packet in heapq.merge(_video_packets(profile, segments, video, ticks), others, key=itemgetter(0)):
             output.mux(packet)
     profile.after_join(path, languages)
-    for place, track in enumerate(tracks, 1):
+    timed = [track for track in tracks if track.stream.kind != "attachment"]
+    for place, track in enumerate(timed, 1):
         if track.priming:
             write_priming(path, place, track.priming)
-    _verify(path, len(frames))
+    times = [float(int(ticks[end]) * tick) for end in (0, -2, -1)]
+    verify_film(path, name, len(frames), times, tracks, span)
 
 
-def scan_timecode(series: PictureSeries, clip: Clip, frame: int) -> str | None:
-    """The timecode that a DPX scan gives one of the clip's frames."""
-    wanted = int(timeline_of(clip).ticks[frame])
-    nearest, path = series.nearest(wanted)
-    return Dpx.open(path).timecode(wanted - nearest, clip.rate) if read_header(path).decoder == "dpx" else None
+def _add_tags(profile: Profile, output: OutputContainer, frames: range, span: Span) -> None:
+    origin, video = origin_of(profile.clip), output.streams[0]
+    if origin.video:
+        with open_video(origin.video, probe=False) as source:
+            if not origin.series:
+                copy_stream_tags(source.streams[origin.stream], video)
+                copy_chapters(source, output, span.shift, span.stop, origin.stretch)
+            output.metadata.update(file_tags(source, span.shift))
+    if timecode := timecode_at(profile.clip, frames.start):
+        output.metadata["timecode"] = video.metadata["timecode"] = timecode
+    if origin.reel:
+        video.metadata["reel_name"] = origin.reel
 
 
 def _output_ticks(timeline: Timeline, frames: range, shift: Fraction, time_base: Fraction) -> np.ndarray:
@@ -98,10 +101,3 @@ def _video_packets(
         packet.pts, packet.dts = int(ticks[frame - first]), int(decode_ticks[place])
         packet.duration = int(durations[frame - first])
         yield int(decode_ticks[place]) * float(time_base), packet
-
-
-def _verify(path: Path, frames: int) -> None:
-    with open_video(path, probe=False) as film:
-        found = sum(not packet.is_discard for packet in packets_of(film, 0))
-    if found != frames:
-        raise ReelmendError(f"{path} came out with {found} frames instead of {frames}. Check the disk and run again.")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
@@ -15,31 +16,56 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from reelmend import Clip, InputError
-from reelmend_stages.media.files import check_size, fraction, logged, open_video
-from reelmend_stages.media.origin import ColourTags, Origin, Timeline
+from reelmend_stages.media import timing
+from reelmend_stages.media.files import MATROSKA, QUICKTIME, check_size, demux, fraction, logged, open_video
+from reelmend_stages.media.formats import matroska, quicktime, riff
+from reelmend_stages.media.formats.header import Aperture
+from reelmend_stages.media.origin import ColourTags, Origin, Timecode, Timeline, with_usual_aspect
 from reelmend_stages.media.planes import unpack_from
+from reelmend_stages.media.sound.survey import Survey
 from reelmend_stages.media.video import index
+from reelmend_stages.media.video.changes import HeaderWatch
 from reelmend_stages.media.video.decoder import decode_packets
 from reelmend_stages.media.video.reader import VideoFile, damaged
+from reelmend_stages.media.video.tags import stated_reel, stated_timecode, tag_names
 from reelmend_stages.media.video.truncation import is_cut_short, stops_abruptly
 
-_MATROSKA, _QUICKTIME = "matroska,webm", "mov,mp4,m4a,3gp,3g2,mj2"
 _LONGEST_LEAD_IN = 10
 """Seconds. Muxers start the clock a second or two in; anything much later is a broadcast's."""
+_MUXERS_LEAD = 0.125
+"""Seconds. Sound that starts no more than this before the pictures is only how the file was muxed."""
 
 
-def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], None]) -> VideoFile:
+def probe_video(
+    path: Path, fallback_rate: Fraction, notice: Callable[[str], None], *, pictures_only: bool = False
+) -> VideoFile:
     _check_stated_sizes(path)
     with logged() as errors, open_video(path) as container:
         stream, kind = _picture_stream(path, container), container.format.name
-        packets = index.list_packets(container, stream.index)
-        cut_short = kind == _QUICKTIME and len(packets) < len(stream.index_entries)
-        _check_whole(path, packets, cut_short or any(part == _MATROSKA for _, part, _ in errors))
-        number, codec, field_order = stream.index, stream.codec_context.name, stream.codec_context.field_order
+        watch, survey = HeaderWatch(stream), Survey(path, container, stream.index, wanted=not pictures_only)
+        packets = index.list_packets(_watched(container, stream.index, watch, survey))
+        cut_short = kind == QUICKTIME and len(packets) < len(stream.index_entries)
+        _check_whole(path, packets, cut_short or any(part == MATROSKA for _, part, _ in errors))
+        number, track_id, decoder = stream.index, stream.id, stream.codec_context
+        codec, field_order, entries = decoder.name, decoder.field_order, stream.index_entries
+        null_frames = (
+            riff.count_null_frames(path, number, entries[len(entries) - 1].pos) if kind == "avi" and entries else 0
+        )
+        colours = ColourTags(decoder.color_range, decoder.colorspace, decoder.color_primaries, decoder.color_trc)
         time_base, aspect = fraction(stream.time_base), fraction(stream.sample_aspect_ratio)
         rate = fraction(stream.guessed_rate) or fraction(stream.average_rate) or fallback_rate
-        zero = _broadcast_start(container)
-        untimed = kind == "avi" and stream.codec_context.has_b_frames
+        untimed = kind == "avi" and decoder.has_b_frames
+        timecode = stated_timecode(path, container, stream, rate)
+        origin = Origin(
+            video=path,
+            stream=number,
+            zero=_broadcast_start(container),
+            chapters=len(container.chapters()),
+            tags=tag_names(container),
+            reel=stated_reel(container),
+            states_rate=True,
+        )
+        streams, search_depth = survey.finish()
     if is_cut_short(path, kind, int(packets["size"][-1])):
         raise damaged(path, len(packets) - (kind == "dv"))  # FFmpeg makes up the rest of a partial DV frame
     _check_clock(path, packets, time_base)
@@ -48,7 +74,6 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
         first_packet, first = next(frames, (0, None))
         if first is None:
             raise InputError(f"No frame of {path} can be decoded. Copy it again from its source, or convert it.")
-        tags = ColourTags.of(first, aspect, field_order)
         # Interlaced H.264 may spend a packet on each field.
         if untimed or not index.has_distinct_times(packets) or (codec == "h264" and first.interlaced_frame):
             order = _order_by_decoding(path, first_packet, frames)
@@ -56,18 +81,72 @@ def probe_video(path: Path, fallback_rate: Fraction, notice: Callable[[str], Non
             order = index.order_by_time(packets, first_packet)
     if lost := np.count_nonzero(packets["hidden"][: index.first_key(packets)] == 0):
         notice(f"{path} starts in the middle of a GOP; the {lost} frames before its first keyframe cannot be decoded.")
-    picture = unpack_from(path, first)
+    picture, frame_index = unpack_from(path, first), index.FrameIndex.build(packets, order)
+    tags = ColourTags.of(first, aspect, field_order).completed(colours, is_yuv=picture.format.family == "yuv")
     timeline = index.build_timeline(packets, order, time_base, rate)
-    origin = Origin(tags, picture.alpha is not None, timeline, path, number, zero, pixels=first.format.name)
-    clip = Clip(
-        first.width, first.height, len(order), _usual_rate(timeline, rate), picture.format, origin, tags.interlaced
+    timeline.ticks[-1] += null_frames
+    timeline, rate = _true_timing(path, timeline, rate, notice)
+    changes = watch.changes(path, frame_index.frames, len(order), notice)
+    origin = replace(
+        origin,
+        colour_tags=replace(
+            tags,
+            aspect=changes.aspects[0][1] if changes.aspects else aspect,
+            aperture=_aperture(path, kind, track_id, picture.shape),
+        ),
+        alpha=picture.alpha is not None,
+        timeline=timeline,
+        pixels=first.format.name,
+        streams=streams,
+        search_depth=search_depth,
+        timecode=Timecode(timecode, timeline.seconds(0)) if timecode else None,
+        aspects=tuple((timeline.seconds(frame), aspect) for frame, aspect in changes.aspects),
     )
-    video = VideoFile(path, clip, index.FrameIndex.build(packets, order), needs_probe)
-    if kind not in (_MATROSKA, _QUICKTIME):  # the others may hand over part of a last frame as if it were whole
-        deque(video.read(clip.frames - 1), maxlen=0)
+    origin = replace(origin, lead=_lead(origin, timeline, kind))
+    clip = Clip(first.width, first.height, len(order), rate, picture.format, origin, tags.interlaced)
+    video = VideoFile(path, with_usual_aspect(clip, range(clip.frames)), frame_index, needs_probe, changes.misfits)
+    if kind not in (MATROSKA, QUICKTIME) and not changes.misfits:
+        deque(video.read(clip.frames - 1), maxlen=0)  # these may hand over part of a last frame as if it were whole
     if stops_abruptly(path, kind):
         notice(f"{path} stops in the middle of a packet after frame {clip.frames - 1}. It may have been cut short.")
     return video
+
+
+def _watched(container: InputContainer, stream: int, watch: HeaderWatch, survey: Survey) -> Iterator[av.Packet]:
+    """The pictures' packets. The sound is surveyed on the way, so that the file is read once."""
+    for packet in demux(container, [stream, *survey.wanted]):
+        if packet.stream.index == stream:
+            watch.see(packet)
+            yield packet
+        else:
+            survey.hear(packet)
+
+
+def _true_timing(
+    path: Path, timeline: Timeline, stated: Fraction, notice: Callable[[str], None]
+) -> tuple[Timeline, Fraction]:
+    rate = timing.true_rate(timeline, stated)
+    if timing.pulldown_rate(timeline):
+        if even := timing.is_even(timeline, rate):
+            timeline = timing.even_timeline(timeline.seconds(0), len(timeline.ticks) - 1, rate)
+        outcome = "Its frames are spaced evenly at that rate" if even else "The cadence breaks, so its times are kept"
+        notice(f"{path} is film at {float(rate):.5g} frames a second, with pulldown. {outcome}.")
+    return timeline, rate
+
+
+def _lead(origin: Origin, timeline: Timeline, kind: str) -> Fraction:
+    first = timeline.seconds(0)
+    if kind == "avi":  # its clock starts at zero, so a late frame follows empty ones
+        return max(first, Fraction(0))
+    starts = [stream.sound.start for stream in origin.streams if stream.sound and not stream.unusable]
+    lead = first - Fraction(min(starts, default=first))
+    return lead if lead > _MUXERS_LEAD else Fraction(0)
+
+
+def _aperture(path: Path, kind: str, track_id: int, shape: tuple[int, int]) -> Aperture | None:
+    if kind == QUICKTIME:
+        return quicktime.read_aperture(path, track_id, shape)
+    return matroska.read_aperture(path, shape) if kind == MATROSKA else None
 
 
 def _check_stated_sizes(path: Path) -> None:
@@ -90,14 +169,6 @@ def _picture_stream(path: Path, container: InputContainer) -> av.VideoStream:
     )  # a thumbnail track may come first
     check_size(path, stream.codec_context.width, stream.codec_context.height)
     return stream
-
-
-def _usual_rate(timeline: Timeline, stated: Fraction) -> Fraction:
-    """The stated rate, unless the frames belie it: at a variable rate, FFmpeg may state the clock's 1000 a second."""
-    step = int(np.median(np.diff(timeline.ticks))) * timeline.time_base
-    ntsc = Fraction(round(stated) * 1000, 1001)
-    stated = ntsc if abs(stated - ntsc) < stated / 100_000 else stated  # FFmpeg reads Matroska's 59.94 as 19001/317
-    return stated if step <= 0 or 0.75 < stated * step < 1.33 else (1 / step).limit_denominator(1001)
 
 
 def _broadcast_start(container: InputContainer) -> Fraction | None:

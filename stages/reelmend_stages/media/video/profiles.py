@@ -12,7 +12,10 @@ import av
 from av.container import OutputContainer
 
 from reelmend import Clip, Picture
+from reelmend_stages.media.account import Item
 from reelmend_stages.media.files import filtered
+from reelmend_stages.media.formats import quicktime
+from reelmend_stages.media.formats.header import Aperture
 from reelmend_stages.media.origin import ColourTags, origin_of
 from reelmend_stages.media.planes import pack, planar_name
 
@@ -31,8 +34,15 @@ class Profile:
     codec: ClassVar[str]
     subtitle_codec: ClassVar[str] = "mov_text"
     """What to convert subtitles to when they cannot be copied."""
-    reorder_depth: ClassVar[int] = 0
-    """How many frames early a frame may have to be decoded."""
+    holds_gaps: ClassVar[bool] = False
+    """Whether players leave a gap between two packets of sound, rather than close it up."""
+    held_tags: ClassVar[frozenset[str] | None] = None
+    """The file tags that the container has a place for; None for any."""
+
+    @property
+    def reorder_depth(self) -> int:
+        """How many frames early a frame may have to be decoded."""
+        return 0
 
     @property
     def encoder(self) -> str:
@@ -55,6 +65,18 @@ class Profile:
     def colour_tags(self) -> ColourTags:
         return origin_of(self.clip).colour_tags
 
+    @property
+    def aperture(self) -> Aperture | None:
+        """The source's, unless a stage has changed the picture's size."""
+        aperture = self.colour_tags.aperture
+        return aperture.grown_to(self.shape) if aperture and aperture.shape == self.clip.shape else None
+
+    def held(self) -> set[Item]:
+        """Which of a source's properties the output can state, or has no need to."""
+        held = {Item.RATE, Item.TIMECODE, Item.ASPECT, Item.ORIENTATION, Item.FIELD_ORDER, Item.VIDEO_LEVELS}
+        held |= {Item.COLOURS, Item.STRAIGHT_ALPHA, Item.CHAPTERS}
+        return held | {Item.APERTURE} if self.aperture else held
+
     def losses(self) -> list[str]:
         """How the output's pictures differ from those given."""
         given, losses = planar_name(self.clip.format, alpha=origin_of(self.clip).alpha), []
@@ -62,8 +84,6 @@ class Profile:
             losses.append(f"the pictures are converted from {given} to {self.pixels}")
         if self.shape != self.clip.shape:
             losses.append(f"the edge is repeated to make a size that it takes, {self.shape[1]}x{self.shape[0]}")
-        if any(self.colour_tags.hdr):
-            losses.append("the HDR mastering data is left out")
         return losses
 
     def converted(self, picture: Picture) -> Picture:
@@ -83,8 +103,8 @@ class Profile:
         """Whether sound in this codec is worth trying to copy."""
         return True
 
-    def sound_codec(self, sample_format: str) -> str:
-        """What to convert sound to when it cannot be copied."""
+    def sound_codec(self, codec: str, sample_format: str) -> str:
+        """What to convert sound of this codec to when it cannot be copied."""
         raise NotImplementedError
 
     def add_stream(self, output: OutputContainer) -> av.VideoStream:
@@ -111,3 +131,19 @@ class Profile:
 
     def after_join(self, path: Path, languages: Sequence[str | None]) -> None:
         """Finish the whole film's file, whose streams are in these languages."""
+
+
+class QuickTimeProfile(Profile):
+    """What .mov and .mp4 share."""
+
+    def held(self) -> set[Item]:
+        is_opaque = "a" not in self.pixels  # then a loss has said that alpha is left out
+        return super().held() | ({Item.PREMULTIPLIED_ALPHA, Item.EXTRA_CHANNEL} if is_opaque else set())
+
+    def before_join(self, stream: av.VideoStream) -> None:
+        if self.aperture:
+            quicktime.make_room(stream)
+
+    def after_join(self, path: Path, languages: Sequence[str | None]) -> None:
+        if self.aperture:
+            quicktime.write_aperture(path, self.aperture)

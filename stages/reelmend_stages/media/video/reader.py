@@ -15,6 +15,7 @@ from av.container import InputContainer
 from av.video.frame import PictureType
 
 from reelmend import Clip, InputError, Picture
+from reelmend_stages.media.dvd import first_piece, pieces_of
 from reelmend_stages.media.files import open_video, stamp
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.planes import unpack_from
@@ -25,6 +26,10 @@ _PREDICTED = PictureType.P, PictureType.B
 
 
 def damaged(path: Path, frame: int) -> InputError:
+    if first := first_piece(path):
+        return InputError(
+            f"{path} breaks off at frame {frame}, as it is a piece of a DVD title. Give {first.name} to read them all."
+        )
     return InputError(f"{path} is corrupt or cut short at frame {frame}. Copy it again from its source, or repair it.")
 
 
@@ -35,9 +40,15 @@ class VideoFile:
     index: FrameIndex
     needs_probe: bool
     """Whether the decoder depends on what FFmpeg learns from the first frames when it opens the file."""
+    misfits: tuple[tuple[range, str], ...] = ()
+    """The frames that have another size or pixel format than the first, and what they have."""
 
     def fingerprint(self, frames: range) -> str:
-        return f"{stamp(self.path)}:{self._sizes_digest}"
+        """A job asks before it starts, for the frames that it needs, so this is where misfits are refused."""
+        for misfit, layout in self.misfits:
+            if misfit.start < frames.stop and frames.start < misfit.stop:
+                raise self._changed(misfit.start, layout)
+        return f"{':'.join(map(stamp, pieces_of(self.path)))}:{self._sizes_digest}"
 
     @cached_property
     def _sizes_digest(self) -> str:
@@ -117,11 +128,14 @@ class VideoFile:
     def _picture(self, decoded: av.VideoFrame, number: int) -> Picture:
         picture = unpack_from(self.path, decoded)
         if (picture.shape, picture.format) != (self.clip.shape, self.clip.format):
-            raise InputError(
-                f"{self.path} changes size or pixel format at frame {number}, to {decoded.width}x{decoded.height} "
-                f"{decoded.format.name}. Split it there, and restore each part."
-            )
+            raise self._changed(number, f"{decoded.width}x{decoded.height} {decoded.format.name}")
         return picture
+
+    def _changed(self, frame: int, layout: str) -> InputError:
+        return InputError(
+            f"{self.path} changes size or pixel format at frame {frame}, to {layout}. Split it there, and restore "
+            "each part."
+        )
 
 
 def _backing_off(key: int) -> Iterator[int]:

@@ -43,6 +43,6 @@ def _mxf_footer(file: BinaryIO) -> int:
     start = head.find(_MXF_HEADER)
     if start < 0:
         return 0
-    length = head[start + 16]
+    length = int.from_bytes(head[start + 16 : start + 17])
     fields = start + 17 + (length & 0x7F if length & 0x80 else 0)
     return start + int.from_bytes(head[fields + 24 : fields + 32])

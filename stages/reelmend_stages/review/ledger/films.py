@@ -14,13 +14,11 @@ import numpy as np
 
 from reelmend import Clip, Picture, Setup
 from reelmend_stages.media.encode import Encode
-from reelmend_stages.media.files import open_video
-from reelmend_stages.media.origin import origin_of, timeline_of
+from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.sequence.read_image import read_header
 from reelmend_stages.media.sequence.write_image import PictureFile
-from reelmend_stages.media.timecode import advance
+from reelmend_stages.media.source_timecode import timecode_at
 from reelmend_stages.media.video.ffv1 import Ffv1
-from reelmend_stages.media.video.join import scan_timecode
 from reelmend_stages.review.ledger.checksums import holds, own_pixels
 from reelmend_stages.review.ledger.header import FilmFile
 
@@ -32,6 +30,7 @@ class Output(NamedTuple):
     pixels: str
     is_exact: bool
     """Whether it gives back every sample that it was given."""
+    repeats_frames: bool = False
 
 
 def input_pixels(clip: Clip) -> str:
@@ -40,17 +39,17 @@ def input_pixels(clip: Clip) -> str:
     return _usable(_still_pixels(origin.series.nearest(0)[1]) if origin.series else origin.pixels, clip)
 
 
-def examine_output(params: Any, clip: Clip) -> Output:
+def examine_output(params: Any, clip: Clip, job: Any) -> Output:
     """What an `encode` stage with these parameters makes of a clip."""
     encode = Encode(params)
-    encode.prepare(Setup({"picture": [clip]}, clip, lambda notice: None))  # the job's own gives the notices
+    encode.prepare(Setup({"picture": [clip]}, clip, lambda notice: None, job))  # the job's own gives the notices
     writer, pixels = encode.writer, ""
     if replace(writer.clip.format, log=clip.format.log) == clip.format:
         if isinstance(writer, Ffv1):
             pixels = writer.pixels
         elif isinstance(writer, PictureFile) and writer.keeps_samples:
             pixels = _written_pixels(writer) or own_pixels(clip.format, alpha=origin_of(clip).alpha)
-    return Output(params.path, _usable(pixels, clip), bool(pixels))
+    return Output(params.path, _usable(pixels, clip), bool(pixels) and not encode.repeats_frames, encode.repeats_frames)
 
 
 def film_file(path: Path, pixels: str, ledger: Path, **settings: Any) -> FilmFile:
@@ -60,18 +59,7 @@ def film_file(path: Path, pixels: str, ledger: Path, **settings: Any) -> FilmFil
 
 def start_timecode(clip: Clip) -> str:
     """The source's timecode for the clip's frame 0, or midnight."""
-    origin = origin_of(clip)
-    if origin.series:
-        return scan_timecode(origin.series, clip, 0) or MIDNIGHT
-    if origin.video is None:
-        return MIDNIGHT
-    with open_video(origin.video, probe=False) as film:
-        stream = film.streams[origin.stream] if origin.stream < len(film.streams) else None
-        tags = [stream.metadata if stream else {}, film.metadata, *(other.metadata for other in film.streams)]
-        start = (stream.start_time or 0) * (stream.time_base or 0) if stream else 0
-    stated = next((value for tag in tags for name, value in tag.items() if name.lower() == "timecode"), MIDNIGHT)
-    trimmed = round((timeline_of(clip).seconds(0) - start) * clip.rate) if origin.zero else 0
-    return advance(stated, trimmed, clip.rate) or MIDNIGHT
+    return timecode_at(clip, 0) or MIDNIGHT
 
 
 def _usable(pixels: str, clip: Clip) -> str:

@@ -33,7 +33,7 @@ def header_for(setup: Setup, target: Path) -> Header:
         setup.notice(f"{_change(large)} whole frames, so the ledger will be about as large as the film.")
 
     last = "finished" if "finished" in wires else "picture"
-    output, later = output_of(nodes, wires[last], setup.inputs[last][0])
+    output, later = output_of(setup.job, wires[last], setup.inputs[last][0])
     if wires[last] != wires["picture"]:
         later = (_between(nodes, wires["picture"], wires[last]) or [wires[last]]) + later
     pixels = own_pixels(clip.format, alpha=origin_of(clip).alpha)
@@ -56,6 +56,8 @@ def header_for(setup: Setup, target: Path) -> Header:
 def why_irreversible(output: Output | None, whole_frame_stages: list[str]) -> str:
     if whole_frame_stages:
         return f"{_change(whole_frame_stages)} whole frames, and the ledger records only repairs"
+    if output and output.repeats_frames:
+        return f"{output.path.name} repeats the frames that its source holds, so its pictures are not the ledger's"
     if output and not output.is_exact:
         return f"{output.path.name} is lossy: it does not keep every sample in the input's pixel format"
     return ""
@@ -84,15 +86,16 @@ def _input_of(source: object, clip: Clip, target: Path) -> FilmFile:
     return film_file(source.params.path, input_pixels(clip), target, **settings)
 
 
-def output_of(nodes: Any, feeder: str, clip: Clip) -> tuple[Output | None, list[str]]:
+def output_of(job: Any, feeder: str, clip: Clip) -> tuple[Output | None, list[str]]:
     """The best film that is written from `feeder`, and the stages on the way there."""
+    nodes = job.nodes
     ways = [
         (node.stage.params, way)
         for node in nodes.values()
         if isinstance(node.stage, Encode)
         and (way := _between(nodes, feeder, node.inputs["picture"][0].node)) is not None
     ]
-    if direct := [examine_output(params, clip) for params, way in ways if not way]:
+    if direct := [examine_output(params, clip, job) for params, way in ways if not way]:
         return max(direct, key=lambda output: output.is_exact), []
     if ways:
         params, way = min(ways, key=lambda found: len(found[1]))

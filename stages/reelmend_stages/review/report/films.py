@@ -20,6 +20,7 @@ from reelmend_stages.media.decode import Decode
 from reelmend_stages.media.files import open_video
 from reelmend_stages.media.orientation import Turn
 from reelmend_stages.media.origin import ColourTags, origin_of
+from reelmend_stages.media.timing import on_even_ticks
 from reelmend_stages.media.video.reader import damaged
 from reelmend_stages.review.display import to_screen
 from reelmend_stages.review.ledger import Ledger
@@ -71,6 +72,8 @@ class _Film(NamedTuple):
 class Films:
     restored: _Film
     original: _Film | None
+    places: Sequence[int]
+    """Where in `restored` each of the ledger's frames is."""
 
     @property
     def _first(self) -> _Film:
@@ -105,7 +108,7 @@ class Films:
             ledger.header,
             (origin_of(self._first.clip).colour_tags, origin_of(self.restored.clip).colour_tags),
         )
-        results = self.restored.read([frame - ledger.frames.start for frame in frames])
+        results = self.restored.read([self.places[frame - ledger.frames.start] for frame in frames])
         scans = self.original.read(frames) if self.original else None
         for frame, after in zip(frames, results, strict=True):
             if scans:
@@ -127,15 +130,19 @@ def open_films(ledger: Ledger, restored: Path | None, original: Path | None) -> 
     header, clip = ledger.header, ledger.header.clip
     alone = len(ledger.frames) == 1
     result = _open(ledger, restored or ledger.output_path, "--restored", header.output.path, alone=alone)
-    _check_size(ledger, result, len(ledger.frames), _MOST_PADDING if header.irreversible else 0)
     scan = None
+    places: Sequence[int] = range(len(ledger.frames) + 1)
     if header.irreversible:
         scan = _open(ledger, original or ledger.input_path, "--original", header.input.path, **header.input.settings)
         _check_size(ledger, scan, clip.frames, 0)
+        if origin_of(result.clip).series:  # a folder repeats the frames that its source holds
+            firsts = on_even_ticks(scan.clip)[1][ledger.frames.start : ledger.frames.stop + 1]
+            places = (firsts - firsts[0]).tolist() if result.clip.frames > len(ledger.frames) else places
+    _check_size(ledger, result, places[-1], _MOST_PADDING if header.irreversible else 0)
     checked = scan or result
     if replace(checked.clip.format, log=clip.format.log) != clip.format:
         raise checked.mismatch(ledger, "it has another pixel format")
-    return Films(result, scan)
+    return Films(result, scan, places)
 
 
 def _open(ledger: Ledger, path: Path | None, option: str, recorded: str, **settings: Any) -> _Film:

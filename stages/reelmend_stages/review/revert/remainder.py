@@ -29,7 +29,7 @@ class RecordRemainder(Recording):
         header.rejected.extend(self._choice.rejections)
         if source := old.input_path:
             header.input = film_file(source, header.input.pixels, self.target, **header.input.settings)
-        output, later = output_of(nodes, feeder.name, clip)
+        output, later = output_of(setup.job, feeder.name, clip)
         header.irreversible, header.whole_frame_stages = why_irreversible(output, later), later
         if output:
             header.output = film_file(output.path, output.pixels, self.target)
