@@ -4,7 +4,11 @@ import os
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
+
+from reelmend_stages.kernels.lanes import each, total
 
 KERNEL = """
 from reelmend_stages.kernels.compiled import kernel
@@ -57,3 +61,39 @@ def test_a_temporary_folder_that_others_can_write_to_is_not_used(run_kernel, tmp
     said, _ = run_kernel()
     assert "Set NUMBA_CACHE_DIR" in said
     assert not list(shared.iterdir())
+
+
+HELPER = """
+from reelmend_stages.kernels.compiled import inline
+
+OFFSET = {offset}
+
+@inline
+def value():
+    return {value}
+"""
+USER = """
+from package.helper import OFFSET, value
+from reelmend_stages.kernels.compiled import kernel
+
+@kernel
+def answer():
+    return value() + OFFSET
+"""
+
+
+def test_a_change_to_a_helper_or_a_constant_in_another_file_is_not_hidden_by_the_cache(tmp_path):
+    (tmp_path / "package").mkdir()
+    (tmp_path / "package/user.py").write_text(USER)
+    for value, offset in (1, 10), (2, 10), (2, 20):
+        (tmp_path / "package/helper.py").write_text(HELPER.format(value=value, offset=offset))
+        command = [sys.executable, "-B", "-c", "from package.user import answer; print(answer())"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == value + offset
+
+
+def test_lanes_round_a_product_before_they_add_to_it():
+    def multiply_add(factor, term):
+        return total(each(factor) * each(factor) + each(term))
+
+    factor = np.float32(1 + 2**-12)  # its square loses a last bit, which a fused multiply-add would keep
+    assert numba.njit(multiply_add)(factor, -(factor * factor)) == 0

@@ -1,4 +1,4 @@
-"""How every numba kernel is compiled and cached."""
+"""How every numba kernel is compiled and cached. Nothing here needs a private part of numba."""
 
 import logging
 import os
@@ -6,70 +6,80 @@ import stat
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import xxhash
 from filelock import FileLock
+from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_COMPILING = "Compiling kernels for this machine. It can take a minute, and later runs skip it."
+_COMPILING = (
+    "Compiling kernels for this machine. It can take a minute, and later runs skip it. "
+    "`reelmend compile` does it ahead for every common job."
+)
 _NOWHERE_TO_KEEP = "Compiling kernels, with no folder to keep them in. Set NUMBA_CACHE_DIR so that later runs skip it."
+
+_remarks: dict[Any, str] = {}  # what to say when each kernel is compiled
+_helpers: set[int] = set()  # the ids of the functions that `inline` has marked
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, once for each installation. No fastmath, so results do not depend on vector width."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    compile_signature = compiled.compile
-    if not _enable_caching(compiled):
+    """Compile on first use, once for each installation. No fastmath, so results do not depend on the processor."""
+    # numba names the cached code after the function, and would keep it after an edit to a helper in another file.
+    function.__qualname__ += f"_{_imported_code(function.__module__)}"
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if _enable_caching(compiled):
+        _remarks[compiled] = _COMPILING
+        with suppress(AttributeError):  # without the lock, workers that start together each compile for themselves
+            lock = Path(compiled.stats.cache_path, f"{function.__module__}.lock")
+            compiled.compile = _one_at_a_time(compiled.compile, lock)
+    else:
+        _remarks[compiled] = _NOWHERE_TO_KEEP
+    return cast(Function, compiled)
 
-        def compile_again(signature: Any) -> Any:
-            _say(_NOWHERE_TO_KEEP)
-            return compile_signature(signature)
 
-        compiled.compile = compile_again
-        return cast(Function, compiled)
-    # numba would keep stale code after an edit to a helper in another file.
-    index = compiled._cache._cache_file
-    index._source_stamp = (index._source_stamp, _imported_code(function.__module__))
-    # numba's cache index is not safe against two writers, and a worker that waits gets the other's result.
-    lock = Path(compiled.stats.cache_path) / f"{function.__module__}.lock"
-    load_cached = compiled._cache.load_overload
+def inline(function: Function) -> Function:
+    """A small helper for kernels. It gets no entry for Python, which is slow to compile: there it runs as written."""
+    _helpers.add(id(function))
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
+
+
+def _one_at_a_time(compile_signature: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
+    """numba's cache index is not safe against two writers, and a worker that waits gets the other's result."""
 
     def compile_alone(signature: Any) -> Any:
-        with FileLock(lock, is_singleton=True):
+        with ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # a network disk may have no locks
+                held.enter_context(FileLock(lock, is_singleton=True))
             return compile_signature(signature)
 
-    def load_or_explain(*key: Any) -> Any:
-        if (code := load_cached(*key)) is None:
-            _say(_COMPILING)
-        return code
-
-    compiled.compile, compiled._cache.load_overload = compile_alone, load_or_explain
-    return cast(Function, compiled)
+    return compile_alone
 
 
 def _enable_caching(compiled: Any) -> bool:
     """numba tries NUMBA_CACHE_DIR, the installation and the user's cache folder. The temporary folder comes last."""
-    try:
+    with suppress(RuntimeError, AttributeError):
         compiled.enable_caching()
-    except RuntimeError:
-        chosen = numba.config.CACHE_DIR
-        try:
-            numba.config.CACHE_DIR = str(_private_folder())
-            compiled.enable_caching()
-        except (RuntimeError, OSError):
-            return False
-        finally:
-            numba.config.CACHE_DIR = chosen
-    return True
+        return True
+    with suppress(RuntimeError, AttributeError, OSError), ExitStack() as undo:
+        undo.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
+        numba.config.CACHE_DIR = str(_private_folder())
+        compiled.enable_caching()
+        return True
+    return False
 
 
 def _private_folder() -> Path:
     """What is cached gets run, so a folder that another user made or can write to is refused."""
+    if sys.platform == "win32":  # its modes do not tell who may write
+        raise PermissionError
     folder = Path(tempfile.gettempdir(), f"reelmend-kernels-{os.getuid()}")
     folder.mkdir(0o700, exist_ok=True)
     found = folder.lstat()
@@ -79,21 +89,41 @@ def _private_folder() -> Path:
 
 
 @cache
+def _imported_code(name: str) -> str:
+    """A digest of what a module's kernels may take from other files: constants, helpers, and theirs in turn."""
+    module, package = sys.modules[name], name.partition(".")[0]
+    constants = [item for item in vars(module).items() if item[0].isupper() and isinstance(item[1], int | float)]
+    digest = xxhash.xxh32(repr(constants).encode())
+    homes = {_home_of(value) for value in vars(module).values()} - {name}
+    for home in sorted(home for home in homes if home.partition(".")[0] in (package, "reelmend_stages")):
+        digest.update(Path(str(sys.modules[home].__file__)).read_bytes() + _imported_code(home).encode())
+    return digest.hexdigest()
+
+
+def _home_of(value: Any) -> str:
+    """The module that something which kernels can use is from, or "" for anything else."""
+    if isinstance(value, ModuleType):
+        return value.__name__ if value.__name__.startswith(f"{__package__}.") else ""
+    if type(value).__module__.startswith("numba."):  # a kernel or an intrinsic
+        return getattr(getattr(value, "__wrapped__", None), "__module__", "")
+    home = getattr(value, "__module__", None) or ""
+    return home if id(value) in _helpers or home == f"{__package__}.vectors" else ""
+
+
+class _Announcer(event.Listener):
+    """numba calls it only for code that is not in the cache."""
+
+    def on_start(self, compiling: Any) -> None:
+        if remark := _remarks.get(compiling.data.get("dispatcher")):
+            _say(remark)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+@cache
 def _say(remark: str) -> None:
     logging.getLogger("reelmend").warning(remark)  # the engine passes it on from any worker
 
 
-def inline(function: Function) -> Function:
-    """A small helper that only kernels call."""
-    return cast(Function, numba.njit(nogil=True, error_model="numpy", forceinline=True)(function))
-
-
-@cache
-def _imported_code(module: str) -> str:
-    """A digest of the other modules whose compiled helpers this one has imported, and of theirs in turn."""
-    helpers = (value for value in vars(sys.modules[module]).values() if type(value).__module__.startswith("numba."))
-    homes = {getattr(getattr(helper, "__wrapped__", None), "__module__", module) for helper in helpers} - {module}
-    digest = xxhash.xxh64()
-    for home in sorted(home for home in homes if not home.startswith("numba")):
-        digest.update(Path(str(sys.modules[home].__file__)).read_bytes() + _imported_code(home).encode())
-    return digest.hexdigest()
+event.register("numba:compile", _Announcer())

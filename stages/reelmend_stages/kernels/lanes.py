@@ -1,6 +1,7 @@
 """Eight float32 values as one, for kernels whose loops are too short for the compiler to vectorise.
 
-Inside a kernel, lanes add, subtract and multiply with each other.
+Inside a kernel, lanes add, subtract and multiply with each other. A multiply and an add are never fused, since only
+some processors could, and they would round differently.
 """
 
 from __future__ import annotations
@@ -81,7 +82,7 @@ def _define(operation: Any, instruction: str) -> None:
 
     @lower_builtin(operation, _Lanes, _Lanes)
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values, flags=["contract"])
+        return getattr(builder, instruction)(*values)
 
 
 for _operation, _instruction in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
