@@ -78,7 +78,7 @@ def set_edits(path, edits):
 
 
 def played_sound(path):
-    """The start, the rate, and the first channel of a track that is played straight through, as most players do."""
+    """The start, the rate, and the mix of a track that is played straight through, as most players do."""
     with av.open(str(path)) as film:
         frames = list(film.decode(audio=0))
         keeps_gaps = film.format.name.startswith("matroska")
@@ -88,7 +88,7 @@ def played_sound(path):
         late = round((frame.time - frames[0].time) * rate) - count
         parts.append(np.zeros(late if keeps_gaps and late > rate / 100 else 0))
         samples = frame.to_ndarray()
-        parts.append(samples[0] if frame.format.is_planar else samples[0, :: frame.layout.nb_channels])
+        parts.append((samples if frame.format.is_planar else samples.reshape(frame.samples, -1).T).mean(0))
         count += len(parts[-2]) + frame.samples
     return frames[0].time, rate, np.concatenate(parts).astype(float)
 

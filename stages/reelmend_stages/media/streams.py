@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+_CREEP = 0.05  # seconds; shorter overlaps come from a recorder's fast clock, and timestamps can bear them
 _PRECISION = ("u8", "s16", "s32", "flt", "s64", "dbl")
 
 
@@ -46,6 +47,7 @@ class Sound:
     longest_packet: float = 0
     edits: tuple[SoundEdit, ...] = ()
     """Empty unless there are several."""
+    longest_overlap: float = 0
 
     @property
     def widest(self) -> SoundFormat:
@@ -59,11 +61,11 @@ class Sound:
     @property
     def is_spliced(self) -> bool:
         """Whether its packets, played one after another, would be wrong in any container."""
-        return len(self.formats) > 1 or bool(self.cuts or self.overlaps)
+        return len(self.formats) > 1 or bool(self.cuts) or self.longest_overlap > _CREEP
 
     @property
     def is_regular(self) -> bool:
-        return not (self.is_spliced or self.gaps)
+        return not (self.is_spliced or self.gaps or self.overlaps)
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def even_timeline(start: Fraction, frames: int, rate: Fraction) -> Timeline:
     """Frames at this rate, from as near to this second as a container's clock can come."""
     clock = math.lcm(rate.numerator, start.denominator)
     if clock > FINEST_CLOCK:
-        clock = rate.numerator * max(FINEST_CLOCK // rate.numerator, 1)
+        clock = _finest_clock(rate)
     return Timeline(round(start * clock) + np.arange(frames + 1) * int(clock / rate), Fraction(1, clock))
 
 
@@ -70,7 +70,7 @@ def at_rate(clip: Clip, rate: Fraction) -> Clip:
     if np.ptp(steps) == 0 and int(steps[0]) * timeline.time_base * clip.rate == 1:
         timeline = even_timeline(start, clip.frames, rate)
     else:
-        tick = even_timeline(Fraction(1, FINEST_CLOCK + 1), 0, rate).time_base
+        tick = Fraction(1, _finest_clock(rate))
         timeline = Timeline(np.rint(timeline.ticks * float(timeline.time_base * stretch / tick)).astype(np.int64), tick)
     origin = replace(
         origin,
@@ -110,3 +110,8 @@ def on_even_ticks(clip: Clip) -> tuple[Clip, np.ndarray]:
     numbers[1:] += lead
     even = even_timeline(timeline.seconds(0) - lead / rate, int(numbers[-1]), rate)
     return replace(clip, frames=int(numbers[-1]), rate=rate, origin=replace(origin, timeline=even)), numbers
+
+
+def _finest_clock(rate: Fraction) -> int:
+    """The most ticks a second that a container can count and that give each frame a whole number."""
+    return rate.numerator * max(FINEST_CLOCK // rate.numerator, 1)

@@ -99,6 +99,13 @@ def test_a_spoilt_file_is_written_or_refused_as_bad_input(tmp_path, kind):
     assert 0 < refused < ROUNDS
 
 
+def test_a_dpx_aspect_that_no_container_can_state_is_taken_as_unknown(tmp_path):
+    data = bytearray(write_dpx(path := tmp_path / "in.dpx").read_bytes())
+    data[1628:1632] = b"\x80\0\0\0"
+    path.write_bytes(data)
+    assert transfer(path, tmp_path / "out.mkv") == []
+
+
 @pytest.mark.parametrize("kind", KINDS[1:])
 def test_our_readers_of_containers_take_any_bytes_in_little_memory(tmp_path, kind):
     """FFmpeg refuses many spoilt files before these see them, so they are also tried alone."""

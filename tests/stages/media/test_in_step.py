@@ -157,3 +157,23 @@ def test_a_track_that_comes_out_short_fails_the_join(tmp_path, monkeypatch):
     monkeypatch.setattr(carrier, "is_spare", lambda packet: packet.pts >= 500)
     with pytest.raises(ReelmendError, match=r"sound stream 1 from 0.000 to 0.500 s, .* 0.000 to 1.000 s"):
         transfer(source, tmp_path / "out.mkv")
+
+
+def test_a_master_keeps_every_sample_of_a_recorder_whose_clock_ran_fast(tmp_path):
+    packets = sound_packets("pcm_s16le", 0, 2.05, [1.64])
+    for packet in packets:
+        packet.pts = packet.dts = packet.pts * 40 // 41
+    source = write_timed(tmp_path / "in.mkv", range(SLOTS), [40], "ffv1", "pcm_s16le", packets)
+    assert "overlaps itself" in transfer(source, tmp_path / "out.mkv")[0]
+    assert np.array_equal(played_sound(tmp_path / "out.mkv")[2], played_sound(source)[2])
+    transfer(source, tmp_path / "out.mov")
+    assert beeps_in(tmp_path / "out.mov")[0] == pytest.approx([1.6], abs=0.02)
+
+
+def test_sound_that_doubles_back_is_in_step_in_a_master(tmp_path):
+    sound = sound_packets("mp2", 0, 2.24, [1.84])
+    for packet in sound[40:]:  # ten packets share one time, as a muxer leaves them when the clock steps back
+        packet.pts = packet.dts = max(packet.pts - 11520, sound[39].pts)
+    source = write_timed(tmp_path / "plain.mkv", range(SLOTS), [40], "ffv1", "mp2", sound)
+    assert "has its overlaps dropped" in transfer(source, tmp_path / "out.mkv")[-1]
+    assert beeps_in(tmp_path / "out.mkv")[0] == pytest.approx([1.6], abs=0.02)

@@ -181,3 +181,10 @@ def test_a_dropout_in_uncompressed_sound_is_not_closed_up_in_quicktime(tmp_path)
     expected = read_sound(whole)[1]
     expected[SAMPLE_RATE * 2 // 10 : SAMPLE_RATE * 3 // 10] = 0
     assert np.array_equal(read_sound(tmp_path / "out.mov")[1], expected)
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
+def test_subtitles_slow_down_with_a_retimed_film(tmp_path, name):
+    write_subtitled(tmp_path, ".srt", "1\n00:00:00,200 --> 00:00:00,600\nEnde\n")
+    transfer(tmp_path / "in.mkv", tmp_path / name, rate=16)
+    assert lines_of(tmp_path / name) == [(0.3, 0.6, "Ende")]

@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 import reelmend
-from films import make_frames, read_film, read_times, write_film
+from films import make_frames, read_film, read_times, same_frames, write_film
 from reelmend import InputError, PixelFormat
 from reelmend_stages.media.account import Fate, Item
 from reelmend_stages.media.decode import Decode
@@ -22,6 +22,8 @@ from reelmend_stages.media.formats.dpx import Dpx, blank_dpx
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.sequence.read_image import read_still
 from reelmend_stages.media.source_timecode import timecode_at
+from reelmend_stages.review.ledger import Ledger
+from reelmend_stages.review.report.films import open_films
 from sources import write_apertured, write_broadcast_wav, write_reel
 from transfer import prepared, transfer, write_segments
 
@@ -264,3 +266,14 @@ def test_a_retimed_scan_has_a_timecode_that_exists_at_its_rate(tmp_path):
     transfer(scan, tmp_path / "out", rate=16)
     headers = [Dpx.open(path) for path in sorted((tmp_path / "out").iterdir())]
     assert [(dpx.rate, dpx["timecode"]) for dpx in headers] == [(16, 0x01000015), (16, 0x01000100), (16, 0x01000101)]
+
+
+def test_a_report_finds_its_frames_in_a_folder_that_repeats_some(tmp_path):
+    source = write_film(tmp_path / "in.mkv", make_frames(4, "gbrp"), "gbrp", times=[0, 40, 160, 200], rate=25)
+    Image.new("L", (64, 48)).save(tmp_path / "mask.png")
+    outputs = {"output": tmp_path / "out", "ledger": tmp_path / "ledger"}
+    reelmend.restore(source, preset="fill", mask=tmp_path / "mask.png", workers=1, **outputs)
+    ledger = Ledger(tmp_path / "ledger")
+    assert "repeats the frames" in ledger.header.irreversible
+    pairs = [pair for _, pair in open_films(ledger, None, None).read(ledger, range(4))]
+    assert same_frames([pair.after.planes for pair in pairs], [pair.before.planes for pair in pairs])

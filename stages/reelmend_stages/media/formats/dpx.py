@@ -14,7 +14,7 @@ import numpy as np
 
 from reelmend import InputError, Picture, PixelFormat
 from reelmend_stages.media.formats.dpx_packing import FILLED_A, FILLED_B, PACKED, Packing
-from reelmend_stages.media.formats.header import Header, ImageMetadata
+from reelmend_stages.media.formats.header import Header, ImageMetadata, oblong
 from reelmend_stages.media.timecode import from_word, to_word
 
 SIGNATURES = {b"SDPX": ">", b"XPDS": "<"}
@@ -131,7 +131,7 @@ class Dpx:
     def aspect(self) -> Fraction:
         """A pixel's width over its height; 0 when unknown."""
         sides = self["aspect_across"], self["aspect_down"]
-        return Fraction(0) if {0, _UNDEFINED} & set(sides) else Fraction(*sides).limit_denominator(1000)
+        return Fraction(0) if {0, _UNDEFINED} & set(sides) else Fraction(1) if len(set(sides)) == 1 else oblong(*sides)
 
     @property
     def colours(self) -> Colours:

@@ -67,6 +67,8 @@ class Copier:
         self.clock = 0
         """Where the last packet ended, in the source's ticks."""
         self.last: int | None = None
+        # QuickTime needs times that rise. TrueHD has several packets to one of Matroska's milliseconds.
+        self._least_step = int(stream.type == "audio" and output.format.name != "matroska")
         self.target = self._add_stream(output)
         copy_stream_tags(stream, self.target)
         if track.priming:
@@ -95,7 +97,7 @@ class Copier:
             return []
         if self.track.priming:
             start += round(self.track.priming / self.time_base)
-        self.last = start if self.last is None else max(start, self.last + (self.source.type == "audio"))
+        self.last = start if self.last is None else max(start, self.last + self._least_step)
         packet.pts = packet.dts = self.last
         packet.stream, packet.time_base = self.target, self.time_base
         return [packet]

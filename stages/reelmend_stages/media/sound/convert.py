@@ -59,7 +59,7 @@ class SoundConverter(Copier):
 
     def _place(self, heard: Heard) -> Iterator[av.Packet]:
         samples, late = _samples(heard.frame)[heard.kept.start : heard.kept.stop], heard.second - self._due
-        slack = 0 if heard.follows_cut else DRIFT
+        slack = 0 if heard.follows_cut or heard.format != self._given else DRIFT
         if heard.format != self._given or late > slack or not self._has_begun:
             yield from self._flush()
             self._given, self._has_begun = heard.format, True

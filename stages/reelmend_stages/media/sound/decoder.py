@@ -15,7 +15,7 @@ from reelmend_stages.media.files import fraction, open_video
 from reelmend_stages.media.formats.quicktime import read_edits
 from reelmend_stages.media.streams import SoundEdit, SoundFormat
 
-DRIFT = 0.01
+DRIFT = 0.018
 """Seconds by which timestamps may stray from the count of samples. A lost packet is longer; jitter is shorter."""
 _RATES = range(1000, 768_001)
 _MOST_NAMED_CHANNELS = 8

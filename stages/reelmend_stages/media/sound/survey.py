@@ -27,7 +27,8 @@ class _Listener:
         self._formats: list[tuple[float, SoundFormat]] = []
         self._events: dict[str, list[float]] = {"gaps": [], "overlaps": [], "cuts": [], "faults": []}
         self._start: float | None = None
-        self._due = self._stop = self._longest_packet = self.longest_gap = 0.0
+        self._due = self._stop = self._longest_packet = self._longest_overlap = self.longest_gap = 0.0
+        self._overlap = 0.0
         self._has_hidden_start = False
         self.place: int | None = None
         """The byte at which the track begins."""
@@ -48,21 +49,36 @@ class _Listener:
     def _place(self, second: float, length: float, follows_cut: bool) -> None:
         if self._start is None:
             self._start = self._due = self._stop = second
-        elif follows_cut or abs(second - self._due) > DRIFT:
-            kind = "cuts" if follows_cut else "gaps" if second > self._due else "overlaps"
-            self._events[kind].append(min(second, self._due))
-            self.longest_gap = max(self.longest_gap, second - self._stop)
+        late, earlier, self._overlap = second - self._due, self._overlap, 0.0
+        if follows_cut and self._longest_packet:
+            self._events["cuts"].append(second)
+        elif late > DRIFT:
+            self._events["gaps"].append(self._due)
+        elif late < -DRIFT:  # packets that share a time make one overlap
+            self._events["overlaps"] += [] if earlier else [second]
+            self._overlap = earlier - late
+        if follows_cut or abs(late) > DRIFT:
             self._due = second
+        self.longest_gap = max(self.longest_gap, second - self._stop)
+        self._longest_overlap = max(self._longest_overlap, self._overlap)
         self._due += length
         self._stop, self._longest_packet = max(self._stop, self._due), max(self._longest_packet, length)
 
     def sound(self) -> Sound | None:
         if self._start is None:
             return None
-        gaps, overlaps, cuts, faults = map(tuple, self._events.values())
-        formats, hidden = tuple(self._formats), self._has_hidden_start
         return Sound(
-            self._start, self._stop, formats, gaps, overlaps, cuts, faults, hidden, self._longest_packet, self._edits
+            self._start,
+            self._stop,
+            tuple(self._formats),
+            gaps=tuple(self._events["gaps"]),
+            overlaps=tuple(self._events["overlaps"]),
+            cuts=tuple(self._events["cuts"]),
+            faults=tuple(self._events["faults"]),
+            has_hidden_start=self._has_hidden_start,
+            longest_packet=self._longest_packet,
+            edits=self._edits,
+            longest_overlap=self._longest_overlap,
         )
 
 

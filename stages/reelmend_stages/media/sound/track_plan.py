@@ -116,7 +116,7 @@ def _conversion_words(clip: Clip, track: Track) -> str:
 
 def _copy(profile: Profile, stream: SourceStream) -> Track | None:
     if sound := stream.sound:
-        if sound.is_spliced or (sound.gaps and not profile.holds_gaps) or not profile.copies_sound(stream.codec):
+        if sound.is_spliced or not (sound.is_regular or profile.holds_gaps) or not profile.copies_sound(stream.codec):
             return None
     elif stream.kind == "video":
         return None
