@@ -34,7 +34,7 @@ class _Task(NamedTuple):
     work_dir: Path
 
 
-def run_collection(document: Document, job_file: Path, options: Options) -> CollectionSummary:
+def run_collection(document: Document, job_file: Path | None, options: Options) -> CollectionSummary:
     began = time.monotonic()
     tasks = _tasks(document, options)
     work_dir = Path(os.path.commonpath([task.work_dir.parent for _, task in tasks]))

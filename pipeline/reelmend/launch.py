@@ -32,7 +32,7 @@ class Options(TypedDict, total=False):
     """The keywords that `restore`, `run` and `check` share."""
 
     frames: str | range | None
-    """Write only these frames, as "A:B" or `range(A, B)`."""
+    """Write only these frames, as "A:B", `range(A, B)` or "TIMECODE-TIMECODE"."""
     settings: Mapping[str, Any]
     """Changes to the job, as {"STAGE.PARAM": value}."""
     workers: int | None

@@ -132,6 +132,7 @@ def prepare(job: Job, notice: Callable[[str], None]) -> Plan:
             clips[node.name] = node.stage.prepare(Setup(inputs, film, notice, job, node.name))
         if film is None and _is_film(node):
             film = clips[node.name]
+            job = job.timed(film)
     plan = Plan(job, clips)
     for name, sink in job.sinks.items():
         length = clips[name].frames

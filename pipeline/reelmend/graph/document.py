@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import reduce
@@ -42,6 +43,13 @@ class Document:
     _lines: dict[Key, int] = field(default_factory=dict)
     _options: dict[Key, str] = field(default_factory=dict)
     _mistakes: list[tuple[int, str]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, job: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
+        """From a job file, or from its values."""
+        if not isinstance(job, Mapping):
+            return cls.read(Path(job))
+        return cls("the job", Path.cwd(), _copy_of(job))
 
     @classmethod
     def read(cls, path: Path) -> Document:
@@ -127,6 +135,8 @@ class Document:
         above = [key[:length] for length in range(len(key), -1, -1)]
         if option := next((self._options[place] for place in above if place in self._options), None):
             self._mistakes.append((0, f"{option}: {message}"))
+        elif not self._lines:
+            self._mistakes.append((0, f"{self.name}: {message}"))
         else:
             line = next((self._lines[place] for place in above if place in self._lines), 1)
             self._mistakes.append((line, f"{self.name}, line {line}: {message}"))
@@ -173,6 +183,11 @@ class Document:
                 self._lines[*key, name] = line
                 values[name] = self._convert(value_node, (*key, name))
         return values
+
+
+def _copy_of(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the mappings only, since a value may be a stage that holds files open."""
+    return {key: _copy_of(value) if isinstance(value, Mapping) else value for key, value in values.items()}
 
 
 def _moved(notes: dict[Key, Any], old: Key, new: Key) -> dict[Key, Any]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
+from reelmend.frames import Clip
 from reelmend.graph.params import FrameRange
+from reelmend.graph.registry import FUNCTIONS
 from reelmend.graph.stage import Sink, Stage
 
 
@@ -32,6 +35,8 @@ class Node:
     inputs: Mapping[str, Sequence[Wire]]
     field: int | None = None
     """Set on the copies that the engine runs on each field of an interlaced film."""
+    is_given: bool = False
+    """Whether a program gave the stage itself as `use`, and not its name."""
 
     def wires(self) -> Iterator[tuple[str, Wire]]:
         """Each incoming wire with its port."""
@@ -48,6 +53,16 @@ class Job:
     """The frames that the sinks write."""
     disabled: Sequence[Stage] = ()
     """Stages that are switched off or bypassed. Their files are still inputs, which nothing may overwrite."""
+    timecodes: str = ""
+    """The frames to write, where they were given as timecodes. `timed` makes `frames` of them."""
+    written: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    """The stages that are run, as a job file would have them with every parameter, before any amended the job."""
+
+    def timed(self, film: Clip) -> Job:
+        """The job with its timecodes turned into the film's frames."""
+        if not self.timecodes:
+            return self
+        return replace(self, frames=FUNCTIONS.load("frames_of_clip")(self.timecodes, film), timecodes="")
 
 
 def feeders_of(inputs: Inputs) -> list[str]:

@@ -64,6 +64,9 @@ LocalPath = Annotated[
 """A path in a job, made absolute against the `folder` of the validation context."""
 
 
+TIMECODE = r"\d\d:\d\d:\d\d[:;.]\d{2,3}"
+
+
 class FrameRange(StageParams):
     """Frames written as `A:B`, counted from 0 and leaving out B. Either end may be left open; `A` is one frame."""
 

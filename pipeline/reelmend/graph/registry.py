@@ -1,4 +1,4 @@
-"""Stages, presets and commands, found by entry point and imported one at a time, when first used."""
+"""Stages, presets, commands and functions, found by entry point and imported one at a time, when first used."""
 
 from __future__ import annotations
 
@@ -36,12 +36,19 @@ class Registry:
                 f"Reinstall its package, {self.package(name)}."
             ) from error
 
+    def name_of(self, thing: type) -> str:
+        """The name under which a class is offered, or else its own."""
+        place = f"{thing.__module__}:{thing.__qualname__}"
+        return next((name for name, entry in self._entries.items() if entry.value == place), thing.__qualname__)
+
     def package(self, name: str) -> str:
         """The name and version of the package that an entry comes from."""
-        distribution = self._entries[name].dist
+        distribution = self._entries[name].dist if name in self._entries else None
         return f"{distribution.name} {distribution.version}" if distribution else "unknown"
 
 
 STAGES = Registry("stage")
 PRESETS = Registry("preset")
 COMMANDS = Registry("command")
+FUNCTIONS = Registry("function")
+"""The parts of the Python API that need pixel code, which this package may not import."""

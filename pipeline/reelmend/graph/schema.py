@@ -14,7 +14,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from reelmend.errors import InputError
-from reelmend.graph.params import FrameRange
+from reelmend.graph.params import TIMECODE, FrameRange
 from reelmend.graph.ports import Port
 from reelmend.graph.registry import STAGES
 from reelmend.graph.stage import Stage
@@ -77,7 +77,7 @@ def _job(stages: Mapping[str, type[Stage]]) -> Schema:
         **_mapping(
             required=["version", "stages"],
             version={"description": "The version of the job file's format.", "const": JOB_VERSION},
-            frames=_frames("Write only these frames: A:B, counted from 0 and leaving out B."),
+            frames=_frames("Write only these frames: A:B, counted from 0 and leaving out B, or TIMECODE-TIMECODE."),
             reels=_reels(),
             stages={
                 "description": "The stages, each under a name of your choice.",
@@ -101,7 +101,8 @@ def _one_or_more(item: Schema) -> Schema:
 
 
 def _frames(description: str) -> Schema:
-    return FrameRange.model_json_schema() | {"description": description}
+    schema = FrameRange.model_json_schema()
+    return schema | {"description": description, "pattern": f"{schema['pattern']}|{TIMECODE}"}
 
 
 def _reels() -> Schema:

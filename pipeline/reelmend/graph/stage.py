@@ -79,6 +79,13 @@ class Stage:
         """
         return range(frames.start - self.reach.before, frames.stop + self.reach.after)
 
+    def amend(self, name: str, stages: dict[str, dict[str, Any]]) -> bool:
+        """Change the job before it is prepared, and say whether it has changed. By default it does not.
+
+        `stages` is as in a job file, with every parameter and with wires as "STAGE.OUTPUT". `name` is this stage's.
+        """
+        return False
+
     def prepare(self, setup: Setup) -> Clip:
         """Check files and inputs, raising `InputError`, and describe the output: by default, like the first input.
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,8 @@ from pydantic import TypeAdapter, ValidationError
 from reelmend.graph.bypass import bypass, still_needed
 from reelmend.graph.document import TOP_KEYS, Document
 from reelmend.graph.job import Job, Node, upstream_first
-from reelmend.graph.params import FrameRange, StageParams
-from reelmend.graph.registry import STAGES
+from reelmend.graph.params import TIMECODE, FrameRange, StageParams
+from reelmend.graph.registry import FUNCTIONS, STAGES
 from reelmend.graph.spelling import suggest
 from reelmend.graph.stage import Sink, Stage
 from reelmend.graph.wiring import STAGE_KEYS, read_wiring
@@ -21,10 +23,36 @@ JOB_VERSION = 1
 MAX_STAGES = 100  # a pull nests a few calls for each stage, and Python allows 1000
 
 
-def build_job(document: Document) -> Job:
-    """Check a job without opening any of its media."""
+def build_job(document: Document, decisions: Path | None = None) -> Job:
+    """Check a job without opening any of its media. `decisions` is a file for it to follow, in place of its own."""
+    job = _checked(document)
+    if decisions is not None:
+        stages = _as_written(job)
+        FUNCTIONS.load("add_decisions")(stages, decisions)
+        job = _with_stages(job, stages, document)
+    written = {name: entry | {"use": job.nodes[name].use} for name, entry in _as_written(job).items()}
+    stages = _as_written(job)
+    amending = [name for name, node in job.nodes.items() if node.stage.amend(name, stages)]
+    return replace(_with_stages(job, stages, document) if amending else job, written=written)
+
+
+def _as_written(job: Job) -> dict[str, dict[str, Any]]:
+    stages: dict[str, dict[str, Any]] = {}
+    for name, node in job.nodes.items():
+        wires = {port: [".".join(wire) for wire in wired] for port, wired in node.inputs.items()}
+        inputs = {port: wired[0] if len(wired) == 1 else wired for port, wired in wires.items()}
+        stages[name] = {"use": node.stage if node.is_given else node.use, **inputs, **dict(node.stage.params)}
+    return stages
+
+
+def _with_stages(job: Job, stages: dict[str, dict[str, Any]], document: Document) -> Job:
+    changed = _checked(Document(document.name, document.folder, {"version": JOB_VERSION, "stages": stages}))
+    return replace(job, nodes=changed.nodes, sinks=changed.sinks)
+
+
+def _checked(document: Document) -> Job:
     entries = _stage_entries(document)
-    frames = _frame_range(document)
+    frames, timecodes = _frame_range(document)
     classes, written = read_wiring(document, entries)
     params = {name: _parameters(document, name, stage) for name, stage in classes.items()}
     disabled = [name for name in classes if not _is_enabled(document, name)]
@@ -40,7 +68,11 @@ def build_job(document: Document) -> Job:
     for name in needed:
         use, checked = entries[name]["use"], params[name]
         assert checked is not None
-        nodes[name] = Node(name, use, STAGES.package(use), classes[name](checked), inputs[name])
+        if is_given := isinstance(use, Stage):
+            stage, use = use, STAGES.name_of(type(use))
+        else:
+            stage = classes[name](checked)
+        nodes[name] = Node(name, use, STAGES.package(use), stage, inputs[name], is_given=is_given)
     used = upstream_first(sinks, inputs)
     return Job(
         nodes={name: nodes[name] for name in upstream_first([name for name in nodes if name in used], inputs)},
@@ -48,6 +80,7 @@ def build_job(document: Document) -> Job:
         unused=[node for name, node in nodes.items() if name not in used],
         frames=frames,
         disabled=[classes[name](checked) for name, checked in params.items() if checked and name not in nodes],
+        timecodes=timecodes,
     )
 
 
@@ -79,17 +112,22 @@ def _stage_entries(document: Document) -> dict[str, Any]:
     return top["stages"]
 
 
-def _frame_range(document: Document) -> FrameRange:
+def _frame_range(document: Document) -> tuple[FrameRange, str]:
+    """The range, or else the timecodes, which mean nothing until the film is opened."""
     written = document.values.get("frames")
+    if re.search(TIMECODE, str(written)):
+        return FrameRange(), str(written)
     try:
-        return FrameRange() if written is None else FrameRange.model_validate(str(written))
+        return FrameRange() if written is None else FrameRange.model_validate(str(written)), ""
     except ValidationError as error:
         document.complain(("frames",), _plain(error.errors()[0]))
-        return FrameRange()
+        return FrameRange(), ""
 
 
 def _parameters(document: Document, name: str, stage: type[Stage]) -> StageParams | None:
     entry = document.values["stages"][name]
+    if isinstance(entry["use"], Stage):
+        return entry["use"].params
     written = {key: value for key, value in entry.items() if key not in (*STAGE_KEYS, *stage.inputs)}
     try:
         params = stage.Params.model_validate(written, context={"folder": document.folder})

@@ -31,6 +31,8 @@ def _stage_class(document: Document, name: str, entry: Any) -> type[Stage] | Non
     if "." in name:
         document.complain(("stages", name), f"the name '{name}' holds a dot, which marks an output. Rename it.")
     document.respell_keys(("stages", name), STAGE_KEYS)
+    if isinstance(entry, dict) and isinstance(entry.get("use"), Stage):  # a program's own, with its parameters
+        return type(entry["use"])
     if not isinstance(entry, dict) or not isinstance(entry.get("use"), str):
         document.complain(("stages", name), f"'{name}' does not say which stage it is. Give it `use: STAGE`.")
         return None
