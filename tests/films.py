@@ -49,6 +49,7 @@ def write_film(
     times=None,
     sound=(),
     tags=None,
+    rotation=0,
     **look,
 ):
     """Write `frames`, and return the path.
@@ -71,6 +72,8 @@ def write_film(
         )
         for name, value in {"thread_count": 1, "time_base": time_base, **look}.items():
             setattr(video.codec_context, name, value)
+        if rotation:
+            video.set_display_rotation(rotation)
         packets = []
         for voice, track in zip(voices, tracks, strict=True):
             voice.metadata["language"] = track.get("language", "eng")

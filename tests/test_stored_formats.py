@@ -13,6 +13,7 @@ from command_lines import run_reelmend
 from films import read_film, same_frames
 from reelmend.engine.plan import Piece
 from reelmend.engine.store.workdir import WorkDir
+from reelmend_stages.review.ledger import Ledger
 
 VERSIONS = sorted((Path(__file__).parent / "fixtures").glob("version-*"))
 FRAMES, KEPT = 6, 3
@@ -107,3 +108,24 @@ def test_the_ledger_gives_a_report_with_every_repair():
     assert str(len(repairs())) in printed
     pages = "".join(file.read_text() for file in Path("report").rglob("*") if file.suffix in (".html", ".js"))
     assert all(row["id"] in pages for row in repairs())
+
+
+def test_the_decisions_are_applied_to_the_ledgers_film():
+    run_reelmend("apply", "restored.ledger", "--decisions", "decisions.json", "-o", "final.mkv")
+    run_reelmend(
+        "revert", "restored.mkv", "--ledger", "restored.ledger", "--decisions", "decisions.json", "-o", "p.mkv"
+    )
+    assert same_frames(read_film("final.mkv"), read_film("p.mkv"))
+    run_reelmend("revert", "final.mkv", "--ledger", "final.ledger", "-o", "back.mkv")
+    assert same_frames(read_film("back.mkv"), read_film("scan.mkv"))
+    assert np.array_equal(Ledger("final.ledger").invented[1:], Ledger("restored.ledger").invented[1:])
+
+
+def test_each_kind_of_edit_and_the_suspects_are_read():
+    if Ledger("restored.ledger").header.version == 1:
+        pytest.skip("version 1 has only rejections")
+    assert Ledger("restored.ledger").suspects(1).ids == ["sf1x60y40"]
+    run_reelmend("run", "job.yaml", "--decisions", "edits.json", "--overwrite", "--workers", "1")
+    changed = lumas("restored.mkv") != lumas("scan.mkv")
+    assert changed[1, 40:46, 60:66].any() and changed[3, 20:26, 38:42].any()
+    assert not changed[0].any() and not changed[4, :20, :20].any() and Ledger("restored.ledger").cuts == [0, 5]

@@ -4,25 +4,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from reelmend.api import check, init, restore, run, status
+    from reelmend.api import apply, check, export, init, report, restore, revert, run, status
     from reelmend.errors import InputError, ReelmendError
     from reelmend.frames import Clip, Label, Mask, Picture, PixelFormat
     from reelmend.graph.params import FrameRange, LocalPath, StageParams
     from reelmend.graph.stage import Reach, Segment, Setup, Sink, Source, Stage
     from reelmend.graph.window import Series, Window
     from reelmend.motion import Flow, Motion, Neighbour
+    from reelmend.preview import Preview
     from reelmend.reel_results import CollectionOutline, CollectionSummary
     from reelmend.results import Outline, Status, Summary
 
 # Names load on first use, so that `reelmend --help` does not wait for numpy and pydantic.
 _HOMES = {
-    "api": ["check", "init", "restore", "run", "status"],
+    "api": ["apply", "check", "export", "init", "report", "restore", "revert", "run", "status"],
     "errors": ["InputError", "ReelmendError"],
     "frames": ["Clip", "Label", "Mask", "Picture", "PixelFormat"],
     "graph.params": ["FrameRange", "LocalPath", "StageParams"],
     "graph.stage": ["Reach", "Segment", "Setup", "Sink", "Source", "Stage"],
     "graph.window": ["Series", "Window"],
     "motion": ["Flow", "Motion", "Neighbour"],
+    "preview": ["Preview"],
     "reel_results": ["CollectionOutline", "CollectionSummary"],
     "results": ["Outline", "Status", "Summary"],
 }
@@ -42,6 +44,7 @@ __all__ = [
     "Outline",
     "Picture",
     "PixelFormat",
+    "Preview",
     "Reach",
     "ReelmendError",
     "Segment",
@@ -54,9 +57,13 @@ __all__ = [
     "Status",
     "Summary",
     "Window",
+    "apply",
     "check",
+    "export",
     "init",
+    "report",
     "restore",
+    "revert",
     "run",
     "status",
 ]

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from reelmend.collection import check_collection, run_collection
 from reelmend.engine.store.workdir import WorkDir, work_dir_beside
 from reelmend.errors import InputError
 from reelmend.graph.document import Document
+from reelmend.graph.job import Job
 from reelmend.graph.presets import fill_preset
 from reelmend.graph.reels import is_collection
+from reelmend.graph.registry import FUNCTIONS
 from reelmend.graph.schema import SCHEMA_COMMENT, SCHEMA_FILE, schema_text
 from reelmend.graph.validate import build_job
 from reelmend.launch import AnyPath, Options, absolute, apply_options, make_runner, outline_job, run_job
@@ -39,22 +42,87 @@ def restore(
     return _run(Document.parse(text, f"preset '{preset}'", Path.cwd()), None, options)
 
 
-def run(job: AnyPath, **options: Unpack[Options]) -> Summary:
+def run(job: AnyPath | Mapping[str, Any], *, decisions: AnyPath | None = None, **options: Unpack[Options]) -> Summary:
     """Run a job file. Calling it again resumes an interrupted job.
 
     With `reels:` it returns a `CollectionSummary`, in which a reel's failure is reported rather than raised.
+    In place of a file, give its values as a mapping. There, `use` may also be a `Stage` that the program has made.
     """
-    document = Document.read(Path(job))
-    return (run_collection if is_collection(document) else _run)(document, Path(job), options)
+    document, file = Document.of(job), None if isinstance(job, Mapping) else Path(job)
+    if is_collection(document):
+        _refuse_decisions(document, decisions)
+        return run_collection(document, file, options)
+    return _run(document, file, options, decisions)
 
 
-def check(job: AnyPath, **options: Unpack[Options]) -> Outline | CollectionOutline:
+def check(job: AnyPath, *, decisions: AnyPath | None = None, **options: Unpack[Options]) -> Outline | CollectionOutline:
     """Check a job file and the files that it names, and describe what it would do. Nothing is written."""
     document = Document.read(Path(job))
     if is_collection(document):
+        _refuse_decisions(document, decisions)
         return check_collection(document, Path(job), options)
-    apply_options(document, options)
-    return outline_job(build_job(document), Path(job), options)
+    return outline_job(_job(document, options, decisions), Path(job), options)
+
+
+def apply(
+    ledger: AnyPath,
+    output: AnyPath | None = None,
+    *,
+    decisions: AnyPath | None = None,
+    save_ledger: AnyPath | None = None,
+    restored: AnyPath | None = None,
+    original: AnyPath | None = None,
+    **options: Unpack[Options],
+) -> Summary:
+    """Write the film and the ledger that a ledger's job gives with a review's decisions.
+
+    Only the frames that the decisions reach are made again. Paths that are left out are named after the ledger's.
+    """
+    paths = {"decisions": decisions, "save_ledger": save_ledger, "restored": restored, "original": original}
+    given = {name: absolute(path) for name, path in (paths | {"output": output}).items() if path is not None}
+    return FUNCTIONS.load("apply")(absolute(ledger), **given, **options)
+
+
+def revert(
+    restored: AnyPath,
+    output: AnyPath,
+    *,
+    ledger: AnyPath,
+    within: str | range | None = None,
+    repairs: Sequence[str] | None = None,
+    decisions: AnyPath | None = None,
+    save_ledger: AnyPath | None = None,
+    **options: Unpack[Options],
+) -> Summary:
+    """Undo all of a film's repairs, or those that `repairs`, `decisions` and `within` name.
+
+    Ranges count the input's frames, as the ledger does.
+    """
+    choice = {"within": within, "repairs": repairs, "decisions": decisions}
+    return FUNCTIONS.load("revert")(restored, output, ledger=ledger, save_ledger=save_ledger, **choice, **options)
+
+
+def report(
+    ledger: AnyPath,
+    output: AnyPath,
+    *,
+    pictures: int | None = None,
+    frames: str | range | None = None,
+    restored: AnyPath | None = None,
+    original: AnyPath | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write a folder in which to see and reject a job's repairs, and return the path of its page."""
+    films = {"restored": restored and absolute(restored), "original": original and absolute(original)}
+    build = FUNCTIONS.load("report")
+    return build(
+        absolute(ledger), absolute(output), pictures=pictures, frames=frames, overwrite=overwrite, **films
+    ).page
+
+
+def export(ledger: AnyPath, output: AnyPath, *, suspects: bool = False, overwrite: bool = False) -> int:
+    """List a ledger's repairs, or its suspects, in a .csv or a .json, and return how many there are."""
+    return FUNCTIONS.load("export")(absolute(ledger), absolute(output), suspects=suspects, overwrite=overwrite)
 
 
 def status(work_dir: AnyPath) -> Status:
@@ -101,11 +169,23 @@ def init(
         raise InputError(f"Cannot write {job}: {error.strerror}. Choose another place.") from None
 
 
-def _run(document: Document, job_file: Path | None, options: Options) -> Summary:
-    apply_options(document, options)
-    job = build_job(document)
+def _run(document: Document, job_file: Path | None, options: Options, decisions: AnyPath | None = None) -> Summary:
+    job = _job(document, options, decisions)
     with make_runner(options) as runner:
         return run_job(job, job_file, options, runner)
+
+
+def _job(document: Document, options: Options, decisions: AnyPath | None) -> Job:
+    apply_options(document, options)
+    return build_job(document, None if decisions is None else absolute(decisions))
+
+
+def _refuse_decisions(collection: Document, decisions: AnyPath | None) -> None:
+    if decisions is not None:
+        raise InputError(
+            f"--decisions is for one film, and {collection.name} has `reels`. Give the job a `decisions` stage, with "
+            'a path such as "{name}.decisions.json".'
+        )
 
 
 def _seen_from(folder: Path, path: Path) -> Path:

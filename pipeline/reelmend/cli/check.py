@@ -14,6 +14,7 @@ from reelmend.reel_results import CollectionOutline
 
 def check(
     job: options.JobFile,
+    decisions: options.Decisions = None,
     frames: options.Frames = None,
     settings: options.Settings = None,
     chunk_frames: options.ChunkFrames = None,
@@ -22,7 +23,9 @@ def check(
 ) -> None:
     """Check a job file, and print its graph and its plan."""
     changes = options.parse_settings(settings)
-    outline = reelmend.check(job, frames=frames, settings=changes, chunk_frames=chunk_frames, work_dir=work_dir)
+    outline = reelmend.check(
+        job, decisions=decisions, frames=frames, settings=changes, chunk_frames=chunk_frames, work_dir=work_dir
+    )
     if isinstance(outline, CollectionOutline):
         print_check(outline)
         if with_shots:

@@ -18,10 +18,13 @@ LedgerPath = Annotated[
     Path | None, Option("--ledger", metavar="PATH", help="Also record every repair in this folder, to review or undo.")
 ]
 Decisions = Annotated[
-    Path | None, Option(metavar="FILE", help="Leave out the repairs that were rejected on the report's page.")
+    Path | None, Option(metavar="FILE", help="Follow the decisions that a review or a report's page saved.")
 ]
 Compare = Annotated[Path | None, Option(metavar="PATH", help="Also write before and after side by side, as an .mp4.")]
-Frames = Annotated[str | None, Option(metavar="A:B", help="Write only these frames, counted from 0, leaving out B.")]
+Frames = Annotated[
+    str | None,
+    Option(metavar="A:B", help="Write only these frames, counted from 0 and leaving out B, or TIMECODE-TIMECODE."),
+]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="STAGE.PARAM=VALUE", help="Change a parameter. May be repeated.")
 ]

@@ -8,6 +8,6 @@ from reelmend.cli.running import runs_a_job
 
 
 @runs_a_job
-def run(job: options.JobFile, **shared: Any) -> reelmend.Summary:
+def run(job: options.JobFile, decisions: options.Decisions = None, **shared: Any) -> reelmend.Summary:
     """Run a job file. Repeat the command to resume."""
-    return reelmend.run(job, **shared)
+    return reelmend.run(job, decisions=decisions, **shared)

@@ -44,7 +44,7 @@ stages:
   damage:    {use: combine_masks, masks: [dirt, scratches]}
   matched:   {use: match_repeats, picture: grain, original: whole, mask: damage, motion: motion}
 
-  # Repairs that were rejected on the report's page are left as scanned.
+  # A review's decisions: what it rejects or protects is left as scanned, and what it marks is filled.
   decided:   {use: decisions, picture: matched, original: film, path: $decisions}
 
   # Deflicker changes whole frames, so it is off until asked for.

@@ -12,7 +12,7 @@ stages:
   completed: {use: spacetime, picture: film, mask: allowed, motion: motion}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
 
-  # Repairs that were rejected on the report's page are left as scanned.
+  # A review's decisions: what it rejects or protects is left as scanned, and what it marks is filled.
   decided:   {use: decisions, picture: filled, original: film, path: $decisions}
 
   master:    {use: encode, picture: decided, path: $output}

@@ -21,7 +21,7 @@ stages:
   # A frame that the transfer repeats takes the repairs of its first showing.
   matched:   {use: match_repeats, picture: grain, original: film, mask: scratches, motion: motion}
 
-  # Repairs that were rejected on the report's page are left as scanned.
+  # A review's decisions: what it rejects or protects is left as scanned, and what it marks is filled.
   decided:   {use: decisions, picture: matched, original: film, path: $decisions}
 
   # Deflicker changes whole frames, so it is off until asked for.

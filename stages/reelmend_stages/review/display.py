@@ -33,13 +33,16 @@ def to_screen(picture: Picture, look: ColourTags, box: Box | None = None) -> np.
 
 def _from_yuv(picture: Picture, look: ColourTags, box: Box) -> np.ndarray:
     rows, columns = picture.format.subsampling
-    down, across = np.arange(box.top, box.bottom), np.arange(box.left, box.right) // columns
+    down, (first, skip) = np.arange(box.top, box.bottom), divmod(box.left, columns)
     # Rows of interlaced 4:2:0 chroma alternate between the fields.
     down = down // 4 * 2 + down % 2 if look.interlaced and rows == 2 else down // rows
-    chroma = [plane.take(down, axis=0, mode="clip").take(across, axis=1) for plane in picture.planes[1:]]
-    samples = cv2.merge([picture.planes[0][box.slices], *chroma]).astype(np.float32)
-    colours = cv2.transform(samples, _yuv_matrix(picture, look))
-    return cv2.convertScaleAbs(np.maximum(colours, 0, out=colours))
+    planes = [picture.planes[0][box.slices]]
+    for plane in picture.planes[1:]:
+        part = plane[:, first : -(-box.right // columns)]
+        wide = cv2.merge([part] * columns).reshape(len(part), -1)  # each sample repeated
+        planes.append(wide[:, skip : skip + box.shape[1]].take(down, axis=0, mode="clip"))
+    colours = cv2.transform(cv2.merge(planes), _yuv_matrix(picture, look))  # which stops at 0
+    return colours if colours.dtype == np.uint8 else cv2.convertScaleAbs(colours)
 
 
 def _yuv_matrix(picture: Picture, look: ColourTags) -> np.ndarray:

@@ -22,8 +22,8 @@ from reelmend_stages.media.formats.dpx import Dpx, blank_dpx
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.sequence.read_image import read_still
 from reelmend_stages.media.source_timecode import timecode_at
+from reelmend_stages.review.films import open_films
 from reelmend_stages.review.ledger import Ledger
-from reelmend_stages.review.report.films import open_films
 from sources import write_apertured, write_broadcast_wav, write_reel
 from transfer import prepared, transfer, write_segments
 

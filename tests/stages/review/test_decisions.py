@@ -98,7 +98,7 @@ def test_a_file_that_windows_saved_again_is_read(made, tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "why"),
     [
-        ('"version": 1', '"version": 2', "version 2.*Upgrade"),
+        ('"version": 2', '"version": 3', "version 3.*Upgrade"),
         ("reelmend decisions", "reelmend ledger", "not a decisions file"),
         ("}]}", "}", "not valid JSON"),
         ('"frame": 5', '"frame": 500', "outside the film"),

@@ -8,13 +8,16 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+import reelmend
 from harness import FORMATS
 from reelmend import InputError, Label, Mask, Picture, PixelFormat
 from reelmend.engine.fields import field_of, weave
 from reelmend_stages.masks.adjust import Adjustments
 from reelmend_stages.masks.combine import combine
+from reelmend_stages.review.leads import worst_suspects
 from reelmend_stages.review.ledger import FilmFile, Header, Layout, Ledger, LedgerWriter, find_repairs
 from reelmend_stages.review.ledger.export import export
+from reelmend_stages.review.ledger.suspects import MOST_SUSPECTS, find_suspects
 
 GREY = PixelFormat("grey")
 EVERY_FORMAT = FORMATS | {
@@ -176,8 +179,8 @@ def test_a_damaged_ledger_is_refused_in_plain_words(tmp_path, name, harm):
 
 
 def test_a_newer_ledger_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
-        write(tmp_path, [speckled(1)], version=2)
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+        write(tmp_path, [speckled(1)], version=3)
 
 
 def test_exports_list_every_repair_and_no_name_becomes_a_formula(tmp_path):
@@ -204,3 +207,33 @@ def test_exports_list_every_repair_and_no_name_becomes_a_formula(tmp_path):
     for path, why in [("list.csv", "already exists"), ("list.txt", ".csv or .json"), ("ledger/ledger.json", "inside")]:
         with pytest.raises(InputError, match=why):
             export(ledger, tmp_path / path)
+
+
+def test_a_repair_that_is_partly_corrected_counts_only_its_invented_pixels(tmp_path):
+    stain, core = marked((40, 60), ("stain", 0.9, 0, 0, 10, 10)), Mask(marked((40, 60), ("", 0, 2, 2, 3, 3)).pixels)
+    picture = brightened(brightened(black(), stain, "correct"), core, "ar")
+    picture = brightened(picture, marked((40, 60), ("dirt", 0.5, 20, 20, 2, 2)), "spacetime")
+    ledger = write(tmp_path, [find_repairs(black(), picture, 0)])
+    repairs = ledger.repairs(0)
+    assert [repair.method for repair in repairs] == ["correct", "spacetime"]
+    assert ledger.invented.tolist() == [repairs.invented] == [9 + 4] and repairs.only([False, True]).invented == 4
+    again = find_repairs(black(), replace(picture, labels=repairs.labels()), 0)
+    assert [repair[:-1] for repair in again] == [repair[:-1] for repair in repairs] and again.invented == 9 + 4
+
+
+def test_the_likeliest_suspects_are_kept_with_their_pixels_and_listed_worst_first(tmp_path):
+    rng, picture = np.random.default_rng(0), brightened(black(), marked((40, 60), ("", 0, 10, 0, 1, 3)), "ar")
+    shapes = [np.vstack([np.ones(3, bool), rng.random(3) < 0.5]) for _ in range(200)]
+    labels = [
+        Label.suspect("dirt", shape, n // 20 * 2, n % 20 * 3, -abs(n - 110) / 50) for n, shape in enumerate(shapes)
+    ]
+    with LedgerWriter(tmp_path / "ledger", header((40, 60))) as writer:
+        writer.add(speckled(1))
+        writer.add(speckled(1), suspects=find_suspects(labels, picture, 1))
+    ledger = Ledger(tmp_path / "ledger")
+    kept = ledger.suspects(1).labels()
+    assert len(kept) == MOST_SUSPECTS and (kept[0].top, kept[0].left, kept[0].confidence) == (10, 30, 0.5)
+    assert all(label.pixels.sum() == shapes[label.top // 2 * 20 + label.left // 3].sum() for label in kept)
+    assert [lead["id"] for lead in worst_suspects(ledger, ledger.frames, 1)] == ["sf1x0y10"]  # the one that shows
+    assert reelmend.export(ledger.path, tmp_path / "list.csv", suspects=True) == MOST_SUSPECTS
+    assert (tmp_path / "list.csv").read_text().splitlines()[1].startswith("sf1x30y10,1,")

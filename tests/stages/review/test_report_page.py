@@ -232,6 +232,12 @@ def test_names_and_tags_stay_text_and_the_folder_can_be_moved(page, job, tmp_pat
     assert page.find_elements("css selector", "img") == []
 
 
+def test_the_summary_says_how_much_was_invented(page, job):
+    page.act("summary")
+    share = job.ledger.invented.max() / (96 * 128)
+    assert f"Most on frame {job.ledger.invented.argmax()} ({share:.1%})" in page.find("#invented").text
+
+
 def test_a_report_without_pictures_opens(page, job, tmp_path):
     assert page.open(build_report(job.ledger.path, tmp_path, pictures=0).page) == ""
     page.press("r", "j", "z", "+", " ", "n", "u", Keys.LEFT)

@@ -3,7 +3,7 @@
 from reelmend_stages.review.ledger.find import find_repairs
 from reelmend_stages.review.ledger.header import FilmFile, Header, Layout
 from reelmend_stages.review.ledger.reader import Ledger
-from reelmend_stages.review.ledger.repairs import ROW, FrameRepairs, Repair, repair_id
+from reelmend_stages.review.ledger.repairs import ROW, FrameRepairs, Repair, box_of, repair_id
 from reelmend_stages.review.ledger.writer import LedgerWriter
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Ledger",
     "LedgerWriter",
     "Repair",
+    "box_of",
     "find_repairs",
     "repair_id",
 ]

@@ -10,9 +10,8 @@ import numpy as np
 from reelmend import Label, Picture
 from reelmend_stages.kernels.compiled import kernel
 from reelmend_stages.review.ledger.cells import Grid, layers
-from reelmend_stages.review.ledger.repairs import ROW, FrameRepairs
+from reelmend_stages.review.ledger.repairs import PAINTED, ROW, UNKNOWN, FrameRepairs, inventing
 
-PAINTED, UNKNOWN = "painted", "other"
 _TILE = 8  # pixels; changes that no detector claims are one repair while their tiles touch
 _RUN = 256  # bytes that are compared as vectors before any is looked at alone
 
@@ -34,7 +33,7 @@ def find_repairs(original: Picture, restored: Picture, frame: int, *, interlaced
     claimed, firsts, owners = np.unique(claims, return_index=True, return_inverse=True)
     ranking = np.argsort(firsts)
     claimed, owners = claimed[ranking].tolist(), np.argsort(ranking)[owners]
-    methods, used = _methods(grid, cells, owners, [label for label in labels if label.method])
+    methods, used, exceptions = _methods(grid, cells, owners, [label for label in labels if label.method])
     order = np.argsort(owners.astype(np.min_scalar_type(len(claimed))), kind="stable")  # short keys sort by radix
     cells, owners = cells[order], owners[order]
 
@@ -49,7 +48,9 @@ def find_repairs(original: Picture, restored: Picture, frame: int, *, interlaced
     ]
     kinds = list(dict.fromkeys(kind for kind, _ in found))
     rows["kind"], rows["confidence"] = [kinds.index(kind) for kind, _ in found], [sure for _, sure in found]
-    return FrameRepairs(grid, rows, kinds, methods, cells, owners, samples)
+    return FrameRepairs(
+        grid, rows, kinds, methods, cells, owners, samples, exceptions[order] if exceptions.any() else None
+    )
 
 
 def _alpha_differs(original: Picture, restored: Picture) -> bool:
@@ -86,14 +87,21 @@ def _claims(grid: Grid, cells: np.ndarray, labels: Sequence[Label]) -> tuple[lis
 
 def _methods(
     grid: Grid, cells: np.ndarray, owners: np.ndarray, labels: Sequence[Label]
-) -> tuple[list[str], np.ndarray]:
-    """The methods' names, and for each repair the one that had the last word on most of its cells."""
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The methods' names, each repair's, and `FrameRepairs.exceptions`.
+
+    A cell's method is the last that labelled it. A repair was invented or corrected as most of its cells were, and is
+    listed under the commonest method of that sort.
+    """
     names = list(dict.fromkeys([UNKNOWN, *(label.method for label in labels)]))
     last = np.zeros(len(cells), np.int64)
     for label in labels:
         last[_under(grid, cells, label)] = names.index(label.method)
     votes = np.bincount(owners * len(names) + last, minlength=(owners.max() + 1) * len(names))
-    return names, votes.reshape(-1, len(names)).argmax(axis=1)
+    votes, invents = votes.reshape(-1, len(names)), inventing(names)
+    is_invented = 2 * votes[:, invents].sum(axis=1) >= votes.sum(axis=1)
+    used = (votes * (invents == is_invented[:, None])).argmax(axis=1)
+    return names, used, invents[last] != is_invented[owners]
 
 
 def _clusters(grid: Grid, cells: np.ndarray) -> np.ndarray:
@@ -166,16 +174,18 @@ def _cells_under(
     cells: np.ndarray, pitch: int, down: int, across: int, pixels: np.ndarray, top: int, left: int, step: int
 ) -> np.ndarray:
     height, width = pixels.shape
-    first = np.searchsorted(cells, top // down * pitch)
-    stop = np.searchsorted(cells, ((top + (height - 1) * step) // down + 1) * pitch)
-    found, count = np.empty(max(stop - first, 0), np.int64), 0
-    for index in range(first, stop):
-        row, column = divmod(cells[index], pitch)
-        hit = False
-        for y in range(max(-((top - row * down) // step), 0), min(-((top - (row + 1) * down) // step), height)):
-            for x in range(max(column * across - left, 0), min((column + 1) * across - left, width)):
-                hit |= pixels[y, x] != 0
-        if hit:
-            found[count] = index
-            count += 1
+    rows = range(top // down, (top + (height - 1) * step) // down + 1)
+    first, last = left // across, min((left + width - 1) // across, pitch - 1)
+    found, count = np.empty(max(min(len(rows) * (last - first + 1), len(cells)), 0), np.int64), 0
+    for row in rows:  # each is searched, since a scratch spans every row and few columns
+        index = np.searchsorted(cells, row * pitch + first)
+        while index < len(cells) and cells[index] <= row * pitch + last:
+            column, hit = cells[index] - row * pitch, False
+            for y in range(max(-((top - row * down) // step), 0), min(-((top - (row + 1) * down) // step), height)):
+                for x in range(max(column * across - left, 0), min((column + 1) * across - left, width)):
+                    hit |= pixels[y, x] != 0
+            if hit:
+                found[count] = index
+                count += 1
+            index += 1
     return found[:count]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,10 @@ from reelmend import Clip, Setup
 from reelmend_stages.media.decode import Decode
 from reelmend_stages.media.encode import Encode
 from reelmend_stages.media.origin import origin_of
+from reelmend_stages.review.edits.stage import ApplyDecisions
 from reelmend_stages.review.ledger.checksums import own_pixels
 from reelmend_stages.review.ledger.films import Output, examine_output, film_file, input_pixels, start_timecode
 from reelmend_stages.review.ledger.header import FilmFile, Header, Layout
-from reelmend_stages.review.reject import ApplyDecisions
 
 _WHOLE_FRAME_STAGES = ("deflicker", "stabilise")
 
@@ -45,11 +46,12 @@ def header_for(setup: Setup, target: Path) -> Header:
         irreversible=why_irreversible(output, later),
         whole_frame_stages=later,
         versions=_versions(nodes),
-        job=_job_as_written(setup.job),
+        job=job_record(setup.job.written, str(setup.job.frames)),
     )
     for name in repairing:
         if isinstance(stage := nodes[name].stage, ApplyDecisions):
             header.rejected.extend(stage.decisions.rejected)
+            header.edits = stage.decisions.edits
     return header
 
 
@@ -103,18 +105,14 @@ def output_of(job: Any, feeder: str, clip: Clip) -> tuple[Output | None, list[st
     return None, []
 
 
-def _job_as_written(job: Any) -> dict[str, Any]:
-    stages = {}
-    for name, node in job.nodes.items():
-        wires = {port: [".".join(wire) for wire in wired] for port, wired in node.inputs.items()}
-        inputs = {port: wired[0] if len(wired) == 1 else wired for port, wired in wires.items()}
-        params = TypeAdapter(Any).dump_python(dict(node.stage.params))  # also those that fingerprints leave out
-        stages[name] = {"use": node.use, **inputs, **params}
-    return {"version": 1, "frames": str(job.frames), "stages": stages}
+def job_record(stages: Mapping[str, Mapping[str, Any]], frames: str) -> dict[str, Any]:
+    plain = {name: TypeAdapter(Any).dump_python(dict(entry)) for name, entry in stages.items()}
+    return {"version": 1, "frames": frames, "stages": plain}
 
 
 def _versions(nodes: Any) -> dict[str, str]:
     packages = dict(node.package.partition(" ")[::2] for node in nodes.values())
     libraries = {name: version(name) for name in ("numpy", "numba")}
     codecs = {"av": av.__version__, "ffmpeg": av.ffmpeg_version_info, "opencv": cv2.__version__}
+    packages.pop("unknown", None)  # of the stages that `decisions` adds
     return packages | libraries | codecs | {"python": platform.python_version(), "machine": platform.machine()}

@@ -13,9 +13,11 @@ from pydantic import Field
 from reelmend import Clip, InputError, LocalPath, Picture, ReelmendError, Segment, Setup, Sink, StageParams, Window
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.review.ledger.checksums import frame_md5, write_framemd5
-from reelmend_stages.review.ledger.header import Header
+from reelmend_stages.review.ledger.difference import Difference
+from reelmend_stages.review.ledger.header import VERSION, Header
 from reelmend_stages.review.ledger.reader import Checksums, Ledger
 from reelmend_stages.review.ledger.repairs import FrameRepairs
+from reelmend_stages.review.ledger.suspects import Suspects
 from reelmend_stages.review.ledger.writer import LedgerWriter
 
 
@@ -26,6 +28,8 @@ class Entry(NamedTuple):
     original: Picture
     output: Picture
     cut: bool
+    suspects: Suspects
+    difference: Difference
 
 
 class Recording(Sink):
@@ -51,7 +55,7 @@ class Recording(Sink):
 
     def fingerprint(self, frames: range) -> str:
         """The job's description is left out: it is written at the join, so a change to it spoils no segment."""
-        return ascii([self.header.input, self.header.output, self.header.irreversible])
+        return ascii([VERSION, self.header.input, self.header.output, self.header.irreversible])
 
     def entry(self, window: Window) -> Entry:
         raise NotImplementedError
@@ -59,19 +63,26 @@ class Recording(Sink):
     @contextmanager
     def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
         def record(window: Window) -> None:
-            repairs, original, output, cut = self.entry(window)
+            repairs, original, output, cut, suspects, difference = self.entry(window)
             window.tally["repairs in the ledger"] += len(repairs)
-            scanned = frame_md5(original, self.header.input.pixels)
-            writer.add(repairs, Checksums(scanned, frame_md5(output, self.header.output.pixels)), cut=cut)
+            if len(suspects.rows):
+                window.tally["suspects in the ledger"] += len(suspects.rows)
+            sums = Checksums(
+                frame_md5(original, self.header.input.pixels), frame_md5(output, self.header.output.pixels)
+            )
+            writer.add(repairs, sums, cut=cut, suspects=suspects, difference=difference)
 
         with LedgerWriter(folder, Header(clip=self.header.clip), frames.start + self.offset) as writer:
             yield record
+
+    def append(self, segment: Segment, writer: LedgerWriter) -> None:
+        writer.append(Ledger(segment.folder))
 
     def join(self, segments: Sequence[Segment], destination: Path) -> None:
         frames = range(segments[0].frames.start + self.offset, segments[-1].frames.stop + self.offset)
         with LedgerWriter(destination, self.header, frames.start) as writer:
             for segment in segments:
-                writer.append(Ledger(segment.folder))
+                self.append(segment, writer)
         ledger = Ledger(destination)
         if ledger.frames != frames or sum(map(len, ledger.batches())) != len(ledger):
             raise ReelmendError(f"{self.target} does not read back as it was written. Check the disk, and run again.")

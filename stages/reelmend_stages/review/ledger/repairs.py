@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reelmend import Picture
+from reelmend import Label, Picture
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.review.ledger.cells import Grid, layers
 
@@ -31,12 +31,30 @@ ROW = np.dtype(
 )
 """A repair without its mask and samples."""
 
+PAINTED, UNKNOWN = "painted", "other"
+CORRECTIONS = ("subtract", "correct")
+"""The methods that adjust the scanned samples. Every other invents new ones."""
+
 _ID = re.compile(r"f(\d{1,9})x\d{1,5}y\d{1,5}")
 
 
 def repair_id(row: np.void) -> str:
     """The frame and the first pixel. Repairs share no pixel, so it is unique and owes nothing to the others."""
-    return f"f{row['frame']}x{row['left'] + row['inset']}y{row['top']}"
+    return id_at(int(row["frame"]), int(row["left"]) + int(row["inset"]), int(row["top"]))
+
+
+def id_at(frame: int, x: int, y: int) -> str:
+    return f"f{frame}x{x}y{y}"
+
+
+def box_of(row: np.void) -> Box:
+    top, left = int(row["top"]), int(row["left"])
+    return Box(top, left, top + int(row["height"]), left + int(row["width"]))
+
+
+def inventing(methods: Sequence[str]) -> np.ndarray:
+    """A flag for each method."""
+    return np.array([method not in CORRECTIONS for method in methods], bool)
 
 
 def frame_of(identity: str) -> int | None:
@@ -72,6 +90,8 @@ class FrameRepairs:
     """The index in `rows` of each cell's repair."""
     samples: Sequence[np.ndarray]
     """For each plane, and alpha if that changed, the original's bits: a row for each cell."""
+    exceptions: np.ndarray | None = None
+    """A flag for each cell that was corrected in a repair whose method invents, or the reverse. None if none is."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -96,23 +116,50 @@ class FrameRepairs:
 
     @cached_property
     def ids(self) -> list[str]:
-        return [repair_id(row) for row in self.rows]
+        return [id_at(frame, left + inset, top) for frame, left, top, _, _, inset, *_ in self.rows.tolist()]
+
+    @property
+    def invented(self) -> int:
+        """How many pixels were made anew, and not corrected."""
+        (down, across), (height, width) = self.grid.cell, self.grid.shape
+        flags = inventing(self.methods)[self.rows["method"]]
+        if self.exceptions is None:
+            return int(self.rows["area"][flags].sum())
+        ys, xs = np.divmod(self.cells[flags[self.owners] != self.exceptions], self.grid.size[1])
+        return int((np.minimum(down, height - ys * down) * np.minimum(across, width - xs * across)).sum())
+
+    def labels(self) -> tuple[Label, ...]:
+        """Labels from which `find_repairs` finds just these repairs again."""
+        labels = [Label(one.mask, *one.box[:2], one.kind, one.confidence, one.method) for one in self]
+        if self.exceptions is not None:
+            follows = inventing(self.methods)[self.rows["method"]][self.owners]
+            for method, flags in [(CORRECTIONS[0], follows), (UNKNOWN, ~follows)]:
+                labels.append(Label(self.pixels(self.exceptions & flags), method=method))
+        return tuple(labels)
+
+    def pixels(self, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The pixels of these cells, or of all, as a mask of the whole picture."""
+        marked, (down, across), (height, width) = np.zeros(self.grid.size, bool), self.grid.cell, self.grid.shape
+        marked.put(self.cells[chosen], True)
+        return marked.repeat(down, 0).repeat(across, 1)[:height, :width]
 
     def only(self, chosen: np.ndarray | Sequence[bool]) -> FrameRepairs:
         """The repairs whose flag is true."""
         flags = np.asarray(chosen, bool)
         kept = flags[self.owners]
         owners, samples = (np.cumsum(flags) - 1)[self.owners[kept]], [layer[kept] for layer in self.samples]
-        return FrameRepairs(self.grid, self.rows[flags], self.kinds, self.methods, self.cells[kept], owners, samples)
+        exceptions = self.exceptions[kept] if self.exceptions is not None and self.exceptions[kept].any() else None
+        rows, cells = self.rows[flags], self.cells[kept]
+        return FrameRepairs(self.grid, rows, self.kinds, self.methods, cells, owners, samples, exceptions)
 
-    def undo(self, restored: Picture) -> Picture:
-        """The picture with the original's samples put back under these repairs."""
+    def undo(self, restored: Picture, chosen: np.ndarray | slice = slice(None)) -> Picture:
+        """The picture with the original's samples put back under these repairs, or under the `chosen` cells."""
         if not len(self):
             return restored
         colours = len(restored.planes)
         planes = [np.array(layer, order="C") for layer in layers(restored, alpha=len(self.samples) > colours)]
         for layer, (plane, samples) in enumerate(zip(planes, self.samples, strict=True)):
-            plane.put(self.grid.places(self.cells, layer), samples)
+            plane.put(self.grid.places(self.cells[chosen], layer), samples[chosen])
         planes = [plane.view(restored.format.dtype) for plane in planes]
         alpha = planes[colours] if len(planes) > colours else restored.alpha
         return Picture(tuple(planes[:colours]), restored.format, alpha, restored.labels)

@@ -6,19 +6,19 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from pydantic import ValidationError
 from rich.console import Console
 from rich.progress import track
 
 from reelmend import FrameRange, InputError
+from reelmend_stages.review.films import open_films
 from reelmend_stages.review.ledger import Ledger
 from reelmend_stages.review.report.command import USUAL_PICTURES
 from reelmend_stages.review.report.content import page_content
-from reelmend_stages.review.report.films import open_films
 from reelmend_stages.review.report.folder import FILES, PAGE, check_folder, drafted, write_page
 from reelmend_stages.review.report.pictures import write_pictures
 from reelmend_stages.review.report.shortlist import Shortlist
 from reelmend_stages.review.report.survey import Survey
+from reelmend_stages.review.timecodes import ledger_frames
 
 
 class Report(NamedTuple):
@@ -31,14 +31,15 @@ def build_report(
     ledger_path: Path,
     folder: Path,
     *,
-    pictures: int = USUAL_PICTURES,
-    frames: str | None = None,
+    pictures: int | None = None,
+    frames: str | range | None = None,
     restored: Path | None = None,
     original: Path | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Report:
     """Summarise every repair, and picture those of `frames` that are most worth a look."""
+    pictures = USUAL_PICTURES if pictures is None else pictures
     if pictures < 0:
         raise InputError(f"--pictures must be 0 or more, not {pictures}.")
     ledger = Ledger(ledger_path)
@@ -60,11 +61,8 @@ def build_report(
     return Report(folder / PAGE, len(chosen), len(ledger))
 
 
-def _wanted_frames(ledger: Ledger, frames: str | None) -> range:
-    try:
-        asked = FrameRange() if frames is None else FrameRange.model_validate(frames)
-    except ValidationError as error:
-        raise InputError(f"--frames: {error.errors()[0]['msg'].removeprefix('Value error, ')}.") from None
+def _wanted_frames(ledger: Ledger, frames: str | range | None) -> range:
+    asked = FrameRange() if frames is None else ledger_frames(frames, ledger, "--frames")
     start, stop = ledger.frames.start, ledger.frames.stop
     if not (wanted := range(max(asked.start, start), min(asked.stop or stop, stop))):
         raise InputError(f"{ledger.path} has none of the frames {frames}. Choose a range within {start}:{stop}.")

@@ -15,7 +15,10 @@ def report(
         int, Option(metavar="N", help="How many repairs to show, at most. 0 needs no film.")
     ] = USUAL_PICTURES,
     frames: Annotated[
-        str | None, Option(metavar="A:B", help="Show repairs from these frames only, counted from 0, leaving out B.")
+        str | None,
+        Option(
+            metavar="A:B", help="Show repairs from these frames only, counted from 0 and leaving out B, or by timecode."
+        ),
     ] = None,
     restored: Annotated[Path | None, Option(metavar="PATH", help="The job's output, if it has moved.")] = None,
     original: Annotated[

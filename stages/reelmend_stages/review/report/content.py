@@ -14,13 +14,16 @@ import numpy as np
 import xxhash
 import yaml
 
+from reelmend_stages.review.films import Films
+from reelmend_stages.review.leads import highest, worst_differences, worst_suspects
 from reelmend_stages.review.ledger import Ledger, repair_id
-from reelmend_stages.review.report.films import Films
+from reelmend_stages.review.pages import film_data
 from reelmend_stages.review.report.lasting import other_showings
 from reelmend_stages.review.report.pictures import AROUND, View
 from reelmend_stages.review.report.survey import Survey
 
 _FRAMES_IN_A_KEY = 64
+_MOST_INVENTED, _MOST_SUSPECTS, _MOST_DIFFERENCES = 5, 200, 30  # lines of each table
 
 
 def page_content(
@@ -34,17 +37,19 @@ def page_content(
     header, clip, totals = ledger.header, ledger.header.clip, survey.totals()
     name = Path(header.input.path).name or ledger.path.name
     stem = re.sub(r"[^A-Za-z0-9_]+", "-", Path(name).stem).strip("-")[:60] or "film"  # a browser leaves these alone
-    repairs = [_repair(ledger, row) | views[repair_id(row)] for row in chosen]
+    area = clip.width * clip.height
+
+    def invented(frame: int) -> float:
+        return int(ledger.invented[frame - ledger.frames.start]) / area
+
+    repairs: list[dict[str, Any]] = [
+        _repair(ledger, row) | views[repair_id(row)] | {"invented": invented(row["frame"])} for row in chosen
+    ]
     frames = sorted({place[1] for repair in repairs for place in [repair["own"], *repair["others"]]})
-    data = {
+    data = film_data(ledger, films) | {
         "key": _film_key(ledger),
         "stem": stem,
-        "frames": [ledger.frames.start, ledger.frames.stop],
         "wanted": [wanted.start, wanted.stop],
-        "rate": float(clip.rate),
-        "timecode": ledger.timecode(0),
-        "size": clip.shape if films and films.turn.transposed else clip.shape[::-1],
-        "aspect": films.aspect if films else 1,
         "around": AROUND,
         "kinds": ledger.kinds,
         "timeline": survey.timeline(),
@@ -61,7 +66,12 @@ def page_content(
         "length": timedelta(seconds=round(len(ledger.frames) / clip.rate)),
         "frames_repaired": np.count_nonzero(ledger.counts),
         "shots": len({ledger.frames.start, *ledger.cuts}),
-        "changed": _percent(sum(line["pixels"] for line in totals) / (len(ledger.frames) * clip.width * clip.height)),
+        "changed": sum(line["pixels"] for line in totals) / (len(ledger.frames) * area),
+        "invented": int(ledger.invented.sum()) / (len(ledger.frames) * area),
+        "most_invented": [(n, invented(n)) for n in highest(ledger, ledger.invented, ledger.frames, _MOST_INVENTED)],
+        "suspect_count": int(ledger.index["suspects"].sum()),
+        "suspects": worst_suspects(ledger, wanted, _MOST_SUSPECTS),
+        "differences": worst_differences(ledger, wanted, _MOST_DIFFERENCES),
         "totals": totals,
         "tags": films.tags if films else {},
         "job": yaml.safe_dump(header.job, default_flow_style=None, sort_keys=False, allow_unicode=True),
@@ -94,22 +104,15 @@ def _film_key(ledger: Ledger) -> str:
 
 
 def _commands(ledger: Ledger, films: Films | None) -> dict[str, str]:
-    """Each lacks its last word, which the page adds."""
-    restored = films.restored.path if films else ledger.output_path or Path(ledger.header.output.path or "RESTORED")
-    home = restored.parent if any(sign in restored.name for sign in "%#*") else restored
-    patched = home.with_name(f"{home.stem}-reviewed{home.suffix}")
-    remainder = ledger.path.with_name(f"{ledger.path.stem}-reviewed{ledger.path.suffix}")
-    patch = ["revert", restored, "--ledger", ledger.path, "-o", patched, "--save-ledger", remainder, "--decisions"]
+    """`patch` and `more` lack their last word, which the page adds."""
+    moved = films.moved(ledger) if films else []
     more = ["report", ledger.path, "-o", ledger.path.with_name(f"{ledger.path.stem}-closer"), "--overwrite"]
     return {
-        "patch": "" if ledger.header.irreversible else _command(patch),
-        "more": _command([*more, *(films.moved(ledger) if films else []), "--frames"]),
+        "patch": _command(["apply", ledger.path, *moved, "--decisions"]),
+        "review": _command(["review", ledger.path, *moved]),
+        "more": _command([*more, *moved, "--frames"]),
     }
 
 
 def _command(words: list[Any]) -> str:
     return shlex.join(["reelmend", *map(str, words)])
-
-
-def _percent(share: float) -> str:
-    return np.format_float_positional(100 * share, precision=2, fractional=False, trim="-") + "%"

@@ -5,18 +5,15 @@ from __future__ import annotations
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import jinja2
-
 from reelmend import InputError
+from reelmend_stages.review import pages
 
 PAGE, FILES = "index.html", "report-files"
 _MARKER = "reelmend-report"  # a file in `FILES`; it tells an earlier report from the user's own files
-_TEMPLATE = "index.html.jinja"
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
@@ -53,15 +50,9 @@ def drafted(folder: Path) -> Iterator[Path]:
 
 
 def write_page(draft: Path, content: Mapping[str, Any]) -> None:
-    sources = files(__package__) / "page"
-    for source in sources.iterdir():
-        if source.name.endswith((".css", ".js")):
-            (draft / FILES / source.name).write_bytes(source.read_bytes())
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters["thousands"] = "{:,}".format
-    page = environment.from_string((sources / _TEMPLATE).read_text(encoding="utf-8")).render(content, files=FILES)
-    (draft / PAGE).write_text(page, encoding="utf-8", errors="replace")  # a file's name need not be Unicode
+    for name, source in pages.assets(__package__).items():
+        (draft / FILES / name).write_bytes(source)
+    (draft / PAGE).write_bytes(pages.render(__package__, {**content, "files": FILES}))
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:

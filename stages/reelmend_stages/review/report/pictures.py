@@ -23,8 +23,8 @@ from PIL import Image
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.media.files import logged
 from reelmend_stages.media.orientation import Turn
+from reelmend_stages.review.films import Films, Pair
 from reelmend_stages.review.ledger import Ledger, Repair, repair_id
-from reelmend_stages.review.report.films import Films, Pair
 
 AROUND = (-2, -1, 1, 2)  # two each way, since a transfer may repeat a frame
 _MARGINS = 48, 128  # the least and the most pixels above and below a repair, up to `_PLAIN_ROWS`

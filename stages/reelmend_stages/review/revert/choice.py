@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import FrameRange, InputError, LocalPath, StageParams
-from reelmend_stages.review.decisions import Rejection, read_decisions
+from reelmend_stages.review.decisions import Edits, Rejection, read_decisions
+from reelmend_stages.review.edits.reject import check_film, check_frame, digest, rejected
 from reelmend_stages.review.ledger import FrameRepairs, Ledger, repair_id
 from reelmend_stages.review.ledger.repairs import frame_of
-from reelmend_stages.review.reject import check_film, check_frame, digest, rejected
 
 
 class ChoiceParams(StageParams):
@@ -61,12 +61,16 @@ class Choice:
     def _decided(self, path: Path) -> list[Rejection]:
         decisions, ledger = read_decisions(path), self.ledger
         check_film(decisions, path, ledger.header.clip)
+        if decisions.edits not in (Edits(), ledger.header.edits):
+            raise InputError(
+                f"{path} does more than reject repairs, and `revert` can only undo them. Use `reelmend apply`."
+            )
         applied = {(rejection.id, rejection.checksum) for rejection in ledger.header.rejected}
         fresh = [
             one for one in decisions.rejected if one.frame in ledger.frames and (one.id, one.checksum) not in applied
         ]
         for rejection in fresh:
-            check_frame([rejection], ledger.checksums(rejection.frame).input, path)
+            check_frame([rejection], rejection.frame, ledger.checksums(rejection.frame).input, path)
         return fresh
 
 

@@ -5,17 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-import yaml
-from pydantic import ValidationError
-
 import reelmend
-from reelmend import FrameRange, InputError, Summary
+from reelmend import FrameRange, Summary
 from reelmend_stages.review.ledger import Ledger
 from reelmend_stages.review.revert.choice import outside
 from reelmend_stages.review.revert.stage import check_reversible
+from reelmend_stages.review.timecodes import ledger_frames
 
 AnyPath = str | os.PathLike[str]
 
@@ -43,7 +40,7 @@ def revert(
         "ledger": str(record.path),
         "repairs": None if repairs is None else list(repairs),
         "decisions": None if decisions is None else _absolute(decisions),
-        "within": None if within is None else str(_parsed(within, "--within")),
+        "within": None if within is None else str(ledger_frames(within, record, "--within")),
     }
     stages: dict[str, dict[str, Any]] = {
         "film": {"use": "decode", **film},
@@ -52,22 +49,12 @@ def revert(
     }
     if save_ledger is not None:
         stages["ledger"] = {"use": "revert_ledger", "picture": "reverted", "path": _absolute(save_ledger)}
-    written = None if frames is None else _in_restored_film(_parsed(frames, "--frames"), record)
-    with TemporaryDirectory(prefix="reelmend-") as scratch:
-        job = Path(scratch, "revert.yaml")
-        job.write_text(yaml.safe_dump({"version": 1, "stages": stages}, sort_keys=False))
-        return reelmend.run(job, frames=written, **options)
+    written = None if frames is None else _in_restored_film(ledger_frames(frames, record, "--frames"), record)
+    return reelmend.run({"version": 1, "stages": stages}, frames=written, **options)
 
 
 def _absolute(path: AnyPath) -> str:
     return str(Path(os.path.expanduser(path)).absolute())  # noqa: PTH111 (Path's raises on a name like ~reel.mkv)
-
-
-def _parsed(frames: str | range, option: str) -> FrameRange:
-    try:
-        return FrameRange.model_validate(frames)
-    except ValidationError as error:
-        raise InputError(f"{option}: {error.errors()[0]['msg'].removeprefix('Value error, ')}.") from None
 
 
 def _in_restored_film(frames: FrameRange, ledger: Ledger) -> range:

@@ -6,6 +6,7 @@ from collections import Counter
 
 from reelmend import Clip, InputError, Picture, Setup, Window
 from reelmend_stages.review.ledger.films import film_file
+from reelmend_stages.review.ledger.header import VERSION
 from reelmend_stages.review.ledger.provenance import output_of, why_irreversible
 from reelmend_stages.review.ledger.recording import Entry, Recording
 from reelmend_stages.review.revert.stage import Revert
@@ -25,7 +26,7 @@ class RecordRemainder(Recording):
         self._choice = feeder.stage.choice
         old = self._choice.ledger
         self.offset, self._cuts = old.frames.start, set(old.cuts)
-        self.header = header = old.header.model_copy(deep=True)
+        self.header = header = old.header.model_copy(update={"version": VERSION}, deep=True)
         header.rejected.extend(self._choice.rejections)
         if source := old.input_path:
             header.input = film_file(source, header.input.pixels, self.target, **header.input.settings)
@@ -39,4 +40,5 @@ class RecordRemainder(Recording):
         frame = window.frame + self.offset
         repairs = self._choice.ledger.repairs(frame)
         left = repairs.only(~self._choice.flags(frame, repairs, Counter()))
-        return Entry(left, left.undo(window.picture), window.picture, frame in self._cuts)
+        leftovers = self._choice.ledger.suspects(frame), self._choice.ledger.difference(frame)
+        return Entry(left, left.undo(window.picture), window.picture, frame in self._cuts, *leftovers)

@@ -124,6 +124,7 @@ const ACTIONS = {
   fit: [() => viewer.fit(), ["z"], "Show all of the picture, or go back"],
   keys: [() => byId("keys-dialog").showModal(), ["?"], "This list"],
   summary: [() => byId("summary-dialog").showModal()],
+  suspects: [() => byId("suspects-dialog").showModal()],
   decisions: [() => decisions.open()],
   load: [() => byId("file").click()],
   more: [showMore],
@@ -136,48 +137,10 @@ const ACTIONS = {
     },
   ],
 };
-const ONCE_A_PRESS = ["reject", "rejectAll", "keep", "save"]; // a key held down must not mark what was never seen
-const KEY_NAMES = { ArrowDown: "↓", ArrowUp: "↑", ArrowLeft: "←", ArrowRight: "→", " ": "Space" };
-
-function onKey(event) {
-  const { target, key } = event;
-  if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
-  if (target.matches("input, select")) {
-    if (key === "Escape" || (key === "Enter" && target.matches("input"))) target.blur();
-    return;
-  }
-  if (key === " " && target.matches("button")) return;
-  const bound = (pressed) => Object.keys(ACTIONS).find((each) => ACTIONS[each][1]?.includes(pressed));
-  const name = (event.shiftKey && bound(`Shift+${key.toUpperCase()}`)) || bound(key.length > 1 ? key : key.toLowerCase());
-  if (!name) return;
-  event.preventDefault();
-  if (!(event.repeat && ONCE_A_PRESS.includes(name))) ACTIONS[name][0]();
-}
-
-async function onClick({ target, detail }) {
-  const button = target.closest("button");
-  if (!button) return;
-  if (detail) button.blur(); // clicked with the mouse, so Space should go on flipping
-  ACTIONS[button.dataset.action]?.[0]();
-  if (button.dataset.copies) {
-    const code = byId(button.dataset.copies);
-    getSelection().selectAllChildren(code);
-    await navigator.clipboard.writeText(code.textContent);
-    button.textContent = "Copied";
-    setTimeout(() => (button.textContent = "Copy"), 1500);
-  }
-}
 
 function start() {
-  const keyCap = (key) => element("kbd", {}, KEY_NAMES[key] ?? (key.length > 1 ? key : key.toUpperCase()));
-  const described = Object.values(ACTIONS).filter(([, keys]) => keys);
-  for (const [, keys, text] of described) {
-    byId("keys").append(element("div", {}, element("dt", {}, ...keys.map(keyCap)), element("dd", {}, text)));
-  }
-  addEventListener("keydown", onKey);
-  addEventListener("click", onClick);
+  bindActions(ACTIONS, ["reject", "rejectAll", "keep", "save"]);
   addEventListener("resize", () => select(current));
-  addEventListener("change", ({ target }) => target.matches("select") && target.blur()); // or the arrows would stay there
   byId("note").addEventListener("change", ({ target }) => {
     if (marks.stateOf(current) === "rejected") marks.set([{ ...current.entry, note: target.value }], "rejected");
   });

@@ -68,7 +68,7 @@ class Decisions {
     byId("saved").textContent = name ? `${count} Saved as ${name}.` : `${count} ${next}`;
     byId("apply").hidden = !name;
     const path = shellWord(byId("downloads").value.trim().replace(/([^/])$/, "$1/") + name);
-    if (report.commands.patch) byId("patch").textContent = `${report.commands.patch} ${path}`;
+    byId("patch").textContent = `${report.commands.patch} ${path}`;
     byId("rerun").textContent = `--decisions ${path} --overwrite`;
     const pictured = new Set(repairs.flatMap((repair) => [repair, ...repair.others]).map(({ id }) => id));
     const lines = rejected.slice(0, MOST_REJECTIONS_LISTED).map((entry) => this.#line(entry, pictured.has(entry.id)));
@@ -88,14 +88,16 @@ class Decisions {
     const values = file.size > LARGEST_FILE ? null : Decisions.#parse(new Uint8Array(await file.arrayBuffer()));
     const { format, version, film } = report.decisions;
     if (values?.format !== format || !Array.isArray(values.rejected)) throw new Error("is not a decisions file.");
-    if (values.version !== version) throw new Error("is from another version of reelmend.");
+    if (!(values.version >= 1 && values.version <= version)) throw new Error("is from another version of reelmend.");
     const fits = ["width", "height", "frames"].every((name) => values.film?.[name] === film[name]);
     const entries = values.rejected.map(Decisions.#entry);
     if (!fits || entries.some(({ frame, checksum }) => (report.checksums[frame] ?? checksum) !== checksum)) {
       throw new Error("is for another film.");
     }
     this.marks.set(entries, "rejected");
-    return `Loaded ${counted(entries.length, "rejection")} from ${file.name}.`;
+    const others = ["mended", "protected", "sensitivities", "cuts", "not_cuts"].some((name) => values[name]?.length);
+    const left = others ? " Its other edits are not loaded: open it with reelmend review." : "";
+    return `Loaded ${counted(entries.length, "rejection")} from ${file.name}.${left}`;
   }
 
   static #parse(bytes) {

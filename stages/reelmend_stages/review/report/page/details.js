@@ -9,6 +9,7 @@ function drawFacts(repair, marks) {
     ["Size", `${thousands(repair.area)} px, ${repair.width}×${repair.height}`],
     ["Change", counted(repair.change, "level")],
     ["Method", repair.method],
+    ["Invented", `${finePercent(repair.invented)} of the frame`],
     ["Id", repair.id],
   ];
   byId("facts").replaceChildren(...facts.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]));

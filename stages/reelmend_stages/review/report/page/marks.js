@@ -1,6 +1,14 @@
 // The restorer's marks. The browser keeps them under the film's key, so they outlast a reload and a new report.
 "use strict";
 
+// A repair's `entry` is what rejects it in a decisions file. `others` are those of its showings on other frames.
+const repairs = report.repairs.map(({ own, others, ...repair }, rank) => {
+  const entryAt = ([id, frame, left, top, width, height]) => {
+    return { id, frame, left, top, width, height, kind: repair.kind, checksum: report.checksums[frame], note: "" };
+  };
+  return { ...repair, ...entryAt(own), entry: entryAt(own), others: others.map(entryAt), rank };
+});
+
 class Marks {
   #key = `marks ${report.key}`;
   #applied = new Map(report.decisions.rejected.map((entry) => [entry.id, entry])); // by an earlier run

@@ -47,8 +47,7 @@ function firstCamera(repair, pane, least = LEAST_IN_VIEW) {
 
 /** The camera, moved so that it shows as little as it can beyond the picture. */
 function heldInside({ x, y, zoom }, { size: [columns, rows] }, { width, height }) {
-  const held = (centre, seen, side) => (seen >= side ? side / 2 : clamp(centre, seen / 2, side - seen / 2));
-  return { x: held(x, width / (zoom * report.aspect), columns), y: held(y, height / zoom, rows), zoom };
+  return { x: heldWithin(x, width / (zoom * report.aspect), columns), y: heldWithin(y, height / zoom, rows), zoom };
 }
 
 /** A rectangle of a canvas, through which a camera looks at a repair. */
@@ -115,20 +114,5 @@ class Pane {
     this.context.clip();
     draw();
     this.context.restore();
-  }
-}
-
-function drawBrackets(context, left, top, right, bottom) {
-  const [across, down] = [right - left, bottom - top].map((side) => Math.min(12, side / 3));
-  context.beginPath();
-  for (const [x, inwards] of [[left, across], [right, -across]]) {
-    for (const [y, downwards] of [[top, down], [bottom, -down]]) {
-      context.moveTo(x + inwards, y);
-      context.lineTo(x, y);
-      context.lineTo(x, y + downwards);
-    }
-  }
-  for (const [strokeStyle, lineWidth] of [["#0009", 3.5], [colours.accent, 1.5]]) {
-    Object.assign(context, { strokeStyle, lineWidth }).stroke();
   }
 }

@@ -1,7 +1,7 @@
 // Damage over the reel, with its cuts, the pictured repairs, and the range of frames chosen.
 "use strict";
 
-const KIND_COLOURS = { dirt: "#6ea8dc", scratch: "#c79be8", painted: "#5fc4b8" };
+const KIND_COLOURS = { dirt: "#6ea8dc", scratch: "#c79be8", painted: "#5fc4b8", mended: "#62c98a", damage: "#e08f6a" };
 const kindColour = (kind) => KIND_COLOURS[kind] ?? "#9a9a9a";
 const AXIS_HEIGHT = 17; // CSS pixels, as are the next four
 const LANE_HEIGHT = 9;
@@ -18,8 +18,9 @@ class Timeline {
   #shown = { listed: [], current: null };
   #dragStart = null;
 
-  constructor(marks, { onRange, onPick }) {
-    Object.assign(this, { marks, onRange, onPick });
+  /** If it `scrubs`, a drag picks each frame that it passes, and choosing frames takes Shift. */
+  constructor(marks, { onRange, onPick, scrubs = false }) {
+    Object.assign(this, { marks, onRange, onPick, scrubs });
     const swatch = (kind) => {
       const made = element("i");
       made.style.background = kindColour(kind);
@@ -81,8 +82,8 @@ class Timeline {
     const top = this.#drawBars(context, width, floor);
     this.#drawCuts(context, width, floor);
     this.#drawAxis(context, width, height);
-    this.#drawRepairs(context, floor);
     this.#drawRange(context, width, height - AXIS_HEIGHT);
+    this.#drawRepairs(context, floor);
     context.fillStyle = "#141414c0";
     context.fillRect(0, 0, context.measureText(top).width + 6, 13);
     context.fillStyle = colours.dim;
@@ -119,7 +120,7 @@ class Timeline {
       let y = floor;
       values.forEach((value, kind) => {
         const tall = value && Math.max((value / most) * (floor - 4), 2);
-        context.fillStyle = kindColour(report.kinds[kind]);
+        context.fillStyle = kindColour(["repairs", "pixels"].includes(byId("measure").value) && report.kinds[kind]);
         context.fillRect(left, (y -= tall), right - left - gap, tall);
       });
     }
@@ -153,10 +154,11 @@ class Timeline {
   #drawRepairs(context, floor) {
     const { listed, current } = this.#shown;
     const middle = ({ frame }) => Math.round(this.#x(frame + 0.5));
-    for (const [state, wide] of [["undecided", 2], ["kept", 2], ["rejected", 4]]) {
+    for (const [state, wide] of [["undecided", 2], ["kept", 4], ["rejected", 4]]) {
       context.fillStyle = colours[state] ?? "#777";
       for (const repair of listed) {
-        if (this.marks.stateOf(repair) === state) context.fillRect(middle(repair) - wide / 2, floor + 2, wide, LANE_HEIGHT - 3);
+        const [left, right] = [middle(repair) - wide / 2, middle({ frame: repair.last ?? repair.frame }) + wide / 2];
+        if (this.marks.stateOf(repair) === state) context.fillRect(left, floor + 2, right - left, LANE_HEIGHT - 3);
       }
     }
     context.fillStyle = colours.accent;
@@ -181,11 +183,14 @@ class Timeline {
     on("pointerdown", (event) => {
       this.#canvas.setPointerCapture(event.pointerId);
       this.#dragStart = { x: event.offsetX, frame: this.#frameAt(event), moved: false };
+      this.#dragStart.scrubs = this.scrubs && !event.shiftKey;
+      if (this.#dragStart.scrubs) this.onPick(this.#dragStart.frame);
     });
     on("pointermove", (event) => {
       const [start, frame] = [this.#dragStart, this.#frameAt(event)];
       byId("readout").textContent = this.#describe(frame);
-      if (start && (start.moved ||= Math.abs(event.offsetX - start.x) >= LEAST_DRAG)) {
+      if (start?.scrubs) this.onPick(frame);
+      else if (start && (start.moved ||= Math.abs(event.offsetX - start.x) >= LEAST_DRAG)) {
         this.range = [Math.min(start.frame, frame), Math.max(start.frame, frame) + 1];
         this.draw();
       }

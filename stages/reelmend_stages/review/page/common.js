@@ -1,17 +1,9 @@
-// The report's data, and what the other scripts share. They are classic scripts, as a page on disk cannot load modules.
+// The page's data, and what the other scripts share. They are classic scripts, as a page on disk cannot load modules.
 // Text reaches the page through `textContent` alone, so that no name or note can be markup.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
 const report = JSON.parse(byId("data").textContent);
-
-// A repair's `entry` is what rejects it in a decisions file. `others` are those of its showings on other frames.
-const repairs = report.repairs.map(({ own, others, ...repair }, rank) => {
-  const entryAt = ([id, frame, left, top, width, height]) => {
-    return { id, frame, left, top, width, height, kind: repair.kind, checksum: report.checksums[frame], note: "" };
-  };
-  return { ...repair, ...entryAt(own), entry: entryAt(own), others: others.map(entryAt), rank };
-});
 
 const style = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const colours = Object.fromEntries(
@@ -19,9 +11,12 @@ const colours = Object.fromEntries(
 );
 
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+/** The centre nearest to `centre` from which a view of `seen` shows as little as it can beyond `side`. */
+const heldWithin = (centre, seen, side) => (seen >= side ? side / 2 : clamp(centre, seen / 2, side - seen / 2));
 const thousands = (number) => number.toLocaleString("en", { maximumFractionDigits: number < 10 ? 1 : 0 });
 const counted = (count, noun) => `${thousands(count)} ${noun}${count === 1 ? "" : "s"}`;
 const percent = (share) => `${Math.floor(share * 100)}%`;
+const finePercent = (share) => `${(share * 100).toLocaleString("en", { maximumSignificantDigits: 2 })}%`;
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -83,4 +78,19 @@ function timecode(frame, start = report.timecode, rate = report.rate) {
   const rest = count - before(minute);
   const two = (number) => String(Math.floor(number)).padStart(2, "0");
   return `${two(minute / 60)}:${two(minute % 60)}:${two(rest / base)}${start[8]}${two(rest % base)}`;
+}
+
+function drawBrackets(context, left, top, right, bottom) {
+  const [across, down] = [right - left, bottom - top].map((side) => Math.min(12, side / 3));
+  context.beginPath();
+  for (const [x, inwards] of [[left, across], [right, -across]]) {
+    for (const [y, downwards] of [[top, down], [bottom, -down]]) {
+      context.moveTo(x + inwards, y);
+      context.lineTo(x, y);
+      context.lineTo(x, y + downwards);
+    }
+  }
+  for (const [strokeStyle, lineWidth] of [["#0009", 3.5], [colours.accent, 1.5]]) {
+    Object.assign(context, { strokeStyle, lineWidth }).stroke();
+  }
 }

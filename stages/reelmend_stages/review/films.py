@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import ValidationError
 
 from reelmend import Clip, InputError, Picture, Setup
 from reelmend_stages.imaging.boxes import Box
@@ -25,6 +26,8 @@ from reelmend_stages.media.video.reader import damaged
 from reelmend_stages.review.display import to_screen
 from reelmend_stages.review.ledger import Ledger
 from reelmend_stages.review.ledger.checksums import frame_md5
+from reelmend_stages.review.ledger.header import HEADER_FILE
+from reelmend_stages.review.ledger.header import damaged as damaged_ledger
 
 _MOST_PADDING = 3  # pixels that a lossy codec adds to a side
 
@@ -41,11 +44,21 @@ class Pair(NamedTuple):
         return to_screen(self.before, self.looks[0])
 
 
-class _Film(NamedTuple):
+class DecodeOnce(Decode):
+    """`decode` for a file that serves several jobs, and is indexed for the first."""
+
+    _clip: Clip | None = None
+
+    def prepare(self, setup: Setup) -> Clip:
+        self._clip = self._clip or super().prepare(setup)
+        return self._clip
+
+
+class Film(NamedTuple):
     path: Path
     option: str
     """The one that says where it is."""
-    source: Decode
+    source: DecodeOnce
     clip: Clip
 
     def read(self, frames: Sequence[int]) -> Iterator[Picture]:
@@ -70,13 +83,13 @@ class _Film(NamedTuple):
 
 @dataclass(frozen=True)
 class Films:
-    restored: _Film
-    original: _Film | None
+    restored: Film
+    original: Film | None
     places: Sequence[int]
     """Where in `restored` each of the ledger's frames is."""
 
     @property
-    def _first(self) -> _Film:
+    def _first(self) -> Film:
         return self.original or self.restored
 
     @property
@@ -88,6 +101,11 @@ class Films:
         """An upright pixel's width over its height."""
         aspect = float(origin_of(self._first.clip).colour_tags.aspect or 1)
         return 1 / aspect if self.turn.transposed else aspect
+
+    @property
+    def looks(self) -> tuple[ColourTags, ColourTags]:
+        """Before and after."""
+        return origin_of(self._first.clip).colour_tags, origin_of(self.restored.clip).colour_tags
 
     @property
     def tags(self) -> dict[str, str]:
@@ -104,22 +122,27 @@ class Films:
 
     def read(self, ledger: Ledger, frames: Sequence[int]) -> Iterator[tuple[int, Pair]]:
         """Each of the ledger's `frames`, which rise, checked against its checksum."""
-        header, looks = (
-            ledger.header,
-            (origin_of(self._first.clip).colour_tags, origin_of(self.restored.clip).colour_tags),
-        )
         results = self.restored.read([self.places[frame - ledger.frames.start] for frame in frames])
         scans = self.original.read(frames) if self.original else None
         for frame, after in zip(frames, results, strict=True):
             if scans:
-                before = next(scans)
-                self._check(ledger, frame, frame_md5(before, header.input.pixels), ledger.checksums(frame).input)
-                before = before if after.format.is_curved else integer_picture(before)  # as the output was made
+                before = self.checked_input(ledger, frame, next(scans))
             else:
-                self._check(ledger, frame, frame_md5(after, header.output.pixels), ledger.checksums(frame).output)
-                after = replace(after, format=header.clip.format)  # a video cannot say that its samples are log
+                after = self.checked_output(ledger, frame, after)
                 before = ledger.repairs(frame).undo(after)
-            yield frame, Pair(before, after, looks)
+            yield frame, Pair(before, after, self.looks)
+
+    def checked_input(self, ledger: Ledger, frame: int, picture: Picture) -> Picture:
+        self._check(ledger, frame, frame_md5(picture, ledger.header.input.pixels), ledger.checksums(frame).input)
+        return self.like_output(picture)
+
+    def checked_output(self, ledger: Ledger, frame: int, picture: Picture) -> Picture:
+        self._check(ledger, frame, frame_md5(picture, ledger.header.output.pixels), ledger.checksums(frame).output)
+        return replace(picture, format=ledger.header.clip.format)  # a video cannot say that its samples are log
+
+    def like_output(self, picture: Picture) -> Picture:
+        """A picture in the input's format, with the tones that the output gave it."""
+        return integer_picture(picture) if self.original and not self.restored.clip.format.is_curved else picture
 
     def _check(self, ledger: Ledger, frame: int, found: str, recorded: str) -> None:
         if found != recorded:
@@ -129,11 +152,11 @@ class Films:
 def open_films(ledger: Ledger, restored: Path | None, original: Path | None) -> Films:
     header, clip = ledger.header, ledger.header.clip
     alone = len(ledger.frames) == 1
-    result = _open(ledger, restored or ledger.output_path, "--restored", header.output.path, alone=alone)
+    result = _open(ledger, restored or ledger.output_path, "--restored", header.output.path, {"alone": alone})
     scan = None
     places: Sequence[int] = range(len(ledger.frames) + 1)
     if header.irreversible:
-        scan = _open(ledger, original or ledger.input_path, "--original", header.input.path, **header.input.settings)
+        scan = _open(ledger, original or ledger.input_path, "--original", header.input.path, header.input.settings)
         _check_size(ledger, scan, clip.frames, 0)
         if origin_of(result.clip).series:  # a folder repeats the frames that its source holds
             firsts = on_even_ticks(scan.clip)[1][ledger.frames.start : ledger.frames.stop + 1]
@@ -145,18 +168,21 @@ def open_films(ledger: Ledger, restored: Path | None, original: Path | None) -> 
     return Films(result, scan, places)
 
 
-def _open(ledger: Ledger, path: Path | None, option: str, recorded: str, **settings: Any) -> _Film:
+def _open(ledger: Ledger, path: Path | None, option: str, recorded: str, settings: dict[str, Any]) -> Film:
     if path is None:
         missing = f"Cannot find {recorded}, the {option[2:]} film of {ledger.path}"
         raise InputError(
             f"{missing if recorded else f'{ledger.path} names no {option[2:]} film'}. "
-            f"Say where it is with {option} PATH, or leave the pictures out with --pictures 0."
+            f"Say where it is with {option} PATH. A report can do without it, given --pictures 0."
         )
-    source = Decode(Decode.Params(**settings, path=path))
-    return _Film(source.params.path, option, source, source.prepare(Setup({}, None, lambda notice: None)))
+    try:
+        source = DecodeOnce(Decode.Params.model_validate({**settings, "path": path}))
+    except ValidationError:
+        raise damaged_ledger(ledger.path / HEADER_FILE) from None
+    return Film(source.params.path, option, source, source.prepare(Setup({}, None, lambda notice: None)))
 
 
-def _check_size(ledger: Ledger, film: _Film, frames: int, padding: int) -> None:
+def _check_size(ledger: Ledger, film: Film, frames: int, padding: int) -> None:
     clip, wanted = film.clip, ledger.header.clip
     spare = np.subtract(clip.shape, wanted.shape)
     if clip.frames != frames or spare.min() < 0 or spare.max() > padding:

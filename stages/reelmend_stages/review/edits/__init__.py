@@ -1,0 +1,1 @@
+"""Make a job follow a decisions file."""
