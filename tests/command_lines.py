@@ -22,6 +22,7 @@ NOT_RUN = {
     r"(\S*/)?python -m training\.|cp build/training/": "training needs PyTorch, and takes hours",
     r"ffmpeg ": "reelmend does not need it; test_checksums.py compares with it where it is installed",
     r"pytest ": "it is part of this suite",
+    r"\S*reelmend review ": "it serves until it is stopped; test_review_page.py drives it in a browser",
     r"\S*reelmend demo": "test_demo.py runs it",
     r"\.\./shared/tools/run ": "it scores footage that may not be distributed",
 }

@@ -1,0 +1,1 @@
+"""`reelmend review`: a local server, and the page on which a restorer watches and mends a film."""
