@@ -22,7 +22,7 @@ from reelmend_stages.review import decisions
 from reelmend_stages.review.ledger import header
 
 PAGE = (REPO / "docs/compatibility.md").read_text(encoding="utf-8")
-NOT_PROMISED = {"Setup": {"job"}}
+NOT_PROMISED = {"Setup": {"job"}, "Preview": {"job"}}
 ADVICE = "Add a new name to docs/compatibility.md. A name that is listed there must keep working."
 
 

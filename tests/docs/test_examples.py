@@ -21,6 +21,8 @@ from harness import picture_of
 from pages import PAGES, REPO
 from reelmend.graph.document import Document
 from reelmend.graph.registry import STAGES
+from reelmend_stages.review.app.edits import Draw
+from reelmend_stages.review.app.session import Session
 from reelmend_stages.review.ledger import Ledger
 
 TUTORIALS = ["README.md", "docs/first-restoration.md"]
@@ -43,6 +45,8 @@ copy:      {use: encode, picture: film, path: pieces/film.mkv}
 
 def run_line(line, in_sequence):
     check_line(line)
+    if line.startswith("reelmend review "):
+        mend_a_box(Path(line.split()[2]))
     if reason_not_to_run(line):
         return
     program, *words = shlex.split(line, comments=True)
@@ -52,7 +56,7 @@ def run_line(line, in_sequence):
         words[words.index("--workers") + 1] = "1"
     if not in_sequence and "-o" in words and "--overwrite" not in words:
         remove(Path(words[words.index("-o") + 1]))
-    if "--decisions" in words and not Path("decisions.json").exists():
+    if "decisions.json" in words and not Path("decisions.json").exists():
         save_decisions()
     printed = run_reelmend(*words)
     if redirect:
@@ -65,6 +69,12 @@ def save_decisions():
     decisions = ledger.decisions()
     decisions.rejected += [ledger.rejection(next(ledger.batches())[0])]
     Path("decisions.json").write_text(decisions.model_dump_json())
+
+
+def mend_a_box(ledger):
+    """Stand in for the reader, who draws a box on the review's page."""
+    box = {"frame": 3, "left": 40, "top": 30, "width": 8, "height": 8}
+    Session(ledger).edit(Draw(do="draw", keys=[box]))
 
 
 def remove(path):
