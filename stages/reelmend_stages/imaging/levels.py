@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cache
 
+import cv2
 import numpy as np
 
 from reelmend import Picture, PixelFormat
@@ -57,12 +58,12 @@ def with_alpha(picture: Picture, layer: Picture, where: np.ndarray) -> Picture:
 
 def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
     """Grow a mask, whose corner is on a cell's, to whole chroma samples: those it touches are damaged too."""
-    if cell == (1, 1):
+    if cell == (1, 1) or not mask.size:
         return mask
     rows, columns = cell
-    padded = np.pad(mask, ((0, -mask.shape[0] % rows), (0, -mask.shape[1] % columns)))
-    touched = np.logical_or.reduce([padded[row::rows, column::columns] for row, column in np.ndindex(cell)])
-    return touched.repeat(rows, 0).repeat(columns, 1)[: mask.shape[0], : mask.shape[1]]
+    touched = cv2.dilate(np.ascontiguousarray(mask, bool).view(np.uint8), np.ones(cell, np.uint8), anchor=(0, 0))
+    cells = touched[::rows, ::columns].view(bool)
+    return cells.repeat(columns, 1).repeat(rows, 0)[: mask.shape[0], : mask.shape[1]]
 
 
 def tamed(samples: np.ndarray, plane: np.ndarray) -> np.ndarray:

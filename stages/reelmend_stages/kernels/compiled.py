@@ -51,6 +51,13 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
 
 
+def leaf(function: Function) -> Function:
+    """An `inline` helper that makes no array. It counts no references, which can cost more than all else in it."""
+    _helpers.add(id(function))
+    # Despite its underscore, this is the option that `register_jitable` documents for the purpose.
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
+
+
 def _one_at_a_time(compile_signature: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
     """numba's cache index is not safe against two writers, and a worker that waits gets the other's result."""
 

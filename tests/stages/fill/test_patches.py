@@ -2,9 +2,10 @@ import numba
 import numpy as np
 
 from reelmend_stages.fill.patches.distance import PatchLayout, patch_distance
+from reelmend_stages.fill.patches.modes import MEAN, vote_modes
 from reelmend_stages.fill.patches.search import Effort, patch_match
 from reelmend_stages.fill.patches.volume import Grid, clear_patches, covering_patches, pack
-from reelmend_stages.fill.patches.vote import patch_weights, vote
+from reelmend_stages.fill.patches.weights import patch_weights
 
 
 @numba.njit
@@ -31,5 +32,6 @@ def test_search_and_vote_rebuild_a_periodic_still_at_full_depth():
     targets = covering_patches(hole, grid, 1)
     matches = targets.copy()
     distances = patch_match(pack(levels), grid, clear_patches(hole, grid), targets, matches, Effort(12, 1, 0, 0))
-    vote(levels, hole, grid, targets, matches, patch_weights(distances, np.zeros(len(targets), np.int32)))
-    np.testing.assert_allclose(levels, truth, atol=1e-3)
+    weights = patch_weights(distances, np.zeros(len(targets), np.int32))
+    voted = vote_modes(levels.reshape(-1, 1), np.flatnonzero(hole), grid, targets, matches, weights, MEAN)
+    np.testing.assert_allclose(voted, truth[hole], atol=1e-3)

@@ -8,7 +8,6 @@ from harness import FORMATS, picture_of, run_stage
 from reelmend import Clip, InputError, Mask, Series, Setup, Window
 from reelmend_stages.fill.patches.modes import BEST, MEAN, vote_modes
 from reelmend_stages.fill.patches.volume import Grid, covering_patches
-from reelmend_stages.fill.patches.vote import vote
 from reelmend_stages.fill.temporal.stage import SpacetimeFill
 from reelmend_stages.fill.temporal.wexler.pyramid import Volume
 from reelmend_stages.fill.temporal.wexler.solver import Method, complete_volume
@@ -160,8 +159,10 @@ def test_the_mode_is_the_mean_when_wide_and_ignores_outliers_when_narrow():
     best = vote_modes(flat, pixels, grid, targets, matches, weights + (matches - targets == 20), BEST)
     assert mode == pytest.approx(flat[pixels + 10], abs=0.5)
     assert np.array_equal(best, flat[pixels + 20])
-    vote(levels, hole, grid, targets, matches, weights)
-    assert mean == pytest.approx(flat[pixels], abs=1e-3)
+    within = np.ravel_multi_index(np.indices((2, 3, 3)).reshape(3, -1), hole.shape)
+    for pixel, voted in zip(pixels, mean, strict=True):
+        over = np.isin(pixel - targets, within)
+        assert voted == pytest.approx(np.average(flat[pixel + (matches - targets)[over]], 0, weights[over]), abs=1e-3)
 
 
 def test_a_hole_too_vast_for_one_crop_is_filled_to_its_far_corner(monkeypatch):

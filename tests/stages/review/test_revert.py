@@ -57,7 +57,7 @@ def test_the_ledger_describes_each_speck_and_the_job(folder):
     assert [repair.frame for repair in repairs] == [frame for frame, places in SPECKS.items() for _ in places]
     for repair, (top, left) in zip(repairs, sum(SPECKS.values(), []), strict=True):  # noqa: RUF017
         assert repair.mask[top + 3 - repair.box.top, left + 3 - repair.box.left] and repair.area < 200
-        assert (repair.kind, repair.method) == ("dirt", "spacetime") and 0.6 < repair.confidence <= 1
+        assert (repair.kind, repair.method) == ("dirt", "adjacent") and 0.6 < repair.confidence <= 1
     assert (ledger.timecode(5), ledger.cuts) == ("10:00:01:01", [0])
     assert ledger.header.job["stages"]["dirt"]["sensitivity"] == 1
     assert {"reelmend", "av", "numba"} <= ledger.header.versions.keys()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from reelmend_stages.fill.patches.volume import Grid
-from reelmend_stages.kernels.compiled import inline, kernel
+from reelmend_stages.kernels.compiled import kernel, leaf
 
 MEAN = 3.0
 """A bandwidth, in standard deviations of the proposals, at which the mode is their weighted mean (eq. 3)."""
@@ -61,7 +61,7 @@ def vote_modes(
     return voted
 
 
-@inline
+@leaf
 def _shift(
     levels: np.ndarray, sources: np.ndarray, shares: np.ndarray, window: float, centre: np.ndarray, total: np.ndarray
 ) -> float:

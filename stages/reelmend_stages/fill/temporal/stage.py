@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache, partial
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from reelmend import Clip, InputError, Mask, Motion, Neighbour, Picture, Reach, Setup, Stage, StageParams, Window
+from reelmend import Clip, InputError, Label, Mask, Motion, Neighbour, Picture, Reach, Setup, Stage, StageParams, Window
 from reelmend_stages.fill.temporal.adjacent.align import Exposure
 from reelmend_stages.fill.temporal.adjacent.complete import Side, complete
-from reelmend_stages.fill.temporal.adjacent.correct import Search
 from reelmend_stages.fill.temporal.lost import LOST_REACH, rebuild_lost
 from reelmend_stages.fill.temporal.propagate.blocks import Blocks
 from reelmend_stages.fill.temporal.propagate.frame_cache import FrameCache, Spans, frame_bytes
@@ -94,12 +94,17 @@ class SpacetimeFill(Stage):
     def process(self, window: Window) -> tuple[Picture, Mask]:
         if window.mask.is_empty:
             return window.picture, window.mask
-        picture, rest = (window.picture, window.mask.pixels) if self._is_adjacent else self._fill_wide(window)
+        scanned, mask = window.picture, window.mask
+        if self.params.method == "auto" and (rebuilt := rebuild_lost(window)):
+            return scanned.repaired(rebuilt, mask, "interpolate"), Mask.empty(scanned.shape)
+        picture, rest = (scanned, mask.pixels) if self._is_adjacent else self._fill_wide(window)
         if not rest.any():
-            return window.picture.repaired(picture, window.mask, "spacetime"), Mask(rest)
-        search = Search(self.params.patch_width, self.params.patch_depth, self.params.rounds)
-        picture, unsure = complete(picture, rest, _sides(window), search, window.frame)
-        return window.picture.repaired(picture, window.mask, "spacetime"), Mask(unsure)
+            return scanned.repaired(picture, mask, "spacetime"), Mask(rest)
+        filled, unsure = complete(picture, rest, _sides(window))
+        filled = scanned.repaired(filled, mask, "adjacent")
+        if picture is not scanned:
+            filled = replace(filled, labels=(*filled.labels, Label(mask.pixels & ~rest, method="spacetime")))
+        return filled, Mask(unsure)
 
     @property
     def _is_adjacent(self) -> bool:
@@ -108,8 +113,6 @@ class SpacetimeFill(Stage):
     def _fill_wide(self, window: Window) -> tuple[Picture, np.ndarray]:
         """The picture with its large and lasting holes filled, and the masked pixels that are left."""
         params, mask, frames = self.params, window.mask.pixels, FrameCache(window, self._spans)
-        if params.method == "auto" and (rebuilt := rebuild_lost(window)):
-            return rebuilt, np.zeros_like(mask)
         tracked = params.method == "auto" and not frames.is_blank(window.frame)
         wide = frames.wide_holes(window.frame) if tracked else mask
         if not wide.any():

@@ -1,4 +1,4 @@
-"""Space-time completion of one frame's holes."""
+"""Fill one frame's small holes from the nearest exposures, aligned on the ring round each hole."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from reelmend_stages.fill.pieces import Piece, cut_pieces
 from reelmend_stages.fill.spatial.ar.field import settle
 from reelmend_stages.fill.spatial.ar.model import support
 from reelmend_stages.fill.temporal.adjacent.align import AlignedReference, Exposure, align
-from reelmend_stages.fill.temporal.adjacent.correct import Search, correct_by_vote
 from reelmend_stages.fill.temporal.adjacent.estimate import share_views, trust
 from reelmend_stages.fill.temporal.adjacent.ring import RING, Ring, sample_ring
 from reelmend_stages.imaging.levels import Canvas, read_levels
@@ -20,7 +19,7 @@ from reelmend_stages.imaging.smooth import smooth_fill
 Side = Sequence[Callable[[], Exposure]]
 """The exposures before a frame, or after it, nearest first. Each is fetched only when needed."""
 
-_MARGIN = RING  # pixels round a hole, which also hold its donors
+_MARGIN = RING  # pixels round a hole
 _LEAST_COVERAGE = 0.3  # a view that shows less of the hole than this is dropped
 _LEAST_TRUST = 0.15  # below this total weight, the views add nothing to a spatial fill
 _POOR_MATCH = 100.0  # levels squared on the ring; when every view is worse, further frames are tried
@@ -30,16 +29,14 @@ _SWEEPS = 8  # carry the ring's residual a few pixels in; deeper, the smooth fil
 _GREY = np.full((3, 1), 1 / 3, np.float32)
 
 
-def complete(
-    picture: Picture, mask: np.ndarray, sides: Sequence[Side], search: Search, seed: int
-) -> tuple[Picture, np.ndarray]:
+def complete(picture: Picture, mask: np.ndarray, sides: Sequence[Side]) -> tuple[Picture, np.ndarray]:
     """Fill the true pixels of `mask`. Return the picture, and the pixels that a spatial fill would do better."""
     canvas, unsure = Canvas(picture), np.zeros(mask.shape, bool)
     for piece in cut_pieces(mask, picture.format, _MARGIN):
         levels = read_levels(picture, piece.box)
         views = _gather(piece, levels, picture.luma, sides)
         if views:
-            doubt = _fill(piece, levels, views, picture.format.family == "rgb", search, seed)
+            doubt = _fill(piece, levels, views, picture.format.family == "rgb")
         else:
             smooth_fill(levels, piece.holes, piece.thickness)
             doubt = piece.own
@@ -60,9 +57,7 @@ def _gather(piece: Piece, levels: np.ndarray, luma: np.ndarray, sides: Sequence[
     return views
 
 
-def _fill(
-    piece: Piece, levels: np.ndarray, views: list[AlignedReference], is_rgb: bool, search: Search, seed: int
-) -> np.ndarray | None:
+def _fill(piece: Piece, levels: np.ndarray, views: list[AlignedReference], is_rgb: bool) -> np.ndarray | None:
     """Fill `levels` in place, and return the unsure pixels, if there are any."""
     stack = np.array([view.levels for view in views])
     unseen = _fill_missing(stack, [view.missing for view in views], piece.thickness)
@@ -75,9 +70,6 @@ def _fill(
     smooth_fill(residual, piece.holes, 0 if views_fit else piece.thickness, 0.0)
     _settle_brightness(piece, residual, is_rgb)
     np.add(guide, residual, out=levels)
-    # Round a thin hole, views that fit have already said all that patches or a spatial fill can.
-    if not views_fit or piece.thickness >= 2 * search.patch_width:
-        correct_by_vote(piece, levels, residual, stack, search, seed)
     if not views_fit and weights.sum() < _LEAST_TRUST:
         return piece.own
     return None if unseen is None else piece.own & unseen

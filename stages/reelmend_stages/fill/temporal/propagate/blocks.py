@@ -11,32 +11,28 @@ import numpy as np
 
 from reelmend import InputError, Picture
 from reelmend_stages.fill.temporal.propagate.carry import (
-    WarpedReference,
+    Blend,
     blend,
     blend_with_interpolation,
     composite,
-    consensus,
-    follow,
-    select_references,
-    warp_reference,
+    joined,
+    mixed,
 )
-from reelmend_stages.fill.temporal.propagate.frame_cache import SLAB, FrameCache
+from reelmend_stages.fill.temporal.propagate.frame_cache import RING, SLAB, FrameCache
 from reelmend_stages.fill.temporal.propagate.partial_frames import UNKNOWN, PartialFrame, settle
 from reelmend_stages.fill.temporal.propagate.steady import steady
+from reelmend_stages.fill.temporal.propagate.tracks import follow, select_references
+from reelmend_stages.fill.temporal.propagate.views import ERROR, Source, Target, measure_clearance
 from reelmend_stages.fill.temporal.wexler.solver import Method
-from reelmend_stages.imaging.boxes import Box, hole_boxes
-from reelmend_stages.imaging.crops import cores
+from reelmend_stages.imaging.boxes import hole_boxes
 from reelmend_stages.imaging.levels import read_levels, whole_cells
 from reelmend_stages.imaging.membrane import spread
+from reelmend_stages.imaging.morphology import depth_in
 
-_RING = 24  # pixels round a hole on which views are aligned and judged
-_LONGEST = 480  # pixels; some 30 views of a crop are held at once
 _CARRIED_DEPTH = 3  # frames to a patch at most, once the flow has seen to the motion
-_MENDING = (
-    (0.1, 0.7, 1.0),
-    (0.0, 0.35, 0.9),
-)  # shares of a pixel given up to interpolation, and the patches' weight in it
-_SLAB_DOUBT = 0.5  # their weight midway between two slabs, where the slabs' two inventions overlap
+_MENDING = (0.1, 0.7, 1.0), (0.0, 0.35, 0.9)  # shares of a pixel given up to interpolation; the patches' weights there
+_KEY_ERROR = 1e4  # levels squared; so high that two keys are weighed by their distance alone
+_SLAB_DOUBT = 0.5  # the patches' weight midway between two slabs, where their two inventions overlap
 
 
 @dataclass(frozen=True)
@@ -61,10 +57,10 @@ class Blocks:
     def _between_keys(self, frames: range) -> dict[int, Picture]:
         """With flow to carry it, a slab need only be one frame thick."""
         holed = [n for n in frames if self.cache.wide_holes(n).any()]
-        keys = {n: self._key(n) for n in (holed[0], holed[-1])}
-        partials = {n: self._settled(n, keys[n]) if n in keys else self._carried(n, keys) for n in frames}
+        keys = {n: self._as_source(n, self._key(n)) for n in (holed[0], holed[-1])}
+        partials = {n: self._settled(n, keys[n].picture) if n in keys else self._carried(n, keys) for n in frames}
         steady(self.cache, partials, holed[1:-1] + holed[-2:0:-1])
-        method = self.method._replace(patch_depth=min(self.method.patch_depth, _CARRIED_DEPTH))
+        method = self.method._replace(patch_depth=min(self.method.patch_depth, _CARRIED_DEPTH), is_mending=True)
         settle(list(partials.values()), self._reference(), method)
         return {n: partial.picture for n, partial in partials.items()}
 
@@ -74,12 +70,16 @@ class Blocks:
                 n: self._carried(n, {}) for n in self.cache.shot(frame, range(frame - 1, frame + 2), tracked=True)
             }
             steady(self.cache, partials, [frame])
-            settle([partials[frame]], self._reference(), self.method._replace(patch_depth=1))
+            is_mending = depth_in(np.asarray(partials[frame].doubt == UNKNOWN)).max() <= self.method.patch_width
+            settle([partials[frame]], self._reference(), self.method._replace(patch_depth=1, is_mending=is_mending))
             return partials[frame].picture
 
         return self.cache.window.memo("key", frame, solve)
 
-    def _carried(self, frame: int, keys: Mapping[int, Picture]) -> PartialFrame:
+    def _as_source(self, frame: int, key: Picture) -> Source:
+        return Source(key, measure_clearance(np.zeros(key.shape, bool), (1, 1), self.cache.outside(frame)))
+
+    def _carried(self, frame: int, keys: Mapping[int, Source]) -> PartialFrame:
         """The frame with all that other frames show of its wide holes, and otherwise what the `keys` invented."""
         picture, mask, wide = self.cache.pictures[frame], self.cache.mask(frame), self.cache.wide_holes(frame)
         cell, doubt = picture.format.subsampling, np.zeros(mask.shape, np.uint8)
@@ -90,49 +90,49 @@ class Blocks:
             partial.paint(
                 box, spread(read_levels(picture, box), ~whole_cells(mask[box.slices], cell)), mask[box.slices]
             )
-        for core in cores(wide, _RING // 3, _LONGEST, cell):
-            box = core.grown(max(_RING, min(core.shape) // 4), mask.shape).aligned(cell, mask.shape)
-            levels, hole = read_levels(picture, box), whole_cells(hidden[box.slices], cell)
-            view, given_up = blend_with_interpolation(levels, hole, self._seen(frame, levels, hole, box))
-            unsure, invented = np.interp(given_up, *_MENDING), 1.0
-            if keys and (view.shown[mask[box.slices]] < 1).any():
-                view, invented = self._with_keys(frame, keys, levels, hole, box, view)
-            unsure = np.where(view.shown > 0, unsure + invented * (1 - view.shown), 1).clip(0, 1)
-            partial.paint(core, composite(levels, hole, view)[core.slices_in(box)], mask[core.slices])
-            doubt[core.slices] = np.rint(unsure[core.slices_in(box)] * UNKNOWN) * mask[core.slices]
+        for core in self.cache.cores(frame):
+            target = self.cache.target(frame, picture, core, max(RING, min(core.shape) // 4))
+            view, given_up = self._seen(frame, target)
+            unsure, invented = np.interp(given_up[target.wanted], *_MENDING), 1.0
+            if keys and (view.shown[target.wanted] < 1).any():
+                view, invented = self._with_keys(frame, keys, target, view)
+            shown = view.shown[target.wanted]
+            unsure = np.where(shown > 0, unsure + invented * (1 - shown), 1).clip(0, 1)
+            partial.paint(target.box, composite(target, view), target.wanted)
+            doubt[target.box.slices][target.wanted] = np.rint(unsure * UNKNOWN)
         return partial
 
-    def _seen(self, frame: int, levels: np.ndarray, hole: np.ndarray, box: Box) -> WarpedReference:
-        """What the frames before and after show of a box, by the flow and by the camera."""
-        cache, shot = self.cache, self._surroundings(frame, frame)
-        views = [
-            warp_reference(levels, hole, box, track, cache.pictures[track.frame], cache.hidden(track.frame))
-            for last, rigid in product((shot[0], shot[-1]), (False, True))
-            for track in select_references(box, hole, follow(box, frame, last, cache.motion, rigid=rigid), cache.hidden)
-        ]
-        return consensus(views) if views else WarpedReference(levels, *np.zeros((2, *box.shape), np.float32))
+    def _seen(self, frame: int, target: Target) -> tuple[Blend, np.ndarray]:
+        """What the frames before and after show of a target, by the flow and by the camera; and the share given up."""
 
-    def _with_keys(
-        self,
-        frame: int,
-        keys: Mapping[int, Picture],
-        levels: np.ndarray,
-        hole: np.ndarray,
-        box: Box,
-        view: WarpedReference,
-    ) -> tuple[WarpedReference, float]:
+        def look() -> tuple[Blend, np.ndarray]:
+            cache, shot = self.cache, self._surroundings(frame, frame)
+            ways = range(frame, shot.start - 1, -1), range(frame, shot.stop)
+            tracks = (
+                follow(target.centres, way, cache.motion, rigid=rigid) for way, rigid in product(ways, (False, True))
+            )
+            chosen = [track for each in tracks for track in select_references(target.cells, each, cache.clearance)]
+            views = [target.view(cache.source(track.frame), track) for track in chosen]
+            return blend_with_interpolation(target, joined(target, blend(target, views)))
+
+        # A key's neighbours are looked at for its sake, and again for their own.
+        if (frame + 1) % self.cache.spans.block > 2:
+            return look()
+        return self.cache.window.memo(("seen", target.box, target.pixels[0]), frame, look)
+
+    def _with_keys(self, frame: int, keys: Mapping[int, Source], target: Target, view: Blend) -> tuple[Blend, float]:
         """`view`, with what it does not show dissolved from one key to the other, and the doubt in that."""
-        views, clear = [], np.zeros(self.cache.mask(frame).shape, bool)
-        for key, picture in keys.items():
-            track = deque(follow(box, frame, key, self.cache.motion, rigid=False), 1)[0]
-            seen = warp_reference(levels, hole, box, track, picture, clear)
-            views.append(seen._replace(error=np.full_like(seen.error, track.steps**0.5)))
-        invented, real = blend(views), view.shown
-        share = (real / np.maximum(real + (1 - real) * invented.shown, 1e-6))[..., None]
-        mixed = invented.levels + share * (view.levels - invented.levels)
+        views = []
+        for key, source in keys.items():
+            step = 1 if key > frame else -1
+            track = deque(follow(target.centres, range(frame, key + step, step), self.cache.motion, rigid=False), 1)[0]
+            views.append(target.view(source, track))
+            views[-1][:, ERROR] = _KEY_ERROR * track.steps**0.5
+        invented, real = joined(target, blend(target, views)), view.shown
+        levels = mixed(invented.levels, view.levels, real / np.maximum(real + (1 - real) * invented.shown, 1e-6))
         shown = np.where(invented.shown > 0, np.maximum(real, 1e-3), real)
         nearest = min(abs(frame - key) for key in keys)
-        return WarpedReference(mixed, shown, view.error), _SLAB_DOUBT * min(2 * nearest / self.cache.spans.block, 1)
+        return Blend(levels, shown, view.error), _SLAB_DOUBT * min(2 * nearest / self.cache.spans.block, 1)
 
     def _between_slabs(self, frames: range) -> dict[int, Picture]:
         fixed: dict[int, Picture] = {}

@@ -10,26 +10,40 @@ import cv2
 import numpy as np
 
 from reelmend import Clip, Mask, Motion, Picture, Window
-from reelmend_stages.fill.temporal.propagate.tracks import FrameMotion, Proxy, cut_between, make_proxy, measure_motion
-from reelmend_stages.imaging.boxes import hole_boxes
+from reelmend_stages.fill.temporal.propagate.frame_motion import (
+    FrameMotion,
+    Proxy,
+    cut_between,
+    make_proxy,
+    measure_motions,
+)
+from reelmend_stages.fill.temporal.propagate.views import Source, Target, measure_clearance
+from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.imaging.crops import cores
+from reelmend_stages.imaging.levels import whole_cells
 
 SLAB = 2
 """Frames on each side of a block's border that are solved first, when patches alone fill the hole."""
 
-_HELD_BYTES = 750e6  # for the frames in reach; flow, crops and the program itself take the rest of 2 GB
+_HELD_BYTES = 1000e6  # for the frames in reach; flow, crops and the program itself take the rest of 2 GB
 _LASTING = 4  # frames; dirt on a repeated frame lasts two or three
 _LASTING_SHARE = 0.3  # of a hole that must stay hidden so long
 _LARGE_PIXELS, _LARGE_SHARE = 1024, 0.004  # a hole above both moves in more than one piece
 _BLANK_SHARE = 0.98  # of a frame; with more masked, its motion cannot be measured
+RING = 24
+"""Pixels round a hole, at least, on which views are aligned and judged."""
+
+_LONGEST = 480  # pixels of a core; some 30 views of it are held at once
+_OVERHEAD = 6000  # pixels that take as long to work on as one more core does
 _GAP = 8  # blank frames across which a cut is looked for
 
 Result = TypeVar("Result")
 
 
 def frame_bytes(clip: Clip) -> int:
-    """The memory that one frame takes, with its mask and its luma."""
+    """The memory that one frame takes, with its mask, its clearance and its luma."""
     samples = sum(rows * columns for rows, columns in clip.format.plane_shapes(*clip.shape))
-    return samples * clip.format.dtype.itemsize + 2 * clip.width * clip.height
+    return samples * clip.format.dtype.itemsize + 3 * clip.width * clip.height
 
 
 class Spans(NamedTuple):
@@ -68,9 +82,38 @@ class FrameCache:
 
     def hidden(self, frame: int) -> np.ndarray:
         """The pixels that show nothing of the scene: the mask, and what lies outside the picture."""
+        outside = self.outside(frame)
+        return self.mask(frame) if outside is None else self.mask(frame) | outside
+
+    def outside(self, frame: int) -> np.ndarray | None:
         if not self.window.has("outside") or (outside := self.window.series("outside", Mask)[frame]).is_empty:
-            return self.mask(frame)
-        return self.mask(frame) | outside.pixels
+            return None
+        return outside.pixels
+
+    def source(self, frame: int) -> Source:
+        return Source(self.pictures[frame], self.clearance(frame))
+
+    def clearance(self, frame: int) -> np.ndarray:
+        cell = self.pictures[frame].format.subsampling
+        return self._kept("clearance", frame, lambda: measure_clearance(self.mask(frame), cell, self.outside(frame)))
+
+    def cores(self, frame: int) -> list[Box]:
+        """Boxes that cover the frame's wide holes, and are filled one at a time."""
+
+        def cut() -> list[Box]:
+            wide, cell = self.wide_holes(frame), self.pictures[frame].format.subsampling
+            parts = (part for core in cores(wide, RING // 3, _LONGEST, cell) for part in _cheapest(core, wide)[1])
+            return [part.aligned(cell, wide.shape) for part in parts]
+
+        return self._kept("cores", frame, cut)
+
+    def target(self, frame: int, picture: Picture, core: Box, ring: int) -> Target:
+        """A core of a frame's `picture`, which may be partly filled, with a `ring` of so many pixels."""
+        cell, outside = picture.format.subsampling, self.outside(frame)
+        box = core.grown(ring, picture.shape).aligned(cell, picture.shape)
+        hole, wanted = whole_cells(self.mask(frame)[box.slices], cell), np.zeros(box.shape, bool)
+        wanted[core.slices_in(box)] = self.wide_holes(frame)[core.slices]
+        return Target(picture, box, np.array(hole if outside is None else hole | outside[box.slices]), wanted)
 
     def is_blank(self, frame: int) -> bool:
         size = self.mask(frame).size
@@ -78,6 +121,10 @@ class FrameCache:
 
     def wide_holes(self, frame: int) -> np.ndarray:
         """The masked pixels whose hole is too large or too lasting for the adjacent frames to fill."""
+        block = self.spans.block
+        return self.window.memo(("wide", frame), (frame // block + 1) * block, lambda: self._find_wide_holes(frame))
+
+    def _find_wide_holes(self, frame: int) -> np.ndarray:
         mask = self.mask(frame)
         wide = np.zeros(mask.shape, bool)
         large = max(_LARGE_PIXELS, _LARGE_SHARE * mask.size)
@@ -96,7 +143,9 @@ class FrameCache:
     def motion(self, frame: int, step: int) -> FrameMotion:
         """From `frame` to the one a `step` of 1 or -1 away."""
         shape = self.window.picture.shape
-        return self._kept(step, frame, lambda: measure_motion(self._proxy(frame), self._proxy(frame + step), shape))
+        first = min(frame, frame + step)
+        pair = self._kept("motion", first, lambda: measure_motions(self._proxy(first), self._proxy(first + 1), shape))
+        return pair[step < 0]
 
     def shot(self, frame: int, within: range, *, tracked: bool) -> range:
         """The frames `within` that share a shot with `frame`. Blank frames end it too when it must be `tracked`."""
@@ -133,3 +182,24 @@ class FrameCache:
 
     def _kept(self, key: Hashable, frame: int, compute: Callable[[], Result]) -> Result:
         return self.window.memo(key, frame + self.spans.margin + self.spans.block, compute)
+
+
+def _cheapest(core: Box, wide: np.ndarray) -> tuple[int, list[Box]]:
+    """The work in pixels, and the parts: a thin hole that bends, such as a frame's border, is cheaper in pieces."""
+    if (core := core.tightened(wide)).is_empty:
+        return 0, []
+    whole = int(np.prod(core.grown(RING, wide.shape).shape)) + _OVERHEAD
+    if (
+        max(core.shape) < 2 * RING
+        or 3 * np.count_nonzero(wide[core.slices]) > np.prod(core.shape)
+        or min(core.shape) < RING
+    ):
+        return whole, [core]
+    if core.shape[0] > core.shape[1]:
+        middle = (core.top + core.bottom) // 8 * 4
+        halves = core._replace(bottom=middle), core._replace(top=middle)
+    else:
+        middle = (core.left + core.right) // 8 * 4
+        halves = core._replace(right=middle), core._replace(left=middle)
+    (one, first), (other, second) = (_cheapest(half, wide) for half in halves)
+    return (one + other, first + second) if one + other < 0.8 * whole else (whole, [core])

@@ -50,7 +50,7 @@ def settle(partials: Sequence[PartialFrame], reference: Sequence[Picture], metho
     for doubt in doubts.values():
         wanted |= doubt > 0
     side = int((_VOLUME_PIXELS / min(2 * len(busy) + 2 * method.patch_depth, len(partials) + len(reference))) ** 0.5)
-    for core, box in _crops(wanted, side, partials[0].picture.format.subsampling):
+    for core, box in _crops(wanted, side, partials[0].picture.format.subsampling, near=method.is_mending):
         if not any(doubt[core.slices].any() for doubt in doubts.values()):
             continue
         spare = max(_VOLUME_PIXELS // (box.shape[0] * box.shape[1]) - len(busy), 2 * method.patch_depth)
@@ -73,15 +73,18 @@ def _solve(volume: Volume, method: Method) -> np.ndarray:
     return volume.levels if solved is None else solved
 
 
-def _crops(wanted: np.ndarray, side: int, cell: tuple[int, int]) -> Iterator[tuple[Box, Box]]:
-    """Boxes that cover `wanted`, each with its surroundings, of about `side` pixels at most; the deepest last."""
+def _crops(wanted: np.ndarray, side: int, cell: tuple[int, int], *, near: bool) -> Iterator[tuple[Box, Box]]:
+    """Boxes that cover `wanted`, each with its surroundings, of about `side` pixels at most; the deepest last.
+
+    With `near`, the surroundings are narrow.
+    """
     longest, shape = max(side - 2 * _MARGIN, 2 * _MARGIN), wanted.shape
-    if wanted.size <= min(side**2, (8 * _MARGIN) ** 2):
+    if not near and wanted.size <= min(side**2, (8 * _MARGIN) ** 2):
         yield Box.whole(shape), Box.whole(shape)
         return
     depths = depth_in(wanted)
     for core in sorted(cores(wanted, _MARGIN // 3, longest, cell), key=lambda core: depths[core.slices].min()):
-        margin = max(min(min(core.shape), (side - max(core.shape)) // 2), _MARGIN)
+        margin = _MARGIN // 2 if near else max(min(min(core.shape), (side - max(core.shape)) // 2), _MARGIN)
         yield core, core.grown(margin, shape).aligned(cell, shape)
 
 

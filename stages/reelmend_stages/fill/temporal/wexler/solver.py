@@ -10,7 +10,7 @@ import numpy as np
 from reelmend_stages.fill.patches.modes import BEST, MEAN, vote_modes
 from reelmend_stages.fill.patches.search import UNMATCHED, Effort, patch_match
 from reelmend_stages.fill.patches.volume import Grid, clear_patches, covering_patches, pack
-from reelmend_stages.fill.patches.vote import patch_weights
+from reelmend_stages.fill.patches.weights import patch_weights
 from reelmend_stages.fill.temporal.wexler.pyramid import Volume, with_features
 from reelmend_stages.fill.temporal.wexler.replay import replay
 
@@ -19,6 +19,7 @@ Vote = Literal["mean", "mean_shift", "best"]
 _NARROWEST = 0.2  # standard deviations: where the paper's bandwidth ends
 _FINEST_ITERATIONS, _MOST_ITERATIONS = 2, 8  # they double at each coarser level, where they cost little
 _DENSE_PIXELS = 20_000  # in a larger hole, only every second row and column starts a patch
+_MENDING_STRIDE = 3
 _LEAST_DONORS = 0.1  # of a level's patches outside the hole; with fewer, it is too coarse to be of use
 _SHORTEST = 4  # patch lengths; a shorter volume is not halved in time
 
@@ -30,6 +31,8 @@ class Method(NamedTuple):
     patch_depth: int = 5
     rounds: int = 2
     vote: Vote = "best"
+    is_mending: bool = False
+    """The first guess was carried from other frames and is mostly right, so a sparser and shorter search will do."""
 
 
 def complete_volume(volume: Volume, method: Method, report: Callable[[float], None] | None = None) -> np.ndarray | None:
@@ -43,13 +46,15 @@ def complete_volume(volume: Volume, method: Method, report: Callable[[float], No
         return None
     volume = with_features(volume)
     finest = _Level(volume, fitting, report)
+    last = 1 if fitting.is_mending else _FINEST_ITERATIONS
     if fitting.patch_depth > 1 and (delay := replay(volume, colours)):
         finest.matches = np.clip(finest.targets + delay * volume.doubt[0].size, 0, volume.doubt.size - 1)
-        finest.iterate(_FINEST_ITERATIONS)
-    elif finest.descend(in_time=True):
+        finest.iterate(last)
+    elif finest.descend(in_time=not fitting.is_mending, iterations=last):
         finest.descend(in_time=False, most=1)  # the last, spatial pass, which mends what aliased in time
     if fitting.vote == "best":
-        finest.search()
+        if not fitting.is_mending:
+            finest.search()
         finest.vote(patch_weights(finest.distances, np.zeros(len(finest.targets), np.int32)), BEST)
     return volume.levels[..., :colours]
 
@@ -82,6 +87,8 @@ class _Level:
         self.guess, self.doubt = self.levels[self.pixels], volume.doubt.reshape(-1, 1)[self.pixels]
         self.donors = clear_patches(volume.barred, grid)
         self.stride = 1 if len(self.pixels) < _DENSE_PIXELS else 2
+        if method.is_mending:
+            self.stride = min(_MENDING_STRIDE, grid.patch_width - 1)
         targets = covering_patches(hole, grid, self.stride)
         straddles = np.convolve(volume.apart, np.ones(grid.patch_depth), "valid") > 0
         self.targets = targets[~straddles[targets // hole[0].size]]

@@ -1,11 +1,10 @@
-"""The vote of Wexler, Shechtman and Irani: each patch over a pixel proposes its donor's value there."""
+"""How much each patch counts in the vote of Wexler, Shechtman and Irani."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from reelmend_stages.fill.patches.search import UNMATCHED
-from reelmend_stages.fill.patches.volume import Grid
 from reelmend_stages.kernels.compiled import kernel
 
 _GAMMA = 1.3  # the paper's fall in confidence for each pixel of depth into the hole
@@ -23,30 +22,6 @@ def patch_weights(distances: np.ndarray, depths: np.ndarray) -> np.ndarray:
             exponent = -distances[index] / (2 * sigma_squared) - max(depths[index], 0) * np.log(_GAMMA)
             weights[index] = np.exp(max(exponent, _LEAST_EXPONENT))
     return weights
-
-
-@kernel
-def vote(
-    levels: np.ndarray, hole: np.ndarray, grid: Grid, targets: np.ndarray, matches: np.ndarray, weights: np.ndarray
-) -> None:
-    """Set each pixel of `hole` that a weighted patch covers to the weighted mean of its donors' `levels` (eq. 3).
-
-    `levels` is (frames, rows, columns, any channels) float32, so the vote keeps the depth that matching drops.
-    """
-    channels = levels.shape[3]
-    samples, wanted = levels.reshape(-1), hole.reshape(-1)
-    totals = np.zeros(len(wanted))
-    for index in range(len(targets)):
-        shift, weight = (matches[index] - targets[index]) * channels, weights[index]
-        for frame in range(grid.patch_depth if weight else 0):
-            for row in range(grid.patch_width):
-                start = targets[index] + (frame * grid.rows + row) * grid.columns
-                for pixel in range(start, start + grid.patch_width):
-                    if wanted[pixel]:
-                        totals[pixel] += weight
-                        share = weight / totals[pixel]  # a running mean, which the first vote replaces outright
-                        for sample in range(pixel * channels, (pixel + 1) * channels):
-                            samples[sample] = (1 - share) * samples[sample] + share * samples[sample + shift]
 
 
 @kernel

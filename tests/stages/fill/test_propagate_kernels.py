@@ -1,0 +1,105 @@
+"""The kernels that carry pixels into wide holes, each beside a plain twin or a known answer."""
+
+import cv2
+import numpy as np
+import pytest
+
+from harness import picture_of
+from reelmend import Flow
+from reelmend_stages.fill.temporal.propagate.carry import blend, broad
+from reelmend_stages.fill.temporal.propagate.frame_motion import FrameMotion
+from reelmend_stages.fill.temporal.propagate.tracks import Track, cell_centres, follow
+from reelmend_stages.fill.temporal.propagate.views import ERROR, SHOWN, Source, Target, measure_clearance
+from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.imaging.membrane import WEIGHT, complete_cells
+from reelmend_stages.motion.masked import build_levels, masked_flow
+from ruined import SHAPE, texture
+
+BOX = Box(20, 32, 100, 128)
+HOLE = np.zeros(BOX.shape, bool)
+HOLE[28:52, 30:66] = True
+
+
+def shifted(levels, x, y):
+    """What lay at (0, 0) comes to lie at (x, y)."""
+    matrix = np.float32([[1, 0, x], [0, 1, y]])
+    return cv2.warpAffine(levels, matrix, levels.shape[::-1], flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+
+
+def view_of(picture, other, x, y, **options):
+    target, clear = Target(picture, BOX, HOLE, HOLE), measure_clearance(np.zeros(SHAPE, bool), (1, 1))
+    track = Track(1, 1, target.centres + np.float32((x, y)), np.zeros(target.cells.shape, np.float32), False)
+    return target, target.view(Source(other, clear), track, **options)
+
+
+def plain_completion(cells):
+    if cells.shape[:2] == (1, 1):
+        return cells / cells[..., WEIGHT:]
+    taps = np.float32([1, 3, 3, 1]) / 8
+    coarse = cv2.sepFilter2D(cells, -1, taps, taps, anchor=(1, 1), borderType=cv2.BORDER_REPLICATE)[::2, ::2]
+    coarse = plain_completion(coarse / np.maximum(coarse[..., WEIGHT:], 0.5))
+    enlarged = cv2.resize(coarse, None, fx=2, fy=2)[: cells.shape[0], : cells.shape[1]]
+    return cells + (1 - cells[..., WEIGHT:]) * enlarged
+
+
+@pytest.mark.parametrize("shape", [(1, 9), (16, 16), (23, 37)])
+def test_cells_are_completed_as_by_a_plain_pull_and_push(shape):
+    rng = np.random.default_rng(0)
+    cells = rng.uniform(0, 255, (*shape, WEIGHT + 1)).astype(np.float32)
+    cells[..., WEIGHT] = 1
+    cells *= rng.random((*shape, 1)) < 0.3
+    cells[0, 0] = 1
+    plain = plain_completion(cells)
+    complete_cells(cells)
+    np.testing.assert_allclose(cells, plain, atol=0.01)
+
+
+def test_masked_flow_finds_the_shift_in_the_hole_too_whatever_the_hole_holds():
+    scene, known = texture(SHAPE, 0), np.ones(SHAPE, np.float32)
+    known[40:80, 50:110] = 0
+    white, black = (
+        masked_flow(
+            *(build_levels(np.where(known, frame, tone), known) for frame in (scene, shifted(scene, 5.4, -2.7)))
+        )
+        for tone in np.float32([255, 0])
+    )
+    assert np.array_equal(white.vectors, black.vectors)
+    assert np.abs(white.vectors - (5.4, -2.7))[2:-2, 2:-2].mean() < 0.15
+    assert not white.weights[12:18, 14:26].any()
+
+
+def test_a_track_is_the_plain_composition_of_the_flows():
+    vectors = np.dstack([texture((30, 40), seed) / 20 - 5 for seed in (1, 2)])
+    motion, points = FrameMotion(Flow(vectors, SHAPE), np.eye(2, 3)), cell_centres(BOX)
+    for track in follow(points, range(4), lambda frame, step: motion, rigid=False):
+        points = points + cv2.remap(vectors, (points + 0.5) / 4 - 0.5, None, cv2.INTER_LINEAR)
+        np.testing.assert_allclose(track.points, points, atol=0.1)
+
+
+def test_a_view_is_a_plain_cubic_sample_matched_in_brightness():
+    other = picture_of(texture(SHAPE, 0))
+    plain = shifted(other.luma.astype(np.float32), -3.25, 1.5) + 9
+    target, view = view_of(picture_of(plain), other, 3.25, -1.5, realign=False)
+    np.testing.assert_allclose(view[:, 0], plain[BOX.slices].ravel()[target.pixels], atol=0.5)
+    assert (view[:, SHOWN] == 1).all()
+
+
+def test_a_view_loses_the_drift_of_its_track():
+    picture = picture_of(texture(SHAPE, 0))
+
+    def error(**options):
+        target, view = view_of(picture, picture, 2.5, -1.5, **options)
+        return np.abs(view[:, 0] - target.levels.ravel()[target.pixels]).mean()
+
+    assert error() < error(realign=False) / 4
+
+
+def test_the_blend_is_the_plain_weighted_mean():
+    rng, target = np.random.default_rng(0), Target(picture_of(texture(SHAPE, 0)), BOX, HOLE, HOLE)
+    views = rng.uniform(0.1, 1, (4, len(target.pixels), ERROR + 1)).astype(np.float32) * np.float32([200, 0, 0, 1, 50])
+    levels, shown, error = (views[..., column].astype(float) for column in (0, SHOWN, ERROR))
+    error = error + (levels - np.average(levels, 0, (shown / error) ** 2)) ** 2 / 4
+    soft, sharp = np.zeros((2, *target.levels.shape), np.float32)
+    soft.flat[target.pixels] = np.average(levels, 0, (shown / error) ** 2)
+    sharp.flat[target.pixels] = np.average(levels, 0, shown**2 / error**4)
+    np.testing.assert_allclose(blend(target, list(views)).levels, sharp + broad(soft - sharp), atol=0.05)
