@@ -98,7 +98,7 @@ class _Witness:
         # The inner part tells, since a narrower bar may have taken a wider one's place.
         inner = [side[:, side.shape[1] * 2 // 3 :] for side in sides]
         holds = [np.count_nonzero(part) <= 0.3 * part.size for part in inner]
-        borders = [depth * held for depth, held in zip(area.borders, holds, strict=True)]
+        borders = [int(depth * held) for depth, held in zip(area.borders, holds, strict=True)]
         return Area(*borders)._replace(radius=area.radius if any(borders) else 0)
 
 

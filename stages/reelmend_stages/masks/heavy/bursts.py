@@ -12,6 +12,7 @@ from reelmend_stages.imaging.morphology import dilate
 from reelmend_stages.imaging.sampling import lands_on, pixel_grid, sample
 from reelmend_stages.masks.heavy.proxy import Proxy, mismatch
 from reelmend_stages.motion.flow import measure_flow
+from reelmend_stages.motion.shots import is_cut
 
 LONGEST = 14
 """Frames in a burst."""
@@ -24,6 +25,7 @@ _JUMP = 2.5  # times the break before; action builds up, and damage comes at onc
 _RETURN = 0.5  # of a burst's worst break; its two ends differ by less
 _PER_FRAME = 1.12  # times that difference for each frame between them, so that the tightest ends win
 _REPEAT = 0.35  # of the change between true exposures nearby
+_FADE = 0.3  # of the way to a burst's brightness, which the frames before it have already gone; flicker goes less
 _EXCESS = np.interp(np.arange(256), (8, 40), (0, 255)).astype(np.uint8)  # how far a mismatch in levels counts
 
 Result = TypeVar("Result")
@@ -98,13 +100,30 @@ class Reel:
         changes = self._changes_near(burst)
         return bool(changes) and min(changes) < _REPEAT * max(changes)
 
+    def fades_into(self, burst: range) -> bool:
+        """Whether the picture is already on its way to the burst's brightness, at either end."""
+
+        def brightness(frame: int) -> float:
+            proxy = self.proxy(min(max(frame, self.frames.start), self.frames[-1]))
+            return cv2.mean(proxy.luma, proxy.inside.view(np.uint8))[0]
+
+        for sound, step in ((burst.start - 1, 1), (burst.stop, -1)):
+            left = brightness(sound + step) - brightness(sound)
+            if (brightness(sound) - brightness(sound - 2 * step)) * left > _FADE * left**2 + 1:
+                return True
+        return False
+
     def _changes_near(self, burst: range) -> list[float]:
         around = (*range(burst.start - _SHOWINGS, burst.start), *range(burst.stop + 1, burst.stop + _SHOWINGS + 1))
         return [self.change(n) for n in around if n in self.frames[1:]]
 
     def _comes_back(self, burst: range) -> bool:
         worst = max(self.difference(frame - 1, frame) for frame in range(burst.start, burst.stop + 1))
-        return self.difference(burst.start - 1, burst.stop) < _RETURN * worst
+        if self.difference(burst.start - 1, burst.stop) >= _RETURN * worst:
+            return False
+        # Bright damage can outweigh a cut beside it. Across a longer burst, action would look like one too.
+        ends = self.proxy(burst.start - 1).luma, self.proxy(burst.stop).luma
+        return len(burst) > _SHOWINGS or not self.kept(("cut", burst), burst.start, lambda: is_cut(*ends))
 
     def _cost(self, burst: range) -> float:
         return (self.difference(burst.start - 1, burst.stop) + _LEAST_BREAK) * _PER_FRAME ** len(burst)

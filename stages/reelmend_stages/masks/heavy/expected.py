@@ -67,10 +67,10 @@ def _follow(own: Proxy, sound: Proxy) -> tuple[np.ndarray, np.ndarray]:
     """
     shape, grid = own.luma.shape, pixel_grid(own.luma.shape)
     ours, theirs = _equalised(own.detail), _equalised(sound.detail)
-    shifts = [np.zeros(2, np.float32), np.float32(cv2.phaseCorrelate(ours, theirs)[0])]
+    shifts = [np.zeros(2, np.float32), np.array(cv2.phaseCorrelate(ours, theirs)[0], np.float32)]
     shift = max(shifts, key=lambda shift: float((ours * sample(theirs, grid + shift)).sum()))
-    pair = (Reduced(cv2.convertScaleAbs(layer, alpha=40, beta=128)) for layer in (ours, sample(theirs, grid + shift)))
-    flow = measure_flow(*pair, shape)  # type: ignore[call-arg]
+    one, other = (cv2.convertScaleAbs(layer, alpha=40, beta=128) for layer in (ours, sample(theirs, grid + shift)))
+    flow = measure_flow(Reduced(one), Reduced(other), shape)
     flowed = grid + shift + cv2.resize(flow.vectors if flow.unsmoothed is None else flow.unsmoothed, shape[::-1])
     every = np.s_[::_STEP, ::_STEP]
     sure = likeness(own.detail, sample(sound.detail, flowed))[every] > _ALIKE

@@ -55,7 +55,7 @@ def find_regions(frame: Comparison) -> list[np.ndarray]:
     count, labels = cv2.connectedComponents(faint)
     seeded = np.bincount(labels[excess > _STRONG], minlength=count) >= _LEAST_STRONG
     seeded[0] = False
-    closed = grow(grow(seeded[labels], _GAP), -_GAP)
+    closed = grow(grow(np.take(seeded, np.asarray(labels, np.int32)), _GAP), -_GAP)
     count, labels = cv2.connectedComponents((closed & frame.inside).view(np.uint8))
     areas = np.bincount(labels.ravel())
     return [labels == label for label in sorted(range(1, count), key=lambda label: -areas[label])[:_MOST_REGIONS]]

@@ -7,22 +7,32 @@ from typing import Any
 
 import cv2
 import numpy as np
+from pydantic import Field
 
-from reelmend import Label, Mask, Picture, Reach, Stage, Window
+from reelmend import Label, Mask, Picture, Reach, Stage, StageParams, Window
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import whole_cells
 from reelmend_stages.masks.heavy.bursts import REACH, Reel
+from reelmend_stages.masks.heavy.gate import Gate
 from reelmend_stages.masks.heavy.proxy import Proxy, proxy_levels
-from reelmend_stages.masks.heavy.survey import Survey
+from reelmend_stages.masks.heavy.survey import Finding, Survey
 from reelmend_stages.masks.heavy.verdict import Verdict
 
-_KINDS = {Verdict.LOSS: "damage", Verdict.STAIN: "stain", Verdict.DOUBT: "damage"}
-_TALLIES = {Verdict.LOSS: "heavily damaged frames", Verdict.STAIN: "stained frames", Verdict.DOUBT: "suspect frames"}
+_KINDS = {Verdict.LOSS: "damage", Verdict.STAIN: "stain", Verdict.GATE: "hair", Verdict.DOUBT: "damage"}
+_TALLIES = {
+    Verdict.LOSS: "heavily damaged frames",
+    Verdict.STAIN: "stained frames",
+    Verdict.GATE: "frames with dirt in the gate",
+    Verdict.DOUBT: "suspect frames",
+}
 _LEVELS_TO_ODDS = 1 / 15  # the confidence only ranks repairs for review: a faint one is the likelier mistake
 
 
 class DetectDamage(Stage):
-    """Find lost emulsion, decay, stains, tears and ruined frames, after which the picture comes back."""
+    """Find lost emulsion, decay, stains, tears and ruined frames, and hair in the gate."""
+
+    class Params(StageParams):
+        gate: bool = Field(True, description="Also find hair and dust that keep their place while the scene moves.")
 
     inputs = {"picture": Picture, "outside": Mask | None, "protect": Mask | None}
     outputs = {"mask": Mask, "stains": Mask}
@@ -36,8 +46,11 @@ class DetectDamage(Stage):
         return frames if port == "protect" else super().needs(port, frames)
 
     def process(self, window: Window) -> tuple[Mask, Mask]:
-        picture = window.picture
-        findings = _survey(window).findings(window.frame)
+        picture, pictures, reel = window.picture, window.series("picture", Picture), _reel(window)
+        survey = Survey(reel, lambda frame: proxy_levels(pictures[frame], reel.proxy(frame)))
+        findings = survey.findings(window.frame)
+        if self.params.gate:
+            findings = findings + _in_gate(Gate(reel, lambda frame: pictures[frame].luma), window.frame)
         if not findings:
             return (Mask.empty(picture.shape),) * 2
         spared, damaged, lost = np.zeros((3, *picture.shape), bool)
@@ -59,7 +72,7 @@ class DetectDamage(Stage):
         return Mask(damaged, tuple(labels)), Mask(damaged & ~lost)
 
 
-def _survey(window: Window) -> Survey:
+def _reel(window: Window) -> Reel:
     pictures = window.series("picture", Picture)
 
     def proxy(frame: int) -> Proxy:
@@ -69,8 +82,14 @@ def _survey(window: Window) -> Survey:
     def memo(key: Hashable, frame: int, compute: Callable[[], Any]) -> Any:
         return window.memo(key, frame + REACH, compute)
 
-    reel = Reel(pictures.frames, proxy, memo)
-    return Survey(reel, lambda frame: proxy_levels(pictures[frame], reel.proxy(frame)))
+    return Reel(pictures.frames, proxy, memo)
+
+
+def _in_gate(gate: Gate, frame: int) -> list[Finding]:
+    return [
+        Finding(Verdict.DOUBT if mark.is_doubted else Verdict.GATE, pixels, np.zeros_like(pixels), mark.contrast)
+        for pixels, mark in gate.marks(frame)
+    ]
 
 
 def _enlarged(pixels: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

@@ -20,7 +20,7 @@ _SAME_SHOT = 0.1  # of the picture, which shows that sound frame's detail
 
 
 class Finding(NamedTuple):
-    """The arrays are boolean, and have the proxy's shape."""
+    """The arrays are boolean, and span the frame at a reduced size."""
 
     verdict: Verdict
     pixels: np.ndarray
@@ -47,8 +47,9 @@ class Survey:
         regions = [self._regions(frame, shown) for frame, shown in zip(frames, exposures, strict=True)]
         ends = min(reel.break_after(burst.start, -1), reel.break_after(burst[-1], 1))
         is_smooth = all(reel.difference(one, later) < _SMOOTH * ends for one, later in pairwise(burst))
-        verdicts = judge_burst(regions, len(burst), is_smooth=is_smooth and not self._repeats_only(burst, exposures))
-        findings = {}
+        is_smooth = is_smooth and not self._repeats_only(burst, exposures)
+        verdicts = judge_burst(regions, len(burst), is_smooth=is_smooth, is_fading=reel.fades_into(burst))
+        findings: dict[int, list[Finding]] = {}
         for shown, frame, found, judged in zip(exposures, frames, regions, verdicts, strict=True):
             marks = [_finding(frame, *pair) for pair in zip(found, judged, strict=True) if pair[1] != Verdict.PICTURE]
             findings |= dict.fromkeys(shown, marks)

@@ -30,6 +30,7 @@ class Verdict(Enum):
     DOUBT = auto()
     STAIN = auto()
     LOSS = auto()
+    GATE = auto()
 
 
 class Region(NamedTuple):
@@ -53,16 +54,20 @@ def stands_out(traits: Traits) -> bool:
     return traits.action < action and traits.confirmed > _CONFIRMED and traits.new_shades > _NEW_SHADES
 
 
-def judge_burst(exposures: Sequence[Sequence[Region]], frames: int, *, is_smooth: bool) -> list[list[Verdict]]:
+def judge_burst(
+    exposures: Sequence[Sequence[Region]], frames: int, *, is_smooth: bool, is_fading: bool
+) -> list[list[Verdict]]:
     """A verdict on each region that `stands_out` in each exposure, where they are listed largest first.
 
-    `frames` is the burst's length. It `is_smooth` when motion explains the changes within it.
+    `frames` is the burst's length. It `is_smooth` when motion explains the changes within it, and `is_fading`
+    when the frames round it lead up to its brightness.
     """
     largest = [regions[0] for regions in exposures if regions and regions[0].traits.area >= LEAST_AREA]
     verdicts = [_judge_region(region, frames) for region in largest]
     damaged = sum(verdict in (Verdict.STAIN, Verdict.LOSS) for verdict in verdicts)
     is_insert = frames > 1 and is_smooth and all(region.traits.area > _WHOLE / 2 for region in largest)
-    if not largest or _passes_by(largest) or (is_insert and Verdict.STAIN not in verdicts):
+    is_fade = is_fading and all(region.traits.area > _WHOLE and region.traits.texture < _BLANK for region in largest)
+    if not largest or is_fade or _passes_by(largest) or (is_insert and Verdict.STAIN not in verdicts):
         return [[Verdict.PICTURE] * len(regions) for regions in exposures]
     if 2 * damaged > len(largest) and not _flares(largest):
         return [[_judge_beside_damage(region, frames) for region in regions] for regions in exposures]

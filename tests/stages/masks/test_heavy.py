@@ -1,0 +1,166 @@
+import cv2
+import numpy as np
+import pytest
+
+from harness import FORMATS, picture_of, run_stage
+from reelmend import Mask, Series, Window
+from reelmend_stages.masks.heavy.stage import DetectDamage
+from ruined import SHAPE, blotch, decay, hair, shot, texture
+
+
+def detect(film, name="grey8", ports=None, **params):
+    """Each frame's mask and stains, and the frames that have a suspect."""
+    found = run_stage(DetectDamage, {"picture": [picture_of(f, FORMATS[name]) for f in film]} | (ports or {}), **params)
+    masks, stains = (np.array([pair[output].pixels for pair in found]) for output in (0, 1))
+    return masks, stains, [n for n, (mask, _) in enumerate(found) if any(label.is_suspect for label in mask.labels)]
+
+
+def frames_of(masks):
+    return np.flatnonzero(masks.any((1, 2))).tolist()
+
+
+@pytest.mark.parametrize(
+    ("frames", "share", "name"),
+    [([5], 0.1, "grey8"), ([5], 0.7, "rgb16"), (range(4, 16), 0.3, "yuv420p"), ([4, 5, 9], 0.3, "yuv422p10")],
+    ids=["flake", "most of a frame", "a dozen frames", "two bursts"],
+)
+def test_lost_emulsion_is_found_and_the_frames_round_it_are_left(frames, share, name):
+    film = shot(20)
+    lost = decay(film, frames, share)
+    masks, stains, _ = detect(film, name)
+    assert frames_of(masks) == list(frames)
+    assert (masks & ~stains)[lost].mean() > 0.99
+    assert (masks & ~stains).sum() < 2 * lost.sum()
+
+
+@pytest.mark.parametrize(
+    ("draw", "level"),
+    [
+        (lambda mask: cv2.circle(mask, (130, 25), 10, 1, -1), 250),
+        (lambda mask: cv2.polylines(mask, [np.array([[0, 30], [60, 55], [90, 48], [160, 90]])], False, 1, 5), 250),
+        (lambda mask: cv2.rectangle(mask, (0, 50), (160, 66), 1, -1), 15),
+        (lambda mask: mask + 1, 0),
+    ],
+    ids=["punch hole", "tear", "splice", "black frame"],
+)
+def test_damage_of_other_shapes_is_found(draw, level):
+    film, damage = shot(10), draw(np.zeros(SHAPE, np.uint8)) > 0
+    film[5][damage] = level
+    masks, _, _ = detect(film)
+    assert frames_of(masks) == [5]
+    assert masks[5][damage].mean() > 0.98
+
+
+def test_a_stain_that_the_picture_shows_through_is_told_from_a_loss():
+    film, stain = shot(10), blotch(0)
+    film[5][stain] *= 0.6
+    masks, stains, _ = detect(film)
+    assert frames_of(masks) == [5]
+    assert stains[5][stain].mean() > 0.98
+
+
+def bus(film):
+    side = texture((70, 110), 7) / 2
+    for frame, left in enumerate(range(-80, SHAPE[1], 40), 6):
+        columns = np.arange(max(left, 0), min(left + 110, SHAPE[1]))
+        film[frame][30:100, columns] = side[:, columns - left]
+
+
+def flash(film):
+    film[8] = film[8] * 1.5 + 40
+
+
+def explosion(film):
+    rows, columns = np.indices(SHAPE)
+    for frame, radius in enumerate((14, 26, 36, 28, 18), 7):
+        film[frame] += 200 * np.exp(-((np.hypot(rows - 70, columns - 90) / radius) ** 2))
+
+
+def title(film):
+    letters = cv2.putText(np.zeros(SHAPE, np.uint8), "PARIS", (20, 70), cv2.FONT_HERSHEY_SIMPLEX, 1.4, 1, 5)
+    film[5:15, letters > 0] = 250
+
+
+def fade(film):
+    film[5:14] *= np.abs(np.linspace(-0.8, 0.8, 9))[:, None, None]
+
+
+def insert(film):
+    film[7:12] = shot(5, seed=3)
+
+
+def cut(film):
+    film[9:] = shot(11, seed=3)
+
+
+def black_between_shots(film):
+    cut(film)
+    film[8] = 0
+
+
+@pytest.mark.parametrize("event", [bus, flash, explosion, title, fade, insert, cut, black_between_shots])
+def test_picture_that_comes_and_goes_is_left(event):
+    film = shot(20)
+    event(film)
+    assert not detect(film)[0].any()
+
+
+def test_damage_after_which_the_picture_never_comes_back_is_left_as_a_suspect():
+    film = shot(20)
+    cut(film)
+    decay(film, [8])
+    masks, _, suspects = detect(film)
+    assert not masks.any()
+    assert suspects == [8]
+
+
+def test_protected_pixels_are_never_masked():
+    film, protected = shot(10), np.indices(SHAPE)[1] < 80
+    lost = decay(film, [5])
+    masks, _, _ = detect(film, ports={"protect": [Mask(protected)] * 10})
+    assert masks[5][lost[5] & ~protected].all()
+    assert not masks[5][protected].any()
+
+
+def test_a_hair_in_the_gate_is_found_while_the_scene_moves():
+    film = shot(24, speed=2) * (1 - hair())
+    masks, _, _ = detect(film)
+    assert masks[:, hair() > 0.2].all()
+    assert masks.mean() < 0.04
+    assert not detect(film, gate=False)[0].any()
+
+
+def test_a_hair_is_masked_only_on_the_frames_that_have_it():
+    film = shot(36, speed=2)
+    film[7:31] *= 1 - hair()
+    assert frames_of(detect(film)[0]) == list(range(7, 31))
+
+
+def test_a_hair_in_a_still_shot_is_left():
+    assert not detect(shot(24, speed=0) * (1 - hair()))[0].any()
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda mask: cv2.putText(mask, "Reel 2 1920", (20, 100), cv2.FONT_HERSHEY_SIMPLEX, 0.6, 1, 2),
+        lambda mask: cv2.line(mask, (0, 30), (160, 30), 1, 2),
+        lambda mask: cv2.circle(mask, (80, 60), 18, 1, -1),
+    ],
+    ids=["lettering", "a wire along the pan", "a subject that the camera follows"],
+)
+def test_picture_that_keeps_its_place_in_a_pan_is_left(draw):
+    film = shot(24, speed=2)
+    film[:, draw(np.zeros(SHAPE, np.uint8)) > 0] = 15
+    assert not detect(film)[0].any()
+
+
+def test_a_frames_mask_is_the_same_wherever_the_run_starts():
+    film = shot(44, speed=2) * (1 - hair())
+    decay(film, range(20, 23))
+    whole, pictures, stage = detect(film)[0], list(map(picture_of, film)), DetectDamage(DetectDamage.Params())
+    for frame in (3, 21, 40):
+        needed = stage.needs("picture", range(frame, frame + 1))
+        series = Series(range(max(needed.start, 0), min(needed.stop, len(film))), pictures.__getitem__)
+        assert np.array_equal(stage.process(Window(frame, {"picture": [series]}))[0].pixels, whole[frame])
+        assert whole[frame].any()
