@@ -1,6 +1,7 @@
 """`reelmend init`."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -37,4 +38,5 @@ def init(
         compare=compare,
         overwrite=overwrite,
     )
-    print(f"Wrote {job}. Edit it, then: reelmend run {shlex.quote(str(job))}")
+    quoted = f'"{job}"' if sys.platform == "win32" else shlex.quote(str(job))
+    print(f"Wrote {job}. Edit it, then: reelmend run {quoted}")

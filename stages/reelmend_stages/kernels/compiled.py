@@ -25,6 +25,7 @@ _COMPILING = (
     "`reelmend compile` does it ahead for every common job."
 )
 _NOWHERE_TO_KEEP = "Compiling kernels, with no folder to keep them in. Set NUMBA_CACHE_DIR so that later runs skip it."
+_LOCK_SECONDS = 600  # far longer than any kernel takes; on a network disk, a dead worker's lock may stay
 
 _remarks: dict[Any, str] = {}  # what to say when each kernel is compiled
 _helpers: set[int] = set()  # the ids of the functions that `inline` has marked
@@ -64,7 +65,7 @@ def _one_at_a_time(compile_signature: Callable[[Any], Any], lock: Path) -> Calla
     def compile_alone(signature: Any) -> Any:
         with ExitStack() as held:
             with suppress(OSError, NotImplementedError):  # a network disk may have no locks
-                held.enter_context(FileLock(lock, is_singleton=True))
+                held.enter_context(FileLock(lock, timeout=_LOCK_SECONDS, is_singleton=True))
             return compile_signature(signature)
 
     return compile_alone

@@ -57,7 +57,8 @@ def _is_harmless(target: Path, folder: Path) -> bool:
 
 
 def _identities(path: Path, besides: Path | None = None) -> set[tuple[int, int]]:
-    return {(stat.st_dev, stat.st_ino) for stat in (file.stat() for file in files_in(path) if file != besides)}
+    stats = (file.stat() for file in files_in(path) if file != besides)
+    return {(stat.st_dev, stat.st_ino) for stat in stats if stat.st_ino}  # some network disks number every file 0
 
 
 def _check_work_dir(work_dir: Path, reads: Sequence[Path], targets: Sequence[Path]) -> None:

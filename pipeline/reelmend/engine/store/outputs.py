@@ -10,7 +10,7 @@ import xxhash
 from pydantic import TypeAdapter, ValidationError
 
 from reelmend.engine.checks.paths import real
-from reelmend.engine.store.atomic import files_in, read_record, remove, sync, sync_tree, write_record
+from reelmend.engine.store.atomic import files_in, read_record, remove, rename, sync, sync_tree, write_record
 from reelmend.errors import InputError
 
 Stamps = dict[str, list[int]]
@@ -69,11 +69,11 @@ class Outputs:
         if target.is_dir():
             for name in stamps:
                 (target / name).parent.mkdir(parents=True, exist_ok=True)
-                (draft / name).replace(target / name)
+                rename(draft / name, target / name)
             sync(target)
             remove(draft)
         else:
-            draft.replace(target)
+            rename(draft, target)
         sync(target.parent)
 
     def _written(self, target: Path, fingerprint: str) -> Stamps:

@@ -13,7 +13,7 @@ from pathlib import Path
 import xxhash
 
 from reelmend.engine.plan import Piece
-from reelmend.engine.store.atomic import files_in, read_record, remove, sync, sync_tree, write_record
+from reelmend.engine.store.atomic import files_in, read_record, remove, rename, sync, sync_tree, write_record
 
 Tallies = Mapping[str, Mapping[str, int]]
 """The counts for the summary, by node."""
@@ -44,13 +44,13 @@ class SegmentStore:
         write_record(draft / _RECORD, {**record, "hash": _hash(contents, record)}, durable=False)
         sync_tree(draft)
         try:
-            draft.rename(final)  # fails if the name is taken, so that two attempts cannot undo each other
+            rename(draft, final, replace=False)  # fails if the name is taken, so two attempts cannot undo each other
         except OSError:
             if self.is_valid(piece):  # another attempt got there first, with the same frames
                 remove(draft)
                 return
             remove(final)
-            draft.rename(final)
+            rename(draft, final, replace=False)
         sync(self.folder)
 
     def is_valid(self, piece: Piece) -> bool:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from filelock import FileLock, Timeout
 from pydantic import TypeAdapter, ValidationError
 
 from reelmend.engine.store.atomic import read_record, write_record
 from reelmend.engine.store.history import load_summary
+from reelmend.engine.store.lock import DriverLock
 from reelmend.engine.store.outputs import Outputs
 from reelmend.engine.store.segments import SegmentStore
 from reelmend.errors import InputError
@@ -19,7 +19,6 @@ from reelmend.graph.job import Job
 from reelmend.results import Status
 
 WORK_SUFFIX = ".reelmend"
-LOCK_PATIENCE = 1.0  # seconds; `status` holds the lock for a moment to see whether it is free
 
 _STATUS = TypeAdapter(Status)
 
@@ -40,7 +39,7 @@ class WorkDir:
         self.plan_file = path / "reelmend-plan.json"
         self._state = path / "reelmend-state.json"
         self._outputs = path / "reelmend-outputs.json"
-        self._lock = path / "reelmend.lock"
+        self._lock = DriverLock(path / "reelmend.lock", self._state)
 
     def outputs(self) -> Outputs:
         return Outputs(self._outputs)
@@ -50,31 +49,27 @@ class WorkDir:
         """Be the folder's one driver. If the input proves bad before any work is kept, the folder goes again."""
         created = [folder for folder in [self.path, *self.path.parents] if not folder.exists()]
         self.path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self._lock)
-        try:
-            lock.acquire(timeout=LOCK_PATIENCE)
-        except Timeout:
-            raise InputError(f"Another reelmend is working in {self.path}. Wait for it, or stop it.") from None
-        try:
-            yield
-        except InputError:
-            if not self.segments.fingerprints() and not self._outputs.exists():
-                self._discard(created)
-            raise
-        finally:
-            self.segments.remove_drafts()
-            lock.release()
+        with ExitStack() as once_released, self._lock.held():
+            try:
+                yield
+            except InputError:
+                if not self.segments.fingerprints() and not self._outputs.exists():
+                    self._empty()
+                    once_released.callback(_remove_if_empty, created)
+                raise
+            finally:
+                self.segments.remove_drafts()
 
     def save(self, status: Status) -> None:
         write_record(self._state, asdict(status), durable=False)
 
     def status(self) -> Status:
-        alive = self._has_driver()  # asked first: a driver saves its last state before it lets go
+        alive = self._lock.is_held()  # asked first: a driver saves its last state before it lets go
         try:
             status = _STATUS.validate_python(read_record(self._state))
         except ValidationError:
             status = self._recovered_status()
-        if status.state in ("running", "joining") and not alive and not self._has_driver():
+        if status.state in ("running", "joining") and not alive and not self._lock.is_held():
             return replace(
                 status, state="interrupted", frames_done=status.frames_kept, frames_per_second=None, seconds_left=None
             )
@@ -98,19 +93,14 @@ class WorkDir:
         kept = sum(length for length, segments in plan.chunks if present.issuperset(segments))
         return Status("running", kept, total, kept)
 
-    def _has_driver(self) -> bool:
-        if not self._lock.exists():
-            return False
-        try:
-            with FileLock(self._lock, timeout=0):
-                return False
-        except OSError:  # held, or another user's, in which case the saved state is all that we have
-            return True
-
-    def _discard(self, created: list[Path]) -> None:
+    def _empty(self) -> None:
         self.segments.remove_all()
-        for file in (self._state, self.plan_file, self._lock):
+        for file in (self._state, self.plan_file):
             file.unlink(missing_ok=True)
-        for folder in created:
-            with suppress(OSError):
-                folder.rmdir()
+        self._lock.remove()
+
+
+def _remove_if_empty(folders: list[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()

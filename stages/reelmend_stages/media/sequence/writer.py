@@ -46,7 +46,8 @@ class PictureFolder:
         for segment in segments:
             for name in map(self.name, self.pictures(segment.frames)):
                 _link(segment.folder / name, destination / name)
-        if (found := sum(1 for _ in destination.iterdir())) != len(frames):
+        found = sum(not path.name.startswith(("._", ".DS_Store")) for path in destination.iterdir())  # macOS adds those
+        if found != len(frames):
             raise ReelmendError(f"{destination} came out with {found} pictures instead of {len(frames)}. Run again.")
         for name, track in self.side_files.items():
             write_side_file(self.file.clip, track, frames, destination / name)
