@@ -9,7 +9,7 @@ import os
 import secrets
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,6 +31,17 @@ os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
 address = sys.argv.pop(1)
 ray._private.services.node_ip_address_from_perspective = lambda _=None: address
 ray.scripts.scripts.main()
+"""
+# Ray's first autoscaler reads its request from a key, and the second from the cluster's state.
+READ_DEMAND = """
+import json, sys
+from ray._raylet import GcsClient
+from ray.autoscaler.v2.sdk import get_cluster_resource_state
+head = GcsClient(sys.argv[1])
+for _ in sys.stdin:
+    first = json.loads(head.internal_kv_get(b"autoscaler_resource_request", None) or "[]")
+    second = get_cluster_resource_state(head).cluster_resource_constraints
+    print(len(first) + sum(each.count for request in second for each in request.resource_requests), flush=True)
 """
 PORT = 6379
 IS_ROOT = os.getuid() == 0
@@ -104,11 +115,21 @@ class Rig:
         self._start(name, [f"--address={self.address}", "--num-cpus=1"], environment)
         return node
 
-    def drive(self, *arguments: str, **environment: str) -> subprocess.Popen[str]:
+    def drive(self, *arguments: str, stdin: int | None = None, **environment: str) -> subprocess.Popen[str]:
         """Start Python on the head."""
         command = [*self.nodes["head"].enter, sys.executable, *arguments]
         env = self._environment(self._driver_home) | environment
-        return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+        return subprocess.Popen(
+            command, env=env, stdin=stdin, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        )
+
+    def requested_cores(self) -> Iterator[int]:
+        """What an autoscaler would be asked for, read afresh for each item."""
+        with self.drive("-c", READ_DEMAND, self.address, stdin=subprocess.PIPE) as reader:
+            assert reader.stdin and reader.stdout
+            while True:
+                print(file=reader.stdin, flush=True)
+                yield int(reader.stdout.readline())
 
     def _new_node(self, name: str) -> Node:
         node = self.nodes[name] = Node()

@@ -17,7 +17,7 @@ import xxhash
 from reelmend.engine.checks.paths import real
 from reelmend.engine.checks.reel_paths import check_apart, reads_of, targets_of
 from reelmend.engine.store.workdir import WORK_SUFFIX, default_work_dir
-from reelmend.errors import InputError, ReelmendError
+from reelmend.errors import InputError, OutOfMemoryError, ReelmendError
 from reelmend.graph.document import Document
 from reelmend.graph.job import Job
 from reelmend.graph.reels import Reel, document_for, fill_in, list_reels
@@ -38,7 +38,7 @@ def run_collection(document: Document, job_file: Path | None, options: Options) 
     began = time.monotonic()
     tasks = _tasks(document, options)
     work_dir = Path(os.path.commonpath([task.work_dir.parent for _, task in tasks]))
-    with make_runner(options) as runner:
+    with make_runner(options, keep_actors=True) as runner:
         reels = _each(tasks, options, lambda job, own: run_job(job, job_file, own, runner), announce=True)
     done = [reel.result for reel in reels if reel.result]
     return CollectionSummary(
@@ -74,7 +74,8 @@ def _each(
         try:
             result = act(job, options | {"work_dir": work_dir, "notice": partial(_say, notice, label)})
             results.append(ReelResult(label, reel.path, result))
-        except (ReelmendError, OSError) as error:
+        except (ReelmendError, OSError, MemoryError) as caught:
+            error = OutOfMemoryError() if isinstance(caught, MemoryError) else caught
             results.append(ReelResult(label, reel.path, error=_detached(error)))
             if announce:
                 notice(f"{label} failed: {error}")

@@ -1,7 +1,6 @@
 """What this machine offers: one worker to a core, and one thread to a worker."""
 
-import math
-import os
+from contextlib import suppress
 from pathlib import Path
 
 SINGLE_THREADED = dict.fromkeys(
@@ -9,23 +8,22 @@ SINGLE_THREADED = dict.fromkeys(
 )
 """The environment that keeps libraries from starting threads. It has to be set before they are imported."""
 
+_MEMORY_LIMITS = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]  # cgroup 2 and 1
+
 
 def usable_cores() -> int:
     """The cores that this process may run on, within any container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(cores, math.ceil(int(quota) / int(period)))
-    except (OSError, ValueError):  # no cgroup, or a quota of "max"
-        return cores
+    import loky  # not at the top, which `reelmend --help` waits for
+
+    return int(loky.cpu_count())
 
 
 def usable_memory() -> int:
     """The bytes that are free, within any container's limit."""
-    import psutil  # not at the top, which `reelmend --help` waits for
+    import psutil
 
-    free = psutil.virtual_memory().available
-    try:
-        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):  # no cgroup, or a limit of "max"
-        return free
+    limits = [psutil.virtual_memory().available]
+    for file in _MEMORY_LIMITS:
+        with suppress(OSError, ValueError):  # no cgroup, or a limit of "max"
+            limits.append(int(Path(file).read_text()))
+    return min(limits)

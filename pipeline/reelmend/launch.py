@@ -65,8 +65,8 @@ def apply_options(document: Document, options: Options) -> None:
         document.apply_setting(name, value)
 
 
-def make_runner(options: Options) -> Runner:
-    return Runner(options.get("workers"), options.get("cluster"), notice_of(options))
+def make_runner(options: Options, *, keep_actors: bool = False) -> Runner:
+    return Runner(options.get("workers"), options.get("cluster"), notice_of(options), keep_actors=keep_actors)
 
 
 def run_job(job: Job, job_file: Path | None, options: Options, runner: Runner) -> Summary:

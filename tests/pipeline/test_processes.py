@@ -7,7 +7,9 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from importlib.machinery import ModuleSpec
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -18,12 +20,20 @@ import reelmend
 from films import make_frames, read_film, same_frames, write_film
 from reelmend import InputError
 from reelmend.cores import usable_cores
+from reelmend.engine.workers import runner
 from reelmend.engine.workers.runner import FORKS_WORTH_PIXELS
 
 PATIENCE = 120  # seconds; only a hang takes this long
 SUMS = [1, *range(3, 57, 3), 37]
 FORKS = pytest.param(None, marks=pytest.mark.skipif(usable_cores() < 2, reason="one core gets one worker"), id="forks")
 
+# The command, in a process that may not fork and has no Ray, as on an Intel Mac.
+WITHOUT_FORK_OR_RAY = """
+import sys, threading
+sys.modules["ray"] = None
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+import reelmend.__main__
+"""
 KILLED_MID_CHUNK = """
 import os, signal, reelmend
 die = lambda status: status.frames_done == 10 and os.kill(os.getpid(), signal.SIGKILL)
@@ -53,8 +63,9 @@ def start_driver(trapped_job):
             return reelmend.status("out.txt.reelmend").frames_kept == 15
 
     def start(workers):
-        command = [sys.executable, "-m", "reelmend", "run", "job.yaml", "--chunk-frames=5"]
-        command += [f"--workers={workers}"] if workers else []
+        program = ["-c", WITHOUT_FORK_OR_RAY] if workers == "spawned" else ["-m", "reelmend"]
+        command = [sys.executable, *program, "run", "job.yaml", "--chunk-frames=5"]
+        command += [f"--workers={2 if workers == 'spawned' else workers}"] if workers else []
         drivers.append(psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True))
         wait_until(is_at_the_trap)
         return drivers[-1]
@@ -115,7 +126,52 @@ def test_a_short_job_runs_on_forks_that_end_with_their_driver(start_driver, work
     wait_until(lambda: not any(map(is_alive, forks)), patience=10)
 
 
-@pytest.mark.parametrize("workers", [FORKS, 2])
+def test_with_no_fork_and_no_ray_workers_are_spawned_and_end_with_their_driver(start_driver):
+    driver = start_driver("spawned")
+    children = driver.children(recursive=True)
+    assert sum("popen_loky" in " ".join(child.cmdline()) for child in children) == 2
+    driver.kill()
+    wait_until(lambda: not any(map(is_alive, children)), patience=30)
+
+
+def test_a_cluster_is_refused_where_there_is_no_ray(trapped_job, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    with pytest.raises(InputError, match="--cluster needs Ray"):
+        reelmend.run(trapped_job, cluster="auto")
+
+
+def test_a_ray_that_cannot_be_kept_quiet_is_not_started_and_the_job_runs_without_it(trapped_job, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", SimpleNamespace(is_initialized=bool, __spec__=ModuleSpec("ray", None)))
+    monkeypatch.setitem(sys.modules, "ray._private", None)
+    Path("armed").unlink()
+    notices = []
+    assert reelmend.run(trapped_job, workers=2, chunk_frames=5, notice=notices.append).workers == 2
+    assert any("runs on this machine's cores without it" in notice for notice in notices)
+    assert list(map(int, Path("out.txt").read_text().split())) == SUMS
+
+
+@pytest.mark.parametrize("how", ["hoard", "hoard in OpenCV"])
+def test_running_out_of_memory_is_a_plain_message_with_the_remedy(trapped_job, cli, how):
+    Path("armed").write_text(how)
+    result = cli("run", trapped_job, "--chunk-frames", 5)
+    assert result.returncode == 1
+    assert "'b' (trap) ran out of memory at frame 17. Use fewer --workers" in result.stderr
+    assert "Traceback" not in result.stderr
+    assert "same command" not in result.stderr
+    assert reelmend.status("out.txt.reelmend").frames_kept == 15
+
+
+def test_a_job_that_may_not_fit_in_memory_says_so_before_it_starts(trapped_job, monkeypatch):
+    monkeypatch.setattr(runner, "usable_memory", lambda: 100_000_000)
+    Path("armed").unlink()
+    notices = []
+    reelmend.run(trapped_job, notice=notices.append)
+    assert notices == [
+        "The job may need 0.4 GB of memory, and 0.1 GB is free. If the system stops it, free some memory."
+    ]
+
+
+@pytest.mark.parametrize("workers", [FORKS, "spawned", 2])
 def test_a_busy_workers_remark_is_shown_once_and_its_death_costs_only_its_chunk(start_driver, workers):
     driver = start_driver(workers)
     Path("armed").write_text("remark")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import signal
 import sys
@@ -20,8 +21,9 @@ from reelmend.cli.shots import shots
 from reelmend.cli.stages import stages
 from reelmend.cli.status import status
 from reelmend.cores import SINGLE_THREADED
+from reelmend.engine.errors import is_out_of_memory
 from reelmend.engine.malloc import keep_freed_memory
-from reelmend.errors import InputError, ReelmendError
+from reelmend.errors import InputError, OutOfMemoryError, ReelmendError
 
 app = typer.Typer(
     cls=CommandGroup,
@@ -56,17 +58,30 @@ def main() -> None:
         os.environ.setdefault(name, value)
     keep_freed_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a log's code page may lack the letters of a film's name
     try:
-        app(prog_name="reelmend")
-    except InputError as error:
-        _stop(BAD_INPUT, f"reelmend: {error}")
-    except ReelmendError as error:
-        details = getattr(error, "__notes__", [])
-        _stop(FAILED, *details, f"reelmend: {error}", "Finished chunks are kept: run the same command again to go on.")
+        app(prog_name="reelmend", windows_expand_args=False)  # a pattern of pictures is one argument
+    except Exception as error:
+        _explain(error)
+        raise
     except SystemExit as stopped:
         if stopped.code == INTERRUPTED:  # what typer makes of KeyboardInterrupt
             _stop(INTERRUPTED, "Interrupted. Finished chunks are kept: run the same command again to go on.")
         raise
+
+
+def _explain(error: Exception) -> None:
+    """End with a message, unless the error is a fault of reelmend's own."""
+    if isinstance(error, OutOfMemoryError):
+        _stop(FAILED, f"reelmend: {error}", "Finished chunks are kept.")
+    if is_out_of_memory(error):
+        _stop(FAILED, f"reelmend: {OutOfMemoryError()}")
+    if isinstance(error, InputError):
+        _stop(BAD_INPUT, f"reelmend: {error}")
+    if isinstance(error, ReelmendError):
+        details = getattr(error, "__notes__", [])
+        _stop(FAILED, *details, f"reelmend: {error}", "Finished chunks are kept: run the same command again to go on.")
 
 
 def _stop(code: int, *lines: str) -> None:

@@ -30,6 +30,8 @@ class Registry:
             raise InputError(f"there is no {self.kind} called '{name}'. {suggest(name, self._entries)}")
         try:
             return self._entries[name].load()
+        except MemoryError:  # no fault of the package's
+            raise
         except Exception as error:
             raise InputError(
                 f"the {self.kind} '{name}' cannot be loaded ({type(error).__name__}: {error}). "

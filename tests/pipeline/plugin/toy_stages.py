@@ -122,6 +122,12 @@ class Trap(Stage):
             match self.params.armed.read_text():
                 case "crash":
                     raise ZeroDivisionError("the trap sprang")
+                case "hoard":
+                    np.ones(1 << 60, np.uint8)
+                case "hoard in OpenCV":
+                    import cv2
+
+                    cv2.resize(window.picture.planes[0], (1 << 30, 1 << 28))
                 case "refuse":
                     raise InputError("This frame is no good.")
                 case "remark":

@@ -14,7 +14,7 @@ from pathlib import Path
 from reelmend.engine.checks.paths import real
 from reelmend.engine.plan import Chunk, Plan
 from reelmend.engine.store.segments import SegmentStore
-from reelmend.errors import ReelmendError
+from reelmend.errors import OutOfMemoryError, ReelmendError
 
 SURE_SHARE = 0.75  # of bytes that must be written; a file system that compresses may save the rest
 FULL_BYTES = 16_384  # with less than this free, a failure is put down to the disk: some libraries drop the cause
@@ -70,6 +70,8 @@ def writing_to(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno == errno.ENOMEM:
+            raise OutOfMemoryError from None
         check_not_full(str(error), place)
         raise ReelmendError(f"Cannot write {error.filename or place}: {error.strerror or error}.") from error
 

@@ -1,4 +1,4 @@
-"""Keep as many actors as there is room for on every node that is fit for the job."""
+"""Keep as many actors as the job may have on the free cores of the nodes that are fit for it."""
 
 from __future__ import annotations
 
@@ -16,16 +16,19 @@ from typing import Any
 from reelmend.cores import SINGLE_THREADED
 from reelmend.engine.malloc import keep_freed_memory
 from reelmend.engine.plan import Chunk, Plan
+from reelmend.engine.ray import internals
 from reelmend.engine.ray.cluster import PARTING_SECONDS, HeadLostError, ask_head
+from reelmend.engine.ray.demand import Claim, Demand
 from reelmend.engine.store.segments import SegmentStore
 from reelmend.engine.workers.nodes import ClusterNode, inspection, worker_bytes
 from reelmend.engine.workers.pool import Event, Loss, run_chunk
-from reelmend.engine.workers.worker import Worker
+from reelmend.engine.workers.worker import Report, Worker
 from reelmend.errors import InputError, ReelmendError
 
 NODE_POLL_SECONDS = 1.0  # between looks at the list of nodes
 INSPECTION_SECONDS = 60  # a node that takes longer is treated as one that joined late
 NO_WORKER_SECONDS = 600  # long enough for a node to reboot or a pod to be replaced
+PENDING_SECONDS = 15  # an actor that has not started by then is moved; it doubles each time, for nodes that are slow
 FAILED_STARTS = 3  # for each core; after so many in a row a node is left out
 
 _REMEDY = "Every node needs the same versions, and the media and work folder at the same paths on shared storage."
@@ -63,8 +66,9 @@ class ActorHandle:
     actor: Any
     loading: Any = None
     """The call to `WorkerActor.load`, until it has returned."""
+    loading_since: float = 0.0
     stream: Any = None
-    """The latest call to `WorkerActor.run`."""
+    """The call to `WorkerActor.run`, until its chunk is finished."""
 
     @property
     def node_name(self) -> str:
@@ -80,6 +84,13 @@ class _JobState:
     inspect: Callable[[], list[str]] | None
     bytes_each: int
     most: int
+    """Actors: what `--workers` and the number of chunks allow."""
+    chunks_left: int
+    share: int
+    """Actors: what other jobs leave to this one."""
+    free_cores: dict[str, int] | None = None
+    passed_over: Counter[str] = field(default_factory=Counter)
+    """How often an actor has been moved off each node."""
     inspections: dict[str, Any] = field(default_factory=dict)
     fit: set[str] = field(default_factory=set)
     unfit: dict[str, str] = field(default_factory=dict)
@@ -99,14 +110,16 @@ class RayPool:
         self._spare_memory = spare_memory
         self._nodes: dict[str, ClusterNode] = {}
         self._numbers = itertools.count()
+        self._demand = Demand()
         self._actor_class = ray.remote(num_cpus=1)(WorkerActor)
 
     @contextmanager
-    def working_on(self, plan: Plan, segments: SegmentStore, most: int) -> Iterator[None]:
-        """Check every node, then start up to `most` actors on a job."""
+    def working_on(self, plan: Plan, segments: SegmentStore, chunks: int, workers: int | None) -> Iterator[None]:
+        """Check every node, then start actors on a job. A cluster is asked for cores until the block ends."""
+        most = min(workers or chunks, chunks)
         with inspection(plan, segments) if self._remote else nullcontext() as inspect:
             bytes_each = worker_bytes(plan) if self._spare_memory else 1
-            self._job = _JobState(self.ray.put(plan), segments, inspect, bytes_each, most)
+            self._job = _JobState(self.ray.put(plan), segments, inspect, bytes_each, most, chunks, most)
             self._list_nodes()
             if not self._nodes:
                 self._notice("Waiting for a node with cores to join the cluster.")
@@ -114,11 +127,16 @@ class RayPool:
                 raise InputError("\n".join([*faults, _REMEDY]))
             kept, self.workers = self.workers, []
             for worker in kept:
-                if self._has_room(worker.node):
+                if len(self.workers) < most and self._has_room(worker.node):
                     self._load(worker)
                 else:
                     self.kill(worker)
-            yield
+            try:
+                yield
+            finally:
+                if self._remote:
+                    with suppress(HeadLostError, self.ray.exceptions.RayError):
+                        ask_head(self._demand.withdraw, PARTING_SECONDS)
 
     def ready(self) -> list[ActorHandle]:
         """The actors that have loaded the job. Call it often: it also follows nodes as they come and go."""
@@ -127,6 +145,7 @@ class RayPool:
             job.polled_at = now
             self._poll_nodes()
         self._finish_loading()
+        self._give_way()
         if ready := [worker for worker in self.workers if worker.loading is None]:
             job.had_worker_at = now
         elif self._nodes and self._nodes.keys() <= job.unfit.keys():
@@ -149,6 +168,11 @@ class RayPool:
             except (self.ray.exceptions.RayError, StopIteration) as error:
                 cause = getattr(error, "cause", None)
                 event = Loss(repr(cause) if cause else type(error).__name__, str(error), cause)
+                if isinstance(error, self.ray.exceptions.OutOfMemoryError):  # Ray's monitor has ended the actor
+                    event = Loss("out of memory", error=MemoryError())
+            if isinstance(event, Report) and event.finished:
+                streams[stream].stream = None
+                self._job.chunks_left -= 1
             yield streams[stream], event
 
     def kill(self, *workers: ActorHandle) -> None:
@@ -166,9 +190,48 @@ class RayPool:
         self.workers = [worker for worker in self.workers if worker.node.id in self._nodes]
         for fault in self._inspect(0):
             self._notice(f"{fault} It is left out.")
-        while roomy := [node for node in self._nodes.values() if self._has_room(node)]:
-            for node in roomy[: self._job.most - len(self.workers)]:  # in rounds, to spread a small pool
-                self._spawn(node)
+        if self._remote:
+            self._claim_cores()
+            self._move_pending()
+        while len(self.workers) < min(self._job.most, self._job.share) and (nodes := self._nodes_with_a_free_core()):
+            self._spawn(min(nodes, key=lambda node: (self._job.passed_over[node.id], len(self._workers_on(node)))))
+
+    def _claim_cores(self) -> None:
+        job, nodes = self._job, self._nodes.values()
+        wanted = max(min(job.most, job.chunks_left), 0)
+        claim = Claim(wanted, min(wanted, sum(node.room(job.bytes_each) for node in nodes if node.id in job.fit)))
+        try:
+            job.share = ask_head(lambda: self._demand.renew(claim, sum(node.cores for node in nodes)))
+            job.free_cores = ask_head(internals.free_cores)
+        except self.ray.exceptions.RayError as error:
+            raise HeadLostError from error
+
+    def _give_way(self) -> None:
+        """End the actors that are over the job's share, each when it is between two chunks."""
+        idle = sorted((worker for worker in self.workers if worker.stream is None), key=lambda w: w.loading is None)
+        if surplus := idle[: max(len(self.workers) - self._job.share, 0)]:
+            self.kill(*surplus)
+
+    def _move_pending(self) -> None:
+        """Another job may have taken the core first, and then Ray keeps the actor waiting for that node."""
+        job = self._job
+        for worker in [worker for worker in self.workers if worker.loading is not None]:
+            is_overdue = (
+                time.monotonic() - worker.loading_since > PENDING_SECONDS * 2 ** job.passed_over[worker.node.id]
+            )
+            if is_overdue and any(node.id != worker.node.id for node in self._nodes_with_a_free_core()):
+                job.passed_over[worker.node.id] += 1
+                self.kill(worker)
+
+    def _nodes_with_a_free_core(self) -> list[ClusterNode]:
+        """Ray's count may not yet show our newest actors, so each that is still loading is taken off it."""
+        free = self._job.free_cores
+
+        def has_one(node: ClusterNode) -> bool:
+            starting = sum(worker.loading is not None for worker in self._workers_on(node))
+            return free is None or free.get(node.id, 0) > starting
+
+        return [node for node in self._nodes.values() if self._has_room(node) and has_one(node)]
 
     def _list_nodes(self) -> None:
         try:
@@ -204,9 +267,10 @@ class RayPool:
         return faults
 
     def _has_room(self, node: ClusterNode) -> bool:
-        if len(self.workers) >= self._job.most or node.id not in self._job.fit:
-            return False
-        return sum(worker.node.id == node.id for worker in self.workers) < node.room(self._job.bytes_each)
+        return node.id in self._job.fit and len(self._workers_on(node)) < node.room(self._job.bytes_each)
+
+    def _workers_on(self, node: ClusterNode) -> list[ActorHandle]:
+        return [worker for worker in self.workers if worker.node.id == node.id]
 
     def _spawn(self, node: ClusterNode) -> None:
         options = {"runtime_env": {"env_vars": SINGLE_THREADED}} if self._remote else {}
@@ -216,6 +280,7 @@ class RayPool:
     def _load(self, worker: ActorHandle) -> None:
         name = worker.node.name if self._remote else socket.gethostname()
         worker.loading = worker.actor.load.remote(self._job.plan, self._job.segments, name)
+        worker.loading_since, worker.stream = time.monotonic(), None
         self.workers.append(worker)
 
     def _finish_loading(self) -> None:

@@ -6,17 +6,18 @@ import atexit
 import logging
 import os
 import socket
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
 import psutil
 
-from reelmend.engine.ray.local import QUIET, environment, own_sigterm_handler
+from reelmend.engine.ray import internals
+from reelmend.engine.ray.local import QUIET, environment, own_sigterm_handler, quiet_ray, running_ray
 from reelmend.errors import InputError, ReelmendError
 
 CONNECT_SECONDS = 4
@@ -51,15 +52,18 @@ def ask_head(call: Callable[[], Result], seconds: int = HEAD_SECONDS) -> Result:
 @contextmanager
 def joined_ray(address: str) -> Iterator[Any]:
     """Connect to a cluster and yield Ray's module. A connection that the calling program has made is used as it is."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield sys.modules["ray"]
+    if ray := running_ray():
+        yield ray
         return
+    if not find_spec("ray"):
+        raise InputError(
+            "--cluster needs Ray, which is not installed. It has no build for Intel Macs or for Windows on Arm. "
+            "Leave the option out to work on this machine alone."
+        )
     address = _automatic_address() if address == "auto" else address
     _check_address(address)
     _check_this_is_a_node(address)
-    with environment(QUIET | {"RAY_NUM_REDIS_GET_RETRIES": "1"} | _token_mode()):
-        import ray
-
+    with environment(QUIET | {"RAY_NUM_REDIS_GET_RETRIES": "1"} | _token_mode()), quiet_ray() as (ray, _):
         try:
             with own_sigterm_handler():
                 _connect(ray, address)
@@ -87,10 +91,8 @@ def _automatic_address() -> str:
 
 
 def _heads_of_nodes_here() -> set[str]:
-    processes = psutil.process_iter(["name", "cmdline"])
-    words = (
-        word for process in processes if process.info["name"] == "raylet" for word in process.info["cmdline"] or []
-    )
+    processes = (process.info for process in psutil.process_iter(["name", "cmdline"]))
+    words = (word for info in processes if info["name"] in ("raylet", "raylet.exe") for word in info["cmdline"] or [])
     return {word.partition("=")[2] for word in words if word.startswith("--gcs-address=")}
 
 
@@ -128,12 +130,14 @@ def _token_mode() -> dict[str, str]:
 
 
 def _connect(ray: Any, address: str) -> None:
+    is_reread = internals.reread_token()
     try:
         ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
     except ray.exceptions.AuthenticationError:
         raise InputError(
             f"The Ray cluster at {address} refused the token, or there is none. "
             "Set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the token that the head was started with."
+            + ("" if is_reread else " If this process has used Ray before, run the job in a new one.")
         ) from None
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise InputError(f"Cannot join the Ray cluster at {address}: {error.__cause__ or error}") from None

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from reelmend.engine.workers.worker import ChunkFailure
-from reelmend.errors import InputError, ReelmendError
+from reelmend.errors import InputError, OutOfMemoryError, ReelmendError
 
 # Chunks that must fail alike, before any succeeds, for the rest to be given up. A resumed run is more patient, as it
 # begins with the chunks that failed before, and has shown that others can work.
@@ -27,6 +27,8 @@ def failure_of(failures: Sequence[ChunkFailure], untried: int) -> ReelmendError:
     lines = [f"frames {failure.frames.start}:{failure.frames.stop}: {failure.message}" for failure in ordered]
     heading = f"{len(lines)} chunks failed" + (f" alike, so the other {untried} were given up:" if untried else ":")
     text = "\n  ".join([heading, *lines]) if len(lines) > 1 else f"A chunk failed, {lines[0]}"
+    if any(failure.out_of_memory for failure in ordered) and not any(failure.details for failure in ordered):
+        return OutOfMemoryError(text)
     error = (InputError if all(failure.bad_input for failure in ordered) else ReelmendError)(text)
     if details := next((failure.details for failure in ordered if failure.details), None):
         error.add_note(details)

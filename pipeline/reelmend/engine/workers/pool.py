@@ -1,4 +1,4 @@
-"""What the driver needs of workers in other processes, whether they are Ray's actors or its own forks."""
+"""What the driver needs of workers in other processes, whether they are Ray's actors or its own children."""
 
 from __future__ import annotations
 

@@ -8,6 +8,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from reelmend.engine.errors import is_out_of_memory
 from reelmend.engine.plan import Chunk
 from reelmend.engine.workers.dispatch import Dispatcher
 from reelmend.engine.workers.pool import Event, Loss, Notice, WorkerHandle, WorkerPool
@@ -117,6 +118,8 @@ class Scheduler:
 
     def _lost(self, worker: WorkerHandle, loss: Loss) -> ChunkFailure:
         frames = self._running[worker].chunk.frames
+        if is_out_of_memory(loss.error):
+            return ChunkFailure(frames, f"A worker ran out of memory on {worker.node_name}.", False, out_of_memory=True)
         message = (
             f"A worker was lost in frames {frames.start}:{frames.stop} on {worker.node_name} ({loss.cause}). "
             "If the machine ran out of memory, use fewer --workers."

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from reelmend.engine.evaluator import Evaluator
 from reelmend.engine.plan import Chunk, Plan
 from reelmend.engine.store.segments import SegmentStore
-from reelmend.errors import InputError, ReelmendError
+from reelmend.errors import InputError, OutOfMemoryError, ReelmendError
 from reelmend.graph.window import Window
 
 
@@ -38,6 +38,7 @@ class ChunkFailure(NamedTuple):
     bad_input: bool
     details: str = ""
     """The traceback, if the failure was not foreseen."""
+    out_of_memory: bool = False
 
 
 class Worker:
@@ -58,6 +59,9 @@ class Worker:
             self._next_frame = -1  # a stage may have stopped half way, so start the next chunk afresh
             with suppress(ReelmendError):
                 self.close()
+            if isinstance(error, OutOfMemoryError):
+                yield ChunkFailure(chunk.frames, error.what, False, out_of_memory=True)
+                return
             details = "\n".join(getattr(error, "__notes__", []))
             yield ChunkFailure(chunk.frames, str(error), isinstance(error, InputError), details)
 
