@@ -168,7 +168,7 @@ class Rig:
         command = [*node.enter, sys.executable, "-c", RAY_START, node.ip, "start", *options]
         command += [f"--node-ip-address={node.ip}", f"--node-name={name}", "--num-gpus=0"]
         command += [f"--object-store-memory={OBJECT_STORE_BYTES}", "--min-worker-port=0", "--max-worker-port=0"]
-        command += ["--dashboard-agent-listen-port=0"]
+        command += ["--dashboard-agent-listen-port=0", "--include-log-monitor=false"]
         with (node.home / "start.log").open("w+") as log:
             env = self._environment(node.home) | dict(environment)
             if subprocess.run(command, env=env, stdout=log, stderr=log, timeout=120, check=False).returncode:

@@ -1,6 +1,7 @@
 """A real cluster with token authentication, and the parts that decide what runs where."""
 
 import os
+import platform
 import runpy
 import signal
 import socket
@@ -14,6 +15,8 @@ import pytest
 
 import reelmend
 from reelmend import InputError, ReelmendError
+from reelmend.engine import processor
+from reelmend.engine.processor import processor_kind, required_kind
 from reelmend.engine.ray import cluster
 from reelmend.engine.workers.dispatch import Dispatcher
 from reelmend.engine.workers.nodes import ClusterNode, inspector
@@ -151,6 +154,31 @@ def test_a_node_must_see_the_same_inputs_and_work_folder(folder):
         f"it cannot read {folder / 'mask'}",
         f"it does not share the work folder {folder}",
     ]
+
+
+def test_a_node_of_another_processor_kind_is_refused_unless_the_user_accepts_a_mix(folder, monkeypatch):
+    assert inspector({}, {}, folder, folder, required_kind())() == []
+    (fault,) = inspector({}, {}, folder, folder, "Plan 9 mips")()
+    assert f"it is {processor_kind()} and the driver is Plan 9 mips" in fault
+    monkeypatch.setenv("REELMEND_PROCESSOR", "Plan 9 mips")
+    assert inspector({}, {}, folder, folder, required_kind())() == []
+
+
+def test_work_from_another_processor_kind_is_used_only_when_the_user_says_so(job, monkeypatch):
+    options, notices = {"chunk_frames": 5, "workers": 1}, []
+    Path("armed").write_text("crash")
+    with monkeypatch.context() as elsewhere, pytest.raises(ReelmendError):
+        elsewhere.setattr(platform, "system", lambda: "Plan 9")
+        elsewhere.setattr(processor, "processor_kind", processor_kind.__wrapped__)
+        other = processor.processor_kind()
+        reelmend.run(job, **options)
+    with pytest.raises(ReelmendError):
+        reelmend.run(job, notice=notices.append, **options)
+    assert f"it was done on {other} and this is {processor_kind()}" in " ".join(notices)
+    assert times_computed(0) == 2
+    Path("armed").unlink()
+    monkeypatch.setenv("REELMEND_PROCESSOR", other)
+    assert reelmend.run(job, **options).frames_reused == 15
 
 
 def test_a_node_takes_as_many_workers_as_its_cores_and_memory_allow():

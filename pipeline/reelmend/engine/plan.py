@@ -13,6 +13,7 @@ import xxhash
 
 from reelmend.engine.errors import stage_errors
 from reelmend.engine.notices import once_each
+from reelmend.engine.processor import recorded_kind
 from reelmend.errors import InputError
 from reelmend.frames import Clip, Picture
 from reelmend.graph.bypass import bypass
@@ -85,7 +86,7 @@ class Plan:
         wiring = {name: {port: list(wires) for port, wires in nodes[name].inputs.items()} for name in needed}
         if idle := [name for name in needed if nodes[name].stage.is_idle(needed[name])]:
             wiring = bypass(idle, {name: type(nodes[name].stage) for name in needed}, wiring)
-        facts = [VERSION, *(self._facts(name, wiring[name], needed[name]) for name in sorted(wiring))]
+        facts = [VERSION, recorded_kind(), *(self._facts(name, wiring[name], needed[name]) for name in sorted(wiring))]
         return Piece(frames, xxhash.xxh3_128_hexdigest(json.dumps(facts, default=str).encode()))
 
     def needed(self, sink: str, frames: range) -> dict[str, range]:

@@ -11,6 +11,7 @@ import xxhash
 from pydantic import BaseModel, ValidationError
 
 from reelmend.engine.plan import VERSION, Chunk, Plan, on_grid
+from reelmend.engine.processor import OVERRIDE, recorded_kind
 from reelmend.engine.store.atomic import read_record, write_record
 from reelmend.graph.stage import Stage
 
@@ -30,6 +31,7 @@ class NodeSummary(BaseModel):
 
 class PlanSummary(BaseModel):
     reelmend: str
+    processor: str = ""
     chunk_frames: int
     frames: tuple[int, int]
     nodes: dict[str, NodeSummary]
@@ -53,6 +55,7 @@ def load_summary(path: Path) -> PlanSummary | None:
 def summarise(plan: Plan, chunk_frames: int, fingerprints: Mapping[str, str]) -> PlanSummary:
     return PlanSummary(
         reelmend=VERSION,
+        processor=recorded_kind(),
         chunk_frames=chunk_frames,
         frames=(plan.frames.start, plan.frames.stop),
         nodes={name: _node_summary(plan, name, chunk_frames) for name in plan.job.nodes},
@@ -65,6 +68,11 @@ def changes(old: PlanSummary, new: PlanSummary) -> list[str]:
     found = []
     if old.reelmend != new.reelmend:
         found.append(f"reelmend was version {old.reelmend} and is now {new.reelmend}")
+    if old.processor not in ("", new.processor):
+        found.append(
+            f"it was done on {old.processor} and this is {new.processor}, which rounds differently "
+            f"(to use it all the same, stop and set {OVERRIDE} to '{old.processor}')"
+        )
     if old.chunk_frames != new.chunk_frames:
         found.append(f"--chunk-frames was {old.chunk_frames} and is now {new.chunk_frames}")
     if old.frames != new.frames:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from reelmend.engine.plan import Piece, Plan
+from reelmend.engine.processor import required_kind
 from reelmend.engine.store.atomic import remove
 from reelmend.engine.store.segments import SegmentStore
 from reelmend.frames import Picture
@@ -19,7 +20,8 @@ from reelmend.graph.stage import Source
 IDLE_WORKER_BYTES = 300_000_000  # Python, Ray, the codecs and the compiled kernels
 SCRATCH_BYTES_A_PIXEL = 100  # what a stage and a codec use while they work on one frame
 HELD_COPIES = 1.5  # of the sources' windows; later stages reach less far, and share the frames that they leave alone
-PIXEL_PACKAGES = ["reelmend", "av", "numba", "numpy", "opencv-python-headless"]  # another version, other frames
+# Another version of one of these gives other frames.
+PIXEL_PACKAGES = ["reelmend", "av", "numba", "numpy", "onnxruntime", "opencv-python-headless"]
 
 
 class ClusterNode(NamedTuple):
@@ -70,15 +72,19 @@ def inspection(plan: Plan, segments: SegmentStore) -> Iterator[Callable[[], list
     sizes = {path: path.stat().st_size if path.is_file() else None for path in paths}
     folder = segments.begin(Piece(range(0), secrets.token_hex(16)))  # a draft, so that a rerun clears it away
     try:
-        yield inspector(versions, sizes, folder, segments.folder.parent)
+        yield inspector(versions, sizes, folder, segments.folder.parent, required_kind())
     finally:
         remove(folder.parent)
 
 
 def inspector(
-    versions: Mapping[str, str], sizes: Mapping[Path, int | None], fresh_folder: Path, work: Path
+    versions: Mapping[str, str],
+    sizes: Mapping[Path, int | None],
+    fresh_folder: Path,
+    work: Path,
+    processor: str | None = None,
 ) -> Callable[[], list[str]]:
-    """The result is sent by value and uses only the standard library, since the node may lack reelmend."""
+    """The result is sent by value and begins with only the standard library, since the node may lack reelmend."""
 
     def installed(package: str) -> str:
         try:
@@ -92,6 +98,14 @@ def inspector(
             for package, version in sorted(versions.items())
             if installed(package) != f"{package} {version}"
         ]
+        if processor and not found:
+            from reelmend.engine.processor import OVERRIDE, processor_kind
+
+            if processor_kind() != processor:
+                found.append(
+                    f"it is {processor_kind()} and the driver is {processor}, so their repairs could differ slightly "
+                    f"(to accept that, set {OVERRIDE} to '{processor}' for the driver)"
+                )
         for path, size in sizes.items():
             if not os.access(path, os.R_OK):
                 found.append(f"it cannot read {path}")
