@@ -60,8 +60,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # a log's code page may lack the letters of a film's name
+    # Windows' shells expand nothing. typer would expand too much: a pattern of pictures is one argument.
+    words = list(map(os.path.expanduser, sys.argv[1:])) if sys.platform == "win32" else None
     try:
-        app(prog_name="reelmend", windows_expand_args=False)  # a pattern of pictures is one argument
+        app(words, prog_name="reelmend", windows_expand_args=False)
     except Exception as error:
         _explain(error)
         raise

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import shlex
+import sys
 from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
@@ -57,6 +58,7 @@ def page_content(
         "checksums": {frame: ledger.checksums(frame).input for frame in frames},
         "decisions": ledger.decisions().model_dump(),
         "commands": _commands(ledger, films),
+        "onWindows": sys.platform == "win32",
     }
     return {
         "name": name,
@@ -115,4 +117,10 @@ def _commands(ledger: Ledger, films: Films | None) -> dict[str, str]:
 
 
 def _command(words: list[Any]) -> str:
-    return shlex.join(["reelmend", *map(str, words)])
+    return " ".join(["reelmend", *(_quoted(str(word)) for word in words)])
+
+
+def _quoted(word: str) -> str:
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.:\\/-]+", word) else f'"{word}"'  # no name there can hold a double quote

@@ -4,8 +4,9 @@
 const MOST_REJECTIONS_LISTED = 1000;
 const LARGEST_FILE = 2 ** 28; // bytes; a film chosen by mistake must not be read
 
-/** A path as one word for a POSIX shell, with any leading ~/ left for the shell to expand. */
+/** A path as one word for the shell. Any leading ~/ is left for it to expand, or on Windows for reelmend. */
 function shellWord(path) {
+  if (report.onWindows) return `"${path}"`;
   const [, home, rest] = path.match(/^(~\/|)(.*)$/s);
   return home + (/^[\w./-]*$/.test(rest) ? rest : `'${rest.replaceAll("'", "'\\''")}'`);
 }
