@@ -34,6 +34,8 @@ services:
       head: {condition: service_healthy}
     deploy:
       replicas: ${WORKERS:-2}
+      resources:
+        limits: {memory: "${WORKER_MEMORY:-6g}"}  # without one, each would offer Ray the whole machine's
 
 volumes:
   kernels:

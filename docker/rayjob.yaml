@@ -13,6 +13,10 @@ spec:
     rayVersion: "2.61.0"
     authOptions:
       mode: token  # KubeRay makes the token and gives it to every pod
+    enableInTreeAutoscaling: true  # reelmend asks for the cores that its remaining chunks can use
+    autoscalerOptions:
+      version: v2
+      idleTimeoutSeconds: 60
     headGroupSpec:
       rayStartParams:
         num-cpus: "0"  # it takes no chunks, and runs the driver
@@ -39,8 +43,8 @@ spec:
               persistentVolumeClaim: {claimName: film}
     workerGroupSpecs:
       - groupName: workers
-        replicas: 2
-        minReplicas: 1
+        replicas: 0
+        minReplicas: 0
         maxReplicas: 64
         rayStartParams:
           object-store-memory: "200000000"
