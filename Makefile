@@ -10,8 +10,9 @@ setup: .venv/.installed
 		{ echo "reelmend needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12"; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@echo "Installing into .venv. The first time, this takes a minute or two."
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --editable '.[dev]'
 	$(BIN)/python -m compileall -q pipeline stages
+	$(BIN)/reelmend compile
 	touch $@
 
 demo: setup

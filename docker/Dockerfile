@@ -8,7 +8,7 @@ RUN apt-get update && apt-get install --yes --no-install-recommends wget && rm -
 COPY pyproject.toml README.md LICENSE /src/
 COPY pipeline /src/pipeline
 COPY stages /src/stages
-RUN pip install --no-cache-dir /src "ray[default]==2.61.0"
+RUN pip install --no-cache-dir --prefer-binary /src "ray[default]==2.61.0"
 
 # Give the ids of whoever owns the film.
 ARG UID=1000
@@ -23,6 +23,8 @@ ENV HOME=/home/reelmend \
 
 # Unless it finds this file in the home folder, Ray asks cloud metadata addresses where it is running.
 RUN echo '{}' > $HOME/ray_bootstrap_config.yaml && mkdir $NUMBA_CACHE_DIR
+
+RUN reelmend compile
 
 WORKDIR /film
 CMD ["reelmend", "--help"]

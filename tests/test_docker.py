@@ -51,12 +51,18 @@ def test_the_image_runs_a_quiet_ray_with_a_token_and_not_as_root():
     assert variables["UID"] != "0"
 
 
+def test_the_image_compiles_the_kernels_as_its_user_and_where_it_will_look_for_them():
+    assert parse(steps("RUN")[-1]) == {}
+    assert DOCKERFILE.index("USER") < DOCKERFILE.index("NUMBA_CACHE_DIR") < DOCKERFILE.index("RUN reelmend compile")
+
+
 def test_compose_workers_join_the_head_and_share_its_folder():
     head, worker = parse(SERVICES["head"]["command"]), parse(SERVICES["worker"]["command"])
     assert head["head"] and head["block"] and worker["block"]
     assert worker["address"] == f"head:{head['port']}"
     assert parse(SERVICES["head"]["healthcheck"]["test"])["address"] == f"127.0.0.1:{head['port']}"
     assert SERVICES["head"]["volumes"] == SERVICES["worker"]["volumes"]
+    assert SERVICES["worker"]["deploy"]["resources"]["limits"]["memory"]
 
 
 @pytest.mark.parametrize("name", SERVICES)
@@ -70,6 +76,7 @@ def test_compose_demands_a_token_and_publishes_only_on_localhost(name):
 def test_the_ray_job_runs_on_the_cluster_that_it_makes():
     assert parse(RAY_JOB["entrypoint"])["cluster"] == "auto"
     assert CLUSTER["authOptions"] == {"mode": "token"}
+    assert CLUSTER["enableInTreeAutoscaling"]
     assert f"ray[default]=={CLUSTER['rayVersion']}" in DOCKERFILE
     for group in GROUPS:
         flags = " ".join(f"--{name}={value}" for name, value in group["rayStartParams"].items())

@@ -59,6 +59,11 @@ def leaf(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
+def are_kept() -> bool:
+    """Whether the kernels imported so far have a folder for their code."""
+    return _NOWHERE_TO_KEEP not in _remarks.values()
+
+
 def _one_at_a_time(compile_signature: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
     """numba's cache index is not safe against two writers, and a worker that waits gets the other's result."""
 
