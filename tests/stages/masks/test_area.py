@@ -81,6 +81,21 @@ def test_each_shot_has_its_own_area_for_any_chunking(tmp_path):
     assert np.array_equal(outside(tmp_path, frames, chunk_frames=5), masks)
 
 
+def test_a_gate_that_weaves_is_followed():
+    depths = [6 if number % 6 == 0 else 4 for number in range(14)]
+    frames = [in_gate(frame, bottom=depth) for frame, depth in zip(FRAMES, depths, strict=False)]
+    masks = run_stage(PictureArea, {"picture": [picture_of(frame) for frame in frames]})
+    assert [mask.pixels[:, 64].sum() for mask in masks] == depths
+
+
+def test_a_matte_is_found_beside_a_picture_that_darkens_towards_it():
+    rows, columns = np.indices((288, 384))
+    frame = np.select([columns > 38, rows < 144], [90, 42], 30)
+    frame[:, 24] = 24  # the ringing of a sharp edge
+    frame[:, :24] = frame[:24] = 30
+    assert area_of(frame).borders == pytest.approx((24, 24, 0, 0), abs=1)
+
+
 def test_one_damaged_frame_makes_no_border():
     frames = [in_gate(frame, left=10 * (number == 6)) for number, frame in enumerate(FRAMES[:14])]
     masks = run_stage(PictureArea, {"picture": [picture_of(frame) for frame in frames]})

@@ -43,7 +43,9 @@ def find_bar(side: np.ndarray, start: int = 0, deepest: float = _DEEPEST, step: 
         return None
     end = int(ends[-1])
     # A skyline or a figure widens little by little, while a border gives way all at once.
-    if lit[end + ramp] < 0.6 * lit[end : end + 3 * ramp].max():
+    # Beside a picture that darkens towards its edge, only the ruled line of the border itself shows that.
+    is_ruled = blank[end + 1 : end + 3].min() < 0.25
+    if not is_ruled and lit[end + ramp] < 0.6 * lit[end : end + 3 * ramp].max():
         return None
     return Bar(start + end + steepest_rise(strip[:, end : end + ramp + 1]), level)
 

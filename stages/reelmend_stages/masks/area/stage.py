@@ -16,6 +16,7 @@ _SPACING = 6  # frames between those that are measured
 _WITNESSES = 4  # measured frames have a say in each frame's area; a burst of decay spoils two at most
 _SAME_EDGE = 0.02  # of the frame; weave moves an edge by less
 _PROBES = 64  # along each side of a frame, to tell whether it still has another's border
+_CHANGED_SHARE = 0.3  # of the probes; dirt changes fewer
 
 StatedBox = tuple[NonNegativeInt, NonNegativeInt, PositiveInt, PositiveInt]
 
@@ -46,7 +47,7 @@ class PictureArea(Stage):
             return frames
         # Mostly earlier frames, which the job still holds; later ones would cost memory.
         first, last = (frame // _SPACING * _SPACING for frame in (frames.start, frames.stop - 1))
-        return range(first - (_WITNESSES - 2) * _SPACING, last + _SPACING + 1)
+        return range(first - (_WITNESSES - 2) * _SPACING, max(last + _SPACING, (_WITNESSES - 1) * _SPACING) + 1)
 
     def process(self, window: Window) -> Mask:
         area = self._stated or self._found(window)
@@ -65,8 +66,7 @@ class PictureArea(Stage):
         witnesses = [witness(frame) for frame in frames]
         if not any(any(each.sighting.area) for each in witnesses):
             return Area()
-        probes = _probes(window.picture.luma)
-        areas = [each.area_in(probes) for each in witnesses]
+        areas = [each.area_in(window.picture.luma) for each in witnesses]
         if len(areas) == 1:
             return areas[0]
         deepest, second = np.sort(areas, axis=0)[[-1, -2]]
@@ -81,35 +81,31 @@ class _Witness:
 
     def __init__(self, luma: np.ndarray) -> None:
         self.sighting: Sighting = measure_area(luma)
-        self._probes = _probes(luma)
-        self._depths = [
-            -(-depth // step) for depth, step in zip(self.sighting.area.borders, _steps(luma)[::-1] * 2, strict=True)
-        ]
+        self._borders = _probed_borders(luma, self.sighting.area)
 
-    def area_in(self, probes: np.ndarray) -> Area:
-        """Its area, less the borders that the probed frame has picture in."""
+    def area_in(self, luma: np.ndarray) -> Area:
+        """Its area, less the borders that another frame has picture in."""
         area, is_overscan = self.sighting
         if not any(area):
             return area
-        changed = np.abs(probes - self._probes) > (3 * BLANK if is_overscan else 1.5 * BLANK)
-        sides = [side[:, :depth] for side, depth in zip(from_each_side(changed), self._depths, strict=True)]
+        limit = 3 * BLANK if is_overscan else 1.5 * BLANK
+        sides = [np.abs(new - old) > limit for new, old in zip(_probed_borders(luma, area), self._borders, strict=True)]
         if is_overscan:  # its margins are never still, and they come and go together
             return area if sum(map(np.count_nonzero, sides)) < 0.6 * sum(side.size for side in sides) else Area()
-        # The inner part tells, since a narrower bar may have taken a wider one's place.
-        inner = [side[:, side.shape[1] * 2 // 3 :] for side in sides]
-        holds = [np.count_nonzero(part) <= 0.3 * part.size for part in inner]
-        borders = [int(depth * held) for depth, held in zip(area.borders, holds, strict=True)]
+        borders = [_depth_held(changed, _SAME_EDGE * max(luma.shape)) for changed in sides]
         return Area(*borders)._replace(radius=area.radius if any(borders) else 0)
 
 
-def _steps(luma: np.ndarray) -> tuple[int, int]:
-    return max(luma.shape[0] // _PROBES, 1), max(luma.shape[1] // _PROBES, 1)
+def _probed_borders(luma: np.ndarray, area: Area) -> list[np.ndarray]:
+    sides = zip(from_each_side(luma), area.borders, strict=True)
+    return [side[:: max(len(side) // _PROBES, 1), :depth].astype(np.int16) for side, depth in sides]
 
 
-def _probes(luma: np.ndarray) -> np.ndarray:
-    """A sparse grid of pixels that takes in all four edges."""
-    rows, columns = (
-        np.linspace(0, size - 1, (size - 1) // step + 1).round().astype(int)
-        for size, step in zip(luma.shape, _steps(luma), strict=True)
-    )
-    return luma[rows][:, columns].astype(np.int16)
+def _depth_held(changed: np.ndarray, weave: float) -> int:
+    """How much of a border is left, from where its probes have changed. Its edge may have moved by `weave` pixels."""
+    depth = changed.shape[1]
+    # The inner part tells, since a narrower bar may have taken a wider one's place.
+    if not depth or changed[:, depth * 2 // 3 :].mean() <= _CHANGED_SHARE:
+        return depth
+    held = int(np.argmax(changed.mean(axis=0) > _CHANGED_SHARE))
+    return held if depth - held <= weave else 0
