@@ -1,15 +1,18 @@
 """Write the references that are made from the code. `make docs` runs this, and a test fails while they are stale."""
 
 import inspect
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import typer
+import yaml
 
 from reelmend import Stage
 from reelmend.cli import app
 from reelmend.graph.describe import describe_inputs, describe_outputs, describe_parameters
+from reelmend.graph.presets import fill_preset
 from reelmend.graph.registry import COMMANDS, STAGES, Registry
 from reelmend.graph.schema import schema_text, summary_of
 
@@ -26,9 +29,28 @@ GROUPS = {
 
 
 def references() -> dict[str, str]:
-    """The text of each file, by its name in this folder."""
+    """The text of each file, by its path from this folder."""
     stages = {name: STAGES.load(name) for name in built_in(STAGES)}
-    return {"stages.md": stages_page(stages), "commands.md": commands_page(), "job.schema.json": schema_text(stages)}
+    return {
+        "stages.md": stages_page(stages),
+        "commands.md": commands_page(),
+        "job.schema.json": schema_text(stages),
+        "../configs/master-and-viewing.yaml": master_and_viewing_job(),
+    }
+
+
+def master_and_viewing_job() -> str:
+    """The `viewing` preset, with the master and the ledger that `archive` would write."""
+    paths = {"input": "scans/reel1.mkv", "output": "out/reel1.mp4", "ledger": "out/reel1.ledger"}
+    text = fill_preset("viewing", {blank: Path(path) for blank, path in paths.items()})
+    repaired = yaml.safe_load(text)["stages"]["ledger"]["picture"]
+    master = f'  master:    {{use: encode, picture: {repaired}, path: "out/reel1.mkv"}}\n'
+    outputs = "  # The master and its ledger have the repairs alone.\n" + master
+    text = re.sub(r"^  master: (.*\n)", rf"  access: \1\n{outputs}", text, flags=re.MULTILINE)
+    return (
+        "# Write a lossless master, its ledger, and a steady viewing copy. The film is decoded and repaired once.\n"
+        "# Made from the `viewing` preset by `make docs`. Copy it, and set its paths.\n" + text.partition("\n")[2]
+    )
 
 
 def built_in(registry: Registry) -> list[str]:
@@ -101,4 +123,4 @@ def page(title: str, *parts: str) -> str:
 
 if __name__ == "__main__":
     for file, text in references().items():
-        Path(__file__).with_name(file).write_text(text, encoding="utf-8")
+        (Path(__file__).parent / file).write_text(text, encoding="utf-8")

@@ -12,6 +12,7 @@ from pages import REPO
 from reelmend.engine.store.atomic import FORMAT_VERSION
 from reelmend.graph.blanks import BLANKS
 from reelmend.graph.document import TOP_KEYS, Document
+from reelmend.graph.presets import preset_text
 from reelmend.graph.reels import ENTRY_KEYS
 from reelmend.graph.registry import COMMANDS, PRESETS, STAGES
 from reelmend.graph.schema import parameter_schema
@@ -92,7 +93,7 @@ def test_each_preset_has_the_stages_that_are_promised():
     presets = built_in(PRESETS)
     assert listed("Presets").keys() == presets.keys(), ADVICE
     for name, promised in listed("Presets").items():
-        assert promised <= Document.parse(presets[name].read_text(), name, REPO).values["stages"].keys(), ADVICE
+        assert promised <= Document.parse(preset_text(name), name, REPO).values["stages"].keys(), ADVICE
 
 
 def test_each_stored_format_has_the_listed_version_and_a_fixture_of_every_version():

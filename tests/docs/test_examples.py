@@ -25,7 +25,7 @@ from reelmend_stages.review.app.edits import Draw
 from reelmend_stages.review.app.session import Session
 from reelmend_stages.review.ledger import Ledger
 
-TUTORIALS = ["README.md", "docs/first-restoration.md"]
+TUTORIALS = ["README.md", "docs/first-restoration.md", "docs/home-movies.md"]
 """Their commands must work one after another. Elsewhere an example may reuse the name of an earlier one's output."""
 TESTED_APART = ["docs/writing-a-stage.md"]  # by test_example_stage.py, which installs its package
 

@@ -10,6 +10,7 @@ from PIL import Image
 
 import reelmend
 from films import make_frames, read_film, same_frames, write_film
+from reelmend_stages.review.ledger import Ledger
 from shots import dirty_shot
 
 REPO = Path(__file__).parents[2]
@@ -165,7 +166,10 @@ def test_every_example_job_runs(folder, name):
     Path("job.yaml").write_text(example_jobs()[name])
     summary = reelmend.run("job.yaml")
     for output in summary.outputs:
-        assert len(read_masks(output) if output.is_dir() else read_film(output)) == summary.frames
+        if output.suffix == ".ledger":
+            assert len(Ledger(output).frames) == summary.frames
+        else:
+            assert len(read_masks(output) if output.is_dir() else read_film(output)) == summary.frames
 
 
 @pytest.mark.parametrize("preset", ["archive", "scratches"])

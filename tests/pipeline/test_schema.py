@@ -9,7 +9,7 @@ from jsonschema import Draft7Validator
 
 import reelmend
 from reelmend.graph.document import TOP_KEYS, Document
-from reelmend.graph.presets import fill_preset
+from reelmend.graph.presets import fill_preset, preset_text
 from reelmend.graph.reels import ENTRY_KEYS
 from reelmend.graph.registry import PRESETS
 from reelmend.graph.schema import schema_text
@@ -86,7 +86,7 @@ def test_every_example_job_fits(validator):
 
 def test_every_preset_fits(validator):
     for name in PRESETS.names():
-        blanks = re.findall(r"\$(\w+)", PRESETS.load(name).read_text())
+        blanks = re.findall(r"\$(\w+)", preset_text(name))
         validator.validate(document(fill_preset(name, {blank: Path(blank) for blank in blanks})).values)
 
 

@@ -8,7 +8,13 @@ from typer import Argument, Option
 from reelmend.errors import InputError
 
 JobFile = Annotated[Path, Argument(metavar="JOB.yaml", help="The job file.")]
-Preset = Annotated[str, Option(metavar="NAME", help="What to repair: archive (all), dirt, scratches or fill (--mask).")]
+Preset = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="What to repair: archive (all), dirt, scratches or fill (--mask). viewing also crops and steadies.",
+    ),
+]
 MaskPath = Annotated[
     Path | None, Option("--mask", metavar="PATH", help="A picture, a folder or a video in which white means repair.")
 ]

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -121,6 +122,8 @@ class Plan:
 
 def prepare(job: Job, notice: Callable[[str], None]) -> Plan:
     """Let each stage check its files and inputs. Nothing is written."""
+    from reelmend.engine.sampling import sample_input  # it evaluates plans, and so imports this module
+
     notice = once_each(notice)
     for node in job.unused:
         notice(f"'{node.name}' feeds no output, so it is not run.")
@@ -130,7 +133,8 @@ def prepare(job: Job, notice: Callable[[str], None]) -> Plan:
         _check_alignment(node, clips)
         inputs = {port: [clips[wire.node] for wire in wires] for port, wires in node.inputs.items()}
         with stage_errors(node, "while preparing"):
-            clips[node.name] = node.stage.prepare(Setup(inputs, film, notice, job, node.name))
+            sample = partial(sample_input, Plan(job, clips), node)
+            clips[node.name] = node.stage.prepare(Setup(inputs, film, notice, job, node.name, sample))
         if film is None and _is_film(node):
             film = clips[node.name]
             job = job.timed(film)

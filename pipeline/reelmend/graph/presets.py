@@ -27,10 +27,14 @@ _GONE = "\0"  # stands on the line of a stage that is left out, until its commen
 _ORPHANED_COMMENT = re.compile(rf"^\n(?: *#.*\n)*(?:{_GONE}\n)+(?=\n|\Z)", re.MULTILINE)
 
 
+def preset_text(name: str) -> str:
+    preset = PRESETS.load(name)
+    return preset if isinstance(preset, str) else preset.read_text(encoding="utf-8")
+
+
 def fill_preset(name: str, paths: Mapping[str, Path | None]) -> str:
     """The text of the job that a preset makes of these paths, with the preset's comments."""
-    preset = PRESETS.load(name)
-    text = preset if isinstance(preset, str) else preset.read_text(encoding="utf-8")
+    text = preset_text(name)
     document = Document.parse(text, f"preset '{name}'", Path.cwd())
     entries = document.values["stages"]
     given = {blank: path for blank, path in paths.items() if path is not None}

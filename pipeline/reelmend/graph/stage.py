@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from reelmend.frames import Clip
 from reelmend.graph.params import StageParams
-from reelmend.graph.window import Window
+from reelmend.graph.window import Series, Window
 
 if TYPE_CHECKING:
     from reelmend.graph.job import Job
@@ -25,6 +25,10 @@ class Reach(NamedTuple):
 
     before: int = 0
     after: int = 0
+
+
+def _no_frames(port: str) -> AbstractContextManager[Series[Any]]:
+    raise LookupError(f"the frames of '{port}' can be sampled only in a job")
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,12 @@ class Setup:
     """The whole job, for a stage that keeps a record of it. Only the stages upstream are sure to be prepared."""
     name: str = ""
     """The stage's name in the job."""
+    sample: Callable[[str], AbstractContextManager[Series[Any]]] = _no_frames
+    """Opens all frames of an input, for a decision about the whole film: `with setup.sample("picture") as film`.
+
+    One process computes each frame that is asked for, on every run, so ask for few, in rising order, of an early
+    stage. Put the decision in `Stage.fingerprint`.
+    """
 
 
 class Stage:

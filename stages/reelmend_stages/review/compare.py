@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from pydantic import Field
 
-from reelmend import Clip, Mask, Picture, PixelFormat, Setup, Stage, StageParams, Window
+from reelmend import Clip, InputError, Mask, Picture, PixelFormat, Setup, Stage, StageParams, Window
 from reelmend_stages.media.colour.hdr import Hdr
 from reelmend_stages.media.formats.header import ImageMetadata
 from reelmend_stages.media.orientation import UPRIGHT, Turn
@@ -27,7 +27,7 @@ class Compare(Stage):
     """Show a film beside its restoration, or with its repairs marked, for `encode` to write.
 
     `picture` is the restored film and `original` the film before. Without a `mask`, the pixels that differ are marked.
-    The result is upright 8-bit RGB, for viewing only.
+    The result is upright 8-bit RGB, for viewing only. A cropped `picture` is shown in the middle of its panel.
     """
 
     class Params(StageParams):
@@ -42,11 +42,23 @@ class Compare(Stage):
     by_field = False
     _looks: dict[str, ColourTags]
     _turn: Turn
+    _shape: tuple[int, int]
+
+    def aligned_ports(self) -> list[str]:
+        return ["original", "mask"]
 
     def prepare(self, setup: Setup) -> Clip:
         self._looks = {port: origin_of(setup.inputs[port][0]).colour_tags for port in ("picture", "original")}
         clip = setup.inputs["original"][0]
+        restored = setup.inputs["picture"][0]
+        if restored.frames != clip.frames or np.greater(restored.shape, clip.shape).any():
+            sizes = [f"{each.frames} frames of {each.width}x{each.height}" for each in (restored, clip)]
+            raise InputError(
+                f"'{setup.name}' needs a `picture` of the same length as its `original`, and no larger, but they "
+                f"have {sizes[0]} and {sizes[1]}."
+            )
         self._turn, origin = Turn.of(clip), origin_of(clip)
+        self._shape = clip.shape
         height, width = clip.shape[::-1] if self._turn.transposed else clip.shape
         look = replace(origin.colour_tags, range=FULL_RANGE, matrix=_RGB_MATRIX, display_matrix=None, hdr=Hdr())
         look = replace(look, aperture=None)
@@ -76,12 +88,17 @@ class Compare(Stage):
 
     def _panel(self, name: str, window: Window) -> np.ndarray:
         if name == "After":
-            return to_screen(window.picture, self._looks["picture"])
+            return _centred(to_screen(window.picture, self._looks["picture"]), self._shape)
         before = to_screen(window.series("original", Picture)[window.frame], self._looks["original"])
         if name == "Before":
             return before
         changed = window.mask.pixels if window.has("mask") else (self._panel("After", window) != before).any(axis=2)
         return mark_repairs(before, changed)
+
+
+def _centred(screen: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    rows, columns = shape[0] - screen.shape[0], shape[1] - screen.shape[1]
+    return np.pad(screen, ((rows // 2, rows - rows // 2), (columns // 2, columns - columns // 2), (0, 0)))
 
 
 def mark_repairs(screen: np.ndarray, mask: np.ndarray) -> np.ndarray:

@@ -10,14 +10,11 @@ import numpy as np
 from reelmend import Picture, PixelFormat
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import level_size
+from reelmend_stages.media.colour.conversion import rgb_matrix
 from reelmend_stages.media.colour.transfer import cineon_to_linear, linear_to_srgb
-from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, ColourTags
+from reelmend_stages.media.origin import VIDEO_RANGE, ColourTags
 
-# The shares of red and blue in luma, by H.273's code for the matrix.
-_BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
-_MATRICES = {1: _BT709, 4: (0.30, 0.11), 5: _BT601, 6: _BT601, 7: (0.212, 0.087), 9: _BT2020, 10: _BT2020}
-_HD_ROWS, _HD_COLUMNS = 577, 1280  # from either, players take untagged YUV for BT.709
-_VIDEO_BLACK, _VIDEO_LUMA_SPAN, _VIDEO_CHROMA_SPAN = 16, 219, 224  # levels
+_VIDEO_BLACK, _VIDEO_LUMA_SPAN = 16, 219  # levels
 _SHOULDER = 0.6  # linear light; brighter light is squeezed and not clipped, so that damage in highlights still shows
 
 
@@ -41,22 +38,8 @@ def _from_yuv(picture: Picture, look: ColourTags, box: Box) -> np.ndarray:
         part = plane[:, first : -(-box.right // columns)]
         wide = cv2.merge([part] * columns).reshape(len(part), -1)  # each sample repeated
         planes.append(wide[:, skip : skip + box.shape[1]].take(down, axis=0, mode="clip"))
-    colours = cv2.transform(cv2.merge(planes), _yuv_matrix(picture, look))  # which stops at 0
+    colours = cv2.transform(cv2.merge(planes), rgb_matrix(picture.format, picture.shape, look))  # which stops at 0
     return colours if colours.dtype == np.uint8 else cv2.convertScaleAbs(colours)
-
-
-def _yuv_matrix(picture: Picture, look: ColourTags) -> np.ndarray:
-    """From Y, U, V and 1 to red, green and blue of 0 to 255."""
-    height, width = picture.shape
-    red, blue = _MATRICES.get(look.matrix, _BT709 if height >= _HD_ROWS or width >= _HD_COLUMNS else _BT601)
-    green, level = 1 - red - blue, level_size(picture.format)
-    if look.range == FULL_RANGE:
-        black, spans = 0, np.full(3, picture.format.peak)
-    else:
-        black, spans = _VIDEO_BLACK, level * np.array([_VIDEO_LUMA_SPAN, _VIDEO_CHROMA_SPAN, _VIDEO_CHROMA_SPAN])
-    u, v = 2 * (1 - blue), 2 * (1 - red)
-    gains = np.array([[1, 0, v], [1, -u * blue / green, -v * red / green], [1, u, 0]]) * 255 / spans
-    return np.column_stack([gains, -gains @ (level * np.array([black, 128, 128]))])
 
 
 @cache

@@ -28,6 +28,7 @@ from reelmend_stages.review.ledger import Ledger
 from reelmend_stages.review.ledger.checksums import frame_md5
 from reelmend_stages.review.ledger.header import HEADER_FILE
 from reelmend_stages.review.ledger.header import damaged as damaged_ledger
+from reelmend_stages.review.ledger.provenance import UNCROPPED
 
 _MOST_PADDING = 3  # pixels that a lossy codec adds to a side
 
@@ -161,6 +162,8 @@ def open_films(ledger: Ledger, restored: Path | None, original: Path | None) -> 
         if origin_of(result.clip).series:  # a folder repeats the frames that its source holds
             firsts = on_even_ticks(scan.clip)[1][ledger.frames.start : ledger.frames.stop + 1]
             places = (firsts - firsts[0]).tolist() if result.clip.frames > len(ledger.frames) else places
+    if header.whole_frame_stages and np.less(result.clip.shape, clip.shape).any():
+        raise InputError(f"{result.path} is cropped, so the repairs in {ledger.path} do not fit it. {UNCROPPED}")
     _check_size(ledger, result, places[-1], _MOST_PADDING if header.irreversible else 0)
     checked = scan or result
     if replace(checked.clip.format, log=clip.format.log) != clip.format:

@@ -10,6 +10,7 @@ from films import read_film, same_frames, write_film
 from harness import FORMATS, picture_of, run_stage
 from reelmend import Picture
 from reelmend_stages.finish.stabilise.move import move_picture
+from reelmend_stages.finish.stabilise.shear import shear
 from reelmend_stages.finish.stabilise.stage import Stabilise
 from reelmend_stages.motion.stage import EstimateMotion
 from weave import SHAPE, filmed, place_of, scenery
@@ -131,3 +132,18 @@ def test_every_plane_and_alpha_move_together(pixel_format):
         assert np.array_equal(new[2 // rows :, 4 // columns :], old[: -2 // rows, : -4 // columns])
     assert np.array_equal(uncovered, np.pad(np.zeros((19, 31), bool), ((2, 0), (4, 0)), constant_values=True))
     assert move_picture(picture, 0.5, 0.5, 0.01)[0].planes[0].max() <= pixel_format.peak
+
+
+def test_removing_weave_keeps_a_sway_that_removing_shake_straightens():
+    meant = np.zeros((24, 3))
+    meant[:, 0] = 3 * np.sin(np.arange(24) / 4)
+    frames = filmed(SCENE, meant)
+    assert np.abs(places(stabilise(frames, remove="weave"), meant) - meant).max() < 0.15
+    assert np.abs(places(stabilise(frames), meant) - meant).max() > 1
+
+
+def test_shearing_matches_a_lanczos_warp():
+    plane, source = picture_of(SCENE).luma, cv2.getRotationMatrix2D((100, 70), 0.5, 1) + np.array([0, 0, 2.3])
+    flags = cv2.INTER_LANCZOS4 | cv2.WARP_INVERSE_MAP
+    plain = cv2.warpAffine(plane, source, plane.shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
+    assert np.abs(shear(plane, source).astype(int) - plain).max() <= 1

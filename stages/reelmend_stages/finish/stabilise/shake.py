@@ -67,7 +67,7 @@ def measure_moves(own: np.ndarray, earlier: tuple[np.ndarray, Flow], later: tupl
     if followed.sum() < _FEWEST_POINTS:
         return np.zeros((3, 3))
     places = (points[followed] - (np.array(own.shape[::-1]) - 1) / 2) / lever(own.shape)
-    moves = np.array([_fit_move(places, shifts[followed]) for shifts in (back, on, back + on)])
+    moves = _fit_moves(places, np.array([back, on, back + on], np.float64)[:, followed])
     return moves * lever(earlier[1].shape) / lever(own.shape)
 
 
@@ -91,15 +91,19 @@ def _track(own: np.ndarray, points: np.ndarray, other: np.ndarray, flow: Flow) -
     return np.where(followed[:, None], found - points, np.nan)
 
 
-def _fit_move(places: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """The move that most of the shifts agree on, by Tukey's biweight from their median."""
-    design = np.zeros((len(places), 2, 3))
-    design[:, :, :2] = np.eye(2)
-    design[:, :, 2] = places[:, ::-1] * (-1, 1)
-    move = np.append(np.median(shifts, axis=0), 0)
+def _fit_moves(places: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """For each set of (sets, points, 2) shifts, the move that most agree on, by Tukey's biweight from their median."""
+    turning = places[:, ::-1] * (-1, 1)
+    shift, turn = np.median(shifts, axis=1, keepdims=True), np.zeros((len(shifts), 1, 1))
+    sure = int(_SURE_SHARE * len(places))
     for _ in range(_FIT_ROUNDS):
-        errors = np.linalg.norm(shifts - design @ move, axis=1)
-        limit = _TUKEY * max(np.quantile(errors, _SURE_SHARE), _TRACKING_NOISE)
-        roots = np.maximum(1 - (errors / limit) ** 2, 0)[:, None]
-        move = np.linalg.lstsq((design * roots[..., None]).reshape(-1, 3), (shifts * roots).ravel())[0]
-    return move
+        errors = ((shifts - shift - turn * turning) ** 2).sum(axis=2, keepdims=True)
+        limits = _TUKEY**2 * np.maximum(np.partition(errors, sure, axis=1)[:, sure, None], _TRACKING_NOISE**2)
+        weights = np.maximum(1 - errors / limits, 0) ** 2
+        weights /= weights.sum(axis=1, keepdims=True)
+        middle, mean = weights.mT @ turning, weights.mT @ shifts
+        arms = turning - middle
+        torque, inertia = ((weights * arms * other).sum(axis=(1, 2), keepdims=True) for other in (shifts, arms))
+        turn = torque / (inertia + 1e-12)
+        shift = mean - turn * middle
+    return np.hstack([shift[:, 0], turn[:, 0]])

@@ -8,12 +8,18 @@ import numpy as np
 from av.video.reformatter import Interpolation
 
 from reelmend import Picture, PixelFormat
+from reelmend_stages.imaging.levels import level_size
 from reelmend_stages.media.origin import BT709_MATRIX, FULL_RANGE, UNSPECIFIED, VIDEO_RANGE, ColourTags
 from reelmend_stages.media.planes import pack, planar_name, unpack
 
 _RGB_MATRIX = 0
-_RED, _BLUE = 0.2126, 0.0722  # their shares of BT.709's luma
-_CHROMA_SPAN = 224 / 219  # over that of luma, at video levels
+# The shares of red and blue in luma, by H.273's code for the matrix.
+_BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
+_MATRICES = {1: _BT709, 4: (0.30, 0.11), 5: _BT601, 6: _BT601, 7: (0.212, 0.087), 9: _BT2020, 10: _BT2020}
+_HD_ROWS, _HD_COLUMNS = 577, 1280  # from either, players take untagged YUV for BT.709
+_VIDEO_BLACK, _VIDEO_LUMA_SPAN, _VIDEO_CHROMA_SPAN = 16, 219, 224  # levels
+_RED, _BLUE = _BT709
+_CHROMA_SPAN = _VIDEO_CHROMA_SPAN / _VIDEO_LUMA_SPAN
 _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 
 
@@ -26,6 +32,20 @@ def yuv_tags(tags: ColourTags, given: PixelFormat, wanted: PixelFormat) -> Colou
     if given.family == "grey":  # untagged grey is full range by custom, and untagged YUV is not
         tags = replace(tags, range=tags.range or FULL_RANGE)
     return replace(tags, matrix=UNSPECIFIED) if tags.matrix == _RGB_MATRIX else tags
+
+
+def rgb_matrix(pixel_format: PixelFormat, shape: tuple[int, int], look: ColourTags) -> np.ndarray:
+    """From Y, U, V and 1 to red, green and blue of 0 to 255."""
+    height, width = shape
+    red, blue = _MATRICES.get(look.matrix, _BT709 if height >= _HD_ROWS or width >= _HD_COLUMNS else _BT601)
+    green, level = 1 - red - blue, level_size(pixel_format)
+    if look.range == FULL_RANGE:
+        black, spans = 0, np.full(3, pixel_format.peak)
+    else:
+        black, spans = _VIDEO_BLACK, level * np.array([_VIDEO_LUMA_SPAN, _VIDEO_CHROMA_SPAN, _VIDEO_CHROMA_SPAN])
+    u, v = 2 * (1 - blue), 2 * (1 - red)
+    gains = np.array([[1, 0, v], [1, -u * blue / green, -v * red / green], [1, u, 0]]) * 255 / spans
+    return np.column_stack([gains, -gains @ (level * np.array([black, 128, 128]))])
 
 
 def to_yuv(

@@ -16,7 +16,7 @@ BRIEF_FRAMES = 4  # a region that lasts no longer has clean exposures within rea
 ADDED = "/"
 """Parts the `decisions` stage's name from that of each stage which it adds."""
 _RESHAPING = ("trim", "extend")
-_AFTER_REPAIRS = ("deflicker", "stabilise", "compare", *_RESHAPING)
+_AFTER_REPAIRS = ("deflicker", "calm_grain", "restore_colour", "stabilise", "crop", "compare", *_RESHAPING)
 _SPATIAL_FILLS = ("ar", "inpaint", "multiscale", "analogs", "particles")
 _PORTS = ("picture", "mask", "motion", "reference", "outside")
 

@@ -21,7 +21,8 @@ from reelmend_stages.review.ledger.checksums import own_pixels
 from reelmend_stages.review.ledger.films import Output, examine_output, film_file, input_pixels, start_timecode
 from reelmend_stages.review.ledger.header import FilmFile, Header, Layout
 
-_WHOLE_FRAME_STAGES = ("deflicker", "stabilise")
+_WHOLE_FRAME_STAGES = ("deflicker", "calm_grain", "restore_colour", "stabilise")
+UNCROPPED = "To review the repairs, also write a master, or switch the crop off."
 
 
 def header_for(setup: Setup, target: Path) -> Header:
@@ -37,6 +38,8 @@ def header_for(setup: Setup, target: Path) -> Header:
     output, later = output_of(setup.job, wires[last], setup.inputs[last][0])
     if wires[last] != wires["picture"]:
         later = (_between(nodes, wires["picture"], wires[last]) or [wires[last]]) + later
+    if any(nodes[name].use == "crop" for name in later):
+        setup.notice(f"A cropped film cannot be reviewed against its ledger. {UNCROPPED}")
     pixels = own_pixels(clip.format, alpha=origin_of(clip).alpha)
     header = Header(
         clip=Layout.of(clip),

@@ -1,0 +1,1 @@
+"""Calming the grain along the motion."""

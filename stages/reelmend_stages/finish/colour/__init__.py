@@ -1,0 +1,1 @@
+"""Restoring faded colour and contrast."""
