@@ -14,6 +14,7 @@ from weave import SHAPE, filmed, scenery
 
 JOBS = Path(__file__).parents[2] / "configs/applications"
 FRAMES = 14
+PATCHES = {"completed.method": "patches"}
 
 
 def levels(frames):
@@ -22,6 +23,13 @@ def levels(frames):
 
 def pan(speed):
     return levels(filmed(scenery(), np.arange(FRAMES)[:, None] * (speed, 0, 0)))
+
+
+def ripples(shape=SHAPE):
+    """Two trains of waves that cross, so that no one flow follows them. They repeat every four frames."""
+    time, rows, columns = np.ogrid[:FRAMES, : shape[0], : shape[1]]
+    waves = 128 + 40 * np.sin(2 * np.pi * (columns / 16 - time / 4)) + 30 * np.sin(2 * np.pi * (rows / 11 + time / 4))
+    return levels(waves + np.random.default_rng(0).normal(0, 1, waves.shape))
 
 
 def rms(these, those):
@@ -34,10 +42,10 @@ def run(folder):
     for name in ("scans", "masks"):
         Path(name).mkdir()
 
-    def run(job, frames=None):
+    def run(job, frames=None, **options):
         if frames is not None:
             write_film("scans/reel1.mkv", [[frame] for frame in frames], "gray")
-        (output,) = reelmend.run(shutil.copy(JOBS / f"{job}.yaml", "."), workers=1).outputs
+        (output,) = reelmend.run(shutil.copy(JOBS / f"{job}.yaml", "."), workers=1, **options).outputs
         return np.asarray(Image.open(output)) if frames is None else np.array(read_film(output))[:, 0]
 
     return run
@@ -78,6 +86,36 @@ def test_the_shot_plays_on_without_the_action(run):
     result = run("remove-action", film)
     assert np.array_equal(result[~hole], truth[~hole])
     assert rms(result[hole], truth[hole]) < 4
+
+
+@pytest.mark.parametrize(
+    ("job", "place"),
+    [
+        ("remove-object", np.s_[:, 8:18, 92:112]),
+        ("remove-action", np.s_[4:10, 32:60, 44:80]),
+        ("lost-frames", np.s_[4:11]),
+    ],
+)
+def test_patches_carry_on_a_movement_that_no_frame_uncovers(run, job, place):
+    truth = ripples((32, 48) if job == "lost-frames" else SHAPE)
+    film = truth.copy()
+    film[place] = 255
+    assert rms(run(job, film, settings=PATCHES)[place], truth[place]) < rms(truth[1:], truth[:-1]) / 3
+
+
+def test_patches_carry_moving_water_into_the_border_of_a_steadied_shot(run):
+    scenes, water = np.repeat(scenery()[None], FRAMES, axis=0), np.s_[:, 100:]
+    scenes[water] = ripples(scenes.shape[1:])[water]
+    jolts = np.zeros((FRAMES, 1, 3))
+    jolts[[4, 9], 0, 1] = -4  # so that the bottom four rows of these frames were never filmed
+    film, truth = (
+        levels([filmed(scene, path, grain=0)[0] for scene, path in zip(scenes, paths, strict=True)])
+        for paths in (jolts, 0 * jolts)
+    )
+    border = np.s_[[4, 9], -4:]
+    assert (
+        rms(run("stabilise", film, settings=PATCHES)[border], truth[border]) < rms(truth[1:, -4:], truth[:-1, -4:]) / 3
+    )
 
 
 def test_a_steadied_shot_keeps_its_full_frame(run):

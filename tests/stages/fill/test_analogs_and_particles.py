@@ -46,6 +46,14 @@ def test_a_periodic_texture_is_rebuilt_exactly(method, options, channels):
     assert np.array_equal(method.inpaint(hidden(truth, mask), mask, **options), truth)
 
 
+def test_the_filter_alone_rebuilds_a_periodic_texture_exactly_from_noise(monkeypatch):
+    """The usual start and the projection can each do it without the filter, so neither is used."""
+    monkeypatch.setattr("reelmend_stages.fill.spatial.particles.solve.patch_match", lambda *arguments: None)
+    truth = np.tile(noise(6, 7, 1) + 0.25, (11, 10, 1))
+    mask = box(truth.shape[:2], slice(24, 40), slice(25, 45))
+    assert np.array_equal(particles.inpaint(hidden(truth, mask), mask, start="noise", steps=24, particles=8), truth)
+
+
 def test_particles_rebuild_a_wide_hole_from_coarse_to_fine():
     truth = np.tile(noise(8, 6, 3), (11, 15, 1))[:87, :89]
     mask = box(truth.shape[:2], slice(27, 58), slice(30, 61))
