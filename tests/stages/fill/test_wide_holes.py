@@ -88,6 +88,15 @@ def test_nothing_is_copied_across_a_cut(method):
     assert np.array_equal(fill(inputs(first + second, [LOGO] * 4 + [CLEAN] * 4), method=method)[:4], alone)
 
 
+def test_damage_outside_the_picture_does_not_bleed_in_where_its_edge_splits_a_chroma_sample():
+    rows, columns = np.indices(SHAPE)
+    truth, outside, hole = panning(5, speed=0), rows < 5, (rows >= 6) & (columns >= 50)
+    film = [np.where((columns >= 50) & (n == 2), 255, frame) for n, frame in enumerate(truth)]
+    masks = [hole if n == 2 else CLEAN for n in range(5)]
+    filled = fill(inputs(film, masks, FORMATS["yuv420p"]) | {"outside": [Mask(outside)] * 5})
+    assert error(filled, truth, masks) < 2
+
+
 def test_a_speck_beside_a_logo_is_filled_from_the_adjacent_frames():
     truth, masks, speck = panning(6), [LOGO] * 6, np.s_[6:11, 8:13]
     masks[3] = LOGO.copy()

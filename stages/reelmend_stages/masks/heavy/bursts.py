@@ -71,6 +71,9 @@ class Reel:
         """Whether the picture runs smoothly up to `frame`, going in the direction of `step`, and then breaks."""
         if frame + step not in self.frames:
             return False
+        return self.kept(("breaks off", step), frame, lambda: self._jumps(frame, step))
+
+    def _jumps(self, frame: int, step: int) -> bool:
         broken = self.break_after(frame, step)
         if broken < _LEAST_BREAK:
             return False

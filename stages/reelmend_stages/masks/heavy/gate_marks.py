@@ -71,11 +71,11 @@ def judge_mark(
         return None
     pixels = dilate(core, 1) | (seed & dilate(core, 2))
     details = np.array([_detail(crop) for crop in crops])
-    pattern = details.mean(0) * dilate(core, 2)
-    if np.median([_fit(detail, pattern) for detail in details]) < _SAME_SHAPE:
-        return None
     ring = details[:, dilate(core, RING) & ~dilate(pixels, _CLEAR)]
-    if not ring.size or _is_crowded(ring) or _lingers(ring) or not _is_crossed(core, scene_path()):
+    if not ring.size or _is_crowded(ring) or _lingers(ring):
+        return None
+    pattern = details.mean(0) * dilate(core, 2)
+    if np.median([_fit(detail, pattern) for detail in details]) < _SAME_SHAPE or not _is_crossed(core, scene_path()):
         return None
     is_ruled, is_upright = _long_line(core, shape)
     if is_ruled and is_upright:  # a scratch, which is subtracted instead
@@ -92,9 +92,10 @@ def _detail(crop: np.ndarray) -> np.ndarray:
 
 def _fit(detail: np.ndarray, pattern: np.ndarray) -> float:
     """The correlation of a frame's detail with a mark's, at the best shift of up to a pixel."""
-    rows, columns = np.nonzero(pattern)
-    own, padded = pattern[rows, columns], cv2.copyMakeBorder(detail, 1, 1, 1, 1, cv2.BORDER_REPLICATE)
-    shifted = np.array([padded[rows + down, columns + across] for down, across in np.ndindex(3, 3)])
+    places, width = np.flatnonzero(pattern != 0), pattern.shape[1]
+    own, padded = pattern.take(places), cv2.copyMakeBorder(detail, 1, 1, 1, 1, cv2.BORDER_REPLICATE)
+    shifts = np.add.outer(np.arange(3) * (width + 2), np.arange(3)).reshape(-1, 1)
+    shifted = padded.take(places + 2 * (places // width) + shifts)
     return float(np.max(shifted @ own / np.sqrt(np.square(shifted).sum(1) * (own @ own) + 1e-12)))
 
 

@@ -18,6 +18,7 @@ _FINE = 0.7  # pixels; the sigma of the blur that parts fine detail from the res
 _DETAIL_WINDOW = 15, 15  # pixels over which the detail at a hole's edge is measured
 _PLAIN = 50.0  # levels squared of detail that a hole may hide although its edge shows none
 _DEEPENING = 0.4  # the power of depth by which the error of interpolation grows
+_FOG = 48  # pixels of depth beyond which interpolation is mere fog, and even a poor view is better
 
 
 class Blend(NamedTuple):
@@ -70,7 +71,8 @@ def blend_with_interpolation(target: Target, view: Blend) -> tuple[Blend, np.nda
         return view, np.zeros_like(view.error)
     smooth = spread(levels, ~hole)
     detail = spread(_mean_square(levels - cv2.blur(smooth, _DETAIL_WINDOW).reshape(levels.shape)), ~hole)
-    error = (cv2.blur(detail, _DETAIL_WINDOW) + _PLAIN) * np.maximum(depth_in(hole), 1) ** _DEEPENING
+    depth = np.maximum(depth_in(hole), 1)
+    error = (cv2.blur(detail, _DETAIL_WINDOW) + _PLAIN) * depth**_DEEPENING * (1 + np.square(depth / _FOG))
     share = view.error**2 / (view.error**2 + error**2)
     return view._replace(levels=mixed(view.levels, smooth, share)), share
 

@@ -75,6 +75,10 @@ class FrameCache:
         self.window, self.spans = window, spans
         self.pictures, self._masks = window.series("picture", Picture), window.series("mask", Mask)
         self.frames = self.pictures.frames
+        self._fetched: set[int] = set()
+        self._last_outside: tuple[Mask, np.ndarray] | None = None
+        self._joins: dict[tuple[int, bool], bool] = {}
+        self._motions: dict[int, tuple[FrameMotion, FrameMotion]] = {}
 
     def mask(self, frame: int) -> np.ndarray:
         """The pixels to fill."""
@@ -86,9 +90,12 @@ class FrameCache:
         return self.mask(frame) if outside is None else self.mask(frame) | outside
 
     def outside(self, frame: int) -> np.ndarray | None:
+        """In whole chroma cells, as detectors spare it. A row between it and the mask would pass for sound picture."""
         if not self.window.has("outside") or (outside := self.window.series("outside", Mask)[frame]).is_empty:
             return None
-        return outside.pixels
+        if self._last_outside is None or self._last_outside[0] is not outside:
+            self._last_outside = outside, whole_cells(outside.pixels, self.pictures[frame].format.subsampling)
+        return self._last_outside[1]
 
     def source(self, frame: int) -> Source:
         return Source(self.pictures[frame], self.clearance(frame))
@@ -142,19 +149,28 @@ class FrameCache:
 
     def motion(self, frame: int, step: int) -> FrameMotion:
         """From `frame` to the one a `step` of 1 or -1 away."""
-        shape = self.window.picture.shape
         first = min(frame, frame + step)
-        pair = self._kept("motion", first, lambda: measure_motions(self._proxy(first), self._proxy(first + 1), shape))
-        return pair[step < 0]
+
+        def measure() -> tuple[FrameMotion, FrameMotion]:
+            return measure_motions(self._proxy(first), self._proxy(first + 1), self.window.picture.shape)
+
+        if first not in self._motions:  # a block asks thousands of times
+            self._motions[first] = self._kept("motion", first, measure)
+        return self._motions[first][step < 0]
 
     def shot(self, frame: int, within: range, *, tracked: bool) -> range:
         """The frames `within` that share a shot with `frame`. Blank frames end it too when it must be `tracked`."""
         within = range(max(within.start, self.frames.start), min(within.stop, self.frames.stop))
         for number in within:  # in order, since stepping back through a video seeks at each step
-            self.pictures[number], self.mask(number)
+            if number not in self._fetched:
+                self.pictures[number], self.mask(number)
+        self._fetched.update(within)
 
         def joined(later: int) -> bool:
-            return not (tracked and (self.is_blank(later - 1) or self.is_blank(later))) and not self._cuts(later)
+            if (later, tracked) not in self._joins:
+                is_lost = tracked and (self.is_blank(later - 1) or self.is_blank(later))
+                self._joins[later, tracked] = not is_lost and not self._cuts(later)
+            return self._joins[later, tracked]
 
         start, stop = frame, frame + 1
         while start > within.start and joined(start):
