@@ -47,6 +47,14 @@ def test_breathing_colour_goes():
         assert errors(after, [level] * 30, plane) < 0.2 * errors(before, [level] * 30, plane)
 
 
+def test_a_thing_that_moves_through_leaves_no_halo():
+    light = LIGHT.copy()
+    for number, frame in enumerate(light[10:]):
+        frame[30:70, 6 * number : 6 * number + 20] = 200
+    after = evened([picture_of(frame) for frame in 16 + light * (1 + mottle(0, 0.03))])
+    assert np.abs([picture.luma for picture in after] - light - 16).mean(axis=(1, 2)).max() < 1.5
+
+
 def test_repeats_stay_identical():
     pictures = [picture_of(frame) for frame in 16 + LIGHT * (1 + mottle(0, 0.04))]
     after = evened([pictures[frame // 2] for frame in range(20)])
@@ -74,5 +82,5 @@ def test_the_trend_matches_its_plain_twin():
             costs = trend.STIFFNESS / (bends * (1 + bends / trend.MEANT_BEND))
             fitted = np.linalg.solve(np.diag(weights) + second.T * costs @ second, weights * values)
             bends = np.abs(second @ fitted) + trend.STRAIGHT
-        plain.append(values[9] - fitted[9])
-    assert trend.off_trend(series, weights, np.ones(70), 9) == pytest.approx(plain, abs=1e-6)
+        plain.append(fitted)
+    assert pytest.approx(np.array(plain), abs=1e-6) == trend.fit_trends(series, weights).T

@@ -12,7 +12,7 @@ from films import read_film, same_frames, write_film
 from harness import picture_of
 from reelmend.graph.presets import preset_text
 from reelmend_stages.simulate.stock import write_reel
-from reelmend_stages.simulate.unsteady import film_scene
+from reelmend_stages.simulate.unsteady import film_scene, flicker_and_weave
 from scans import BLACK, in_gate
 from weave import SHAPE, filmed, scenery
 
@@ -47,6 +47,14 @@ def test_a_pan_a_shadow_and_a_fade_come_through():
     write_reel(Path("in.mkv"), film_scene(SCENE, (120, 160), 48))
     before, after = lumas(read_film("in.mkv")), lumas(restored({"calm.enabled": False}))
     assert cv2.PSNR(np.vstack(before), np.vstack(after)) > 40
+
+
+def test_known_weave_and_uneven_flicker_go():
+    steady = np.array([picture.luma for picture in film_scene(SCENE, (120, 160), 48)])
+    write_reel(Path("in.mkv"), film_scene(SCENE, (120, 160), 48, unsteady=True))
+    before, after = (flicker_and_weave(lumas(frames), steady) for frames in (read_film("in.mkv"), restored()))
+    for old, new in zip(before, after, strict=True):
+        assert np.diff(new, axis=0).std() < 0.15 * np.diff(old, axis=0).std()
 
 
 def test_frames_are_the_same_for_any_chunking():

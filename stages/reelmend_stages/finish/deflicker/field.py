@@ -24,7 +24,8 @@ DIMMEST = 6.0  # levels; added to the light, so that a gain stays finite in the 
 _CELLS = 300  # to a frame; mottle is no finer
 _CELL = 6  # pixels of a thumbnail to a cell's side
 _ROUNDS = 3
-_OUTLIER = 3.0  # times the median error, beyond which a pixel shows something that moved, or a shadow's edge
+_OUTLIER = 6.0  # times the median error, beyond which a pixel shows something that moved, or a shadow's edge
+_WIDEST_MOTTLE = 12.0  # times the median cell's difference from the frame's change
 _NOISE = 0.3  # levels; the least that the median error is taken to be
 _TRUST = 0.05  # of a cell's pixels must agree for its own change to count as much as the frame's
 _FLAT = 12.0**2  # levels squared; a cell with less variance says little of its contrast
@@ -63,7 +64,8 @@ class Thumbnail(NamedTuple):
 def measure_change(own: Thumbnail, earlier: Thumbnail, flow: Flow, box: Box) -> np.ndarray:
     """(rows, columns, planes, 2): the `level` and `contrast` that turn the same things in `earlier` into `own`."""
     shape, grid = own.levels.shape[:2], own.grid
-    positions = pixel_grid(shape) + flow_over(flow, box, shape) * np.divide(shape, box.shape)[::-1].astype(np.float32)
+    vectors = flow_over(flow, box, shape) * np.divide(shape, box.shape)[::-1].astype(np.float32)
+    positions = _matching_places(own.levels[..., 0], earlier.levels[..., 0], vectors)
     aligned = sample(earlier.levels, positions).reshape(own.levels.shape)
     in_frame = cv2.inRange(positions, np.array([-0.5, -0.5]), np.subtract(shape[::-1], 0.5))[..., None] > 0
     change, mean = own.levels - aligned, (own.levels + aligned) / 2
@@ -74,9 +76,7 @@ def measure_change(own: Thumbnail, earlier: Thumbnail, flow: Flow, box: Box) -> 
     edges = cv2.morphologyEx(mean[..., 0], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))[..., None]
     sureness = in_frame / (1 + (edges / 40) ** 2)
 
-    # A median over cells starts the fit near even the strongest mottle, and not on a thing that moves.
-    rough = shrink(sureness * change, grid) / shrink(sureness * unit + 1e-3, grid)
-    level = cv2.medianBlur(rough.astype(np.float32), 5).reshape(*grid, -1)
+    level = _without_outliers(shrink(sureness * change, grid) / shrink(sureness * unit + 1e-3, grid))
     contrast, error = np.zeros_like(level), change - _spread(level, shape) * unit
     for _ in range(_ROUNDS):
         weights = sureness * _agreement(error)
@@ -88,6 +88,25 @@ def measure_change(own: Thumbnail, earlier: Thumbnail, flow: Flow, box: Box) -> 
         contrast += _pooled(weights * left * detail, grid) / (_pooled(weights * detail * detail, grid) + _FLAT)
         error -= _spread(contrast, shape) * detail
     return np.stack([level, contrast], axis=-1)
+
+
+def _matching_places(own: np.ndarray, earlier: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Where each pixel was. Flow takes mottle on a smooth sky for movement, so fine detail must bear it out."""
+    places = pixel_grid(own.shape)
+    by_flow, by_pan = places + vectors, places + np.median(vectors[::4, ::4].reshape(-1, 2), axis=0)
+    misfits = []
+    for positions in (by_flow, by_pan):
+        change = own - sample(earlier, positions).reshape(own.shape)
+        misfits.append(cv2.blur(np.abs(change - cv2.blur(change, (5, 5))), (2 * _CELL + 1,) * 2))
+    return np.where((misfits[0] + _NOISE < misfits[1])[..., None], by_flow, by_pan)
+
+
+def _without_outliers(cells: np.ndarray) -> np.ndarray:
+    """A start for the fit that is near even strong mottle, and not on a thing that moves or comes into view."""
+    overall = np.median(cells.reshape(-1, cells.shape[2]), axis=0)
+    sizes = np.abs(cells - overall)
+    is_mottle = sizes <= _WIDEST_MOTTLE * np.median(sizes.reshape(-1, cells.shape[2]), axis=0)
+    return cv2.medianBlur(np.where(is_mottle, cells, overall).astype(np.float32), 5).reshape(cells.shape)
 
 
 def _agreement(error: np.ndarray) -> np.ndarray:

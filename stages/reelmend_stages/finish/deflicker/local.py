@@ -22,19 +22,16 @@ def measure_flicker(changes: np.ndarray, weights: np.ndarray, index: int) -> np.
     What the whole frame shares is judged apart from the rest, so that a fade does not hide mottle, nor a shadow the
     flicker of the whole frame.
     """
-    count, rows, columns, planes, _ = changes.shape
-    series = np.zeros((count + 1, rows * columns, 2 * planes))
+    count, rows, columns, _, _ = changes.shape
     steps = changes.reshape(count, rows * columns, -1)
-    ranked = np.sort(steps[:, ::3], axis=1)
+    series = np.concatenate([np.zeros_like(steps[:1]), steps])
+    ranked = np.sort(series[:, ::3], axis=1)
     quarter = ranked.shape[1] // 4
-    overall = ranked[:, quarter : ranked.shape[1] - quarter].mean(axis=1)
-    shared = np.vstack([np.zeros(2 * planes), overall.cumsum(axis=0, dtype=np.float64)])
-    np.cumsum(steps - overall[:, None], axis=0, out=series[1:])
-    own = series.reshape(count + 1, -1)
-    sizes = deviation(own, weights).reshape(rows * columns, -1)
+    overall = ranked[:, quarter : ranked.shape[1] - quarter].mean(axis=1, keepdims=True)
+    shared, own = (part.cumsum(axis=0, dtype=np.float64) for part in (overall, series - overall))
+    sizes = deviation(own, weights)
     sizes = np.minimum(sizes, _UNEVENNESS * np.median(sizes, axis=0))
-    flicker = off_trend(own, weights, sizes.ravel(), index).reshape(sizes.shape)
-    flicker += off_trend(shared, weights, deviation(shared, weights), index)
+    flicker = off_trend(own, weights, sizes, index) + off_trend(shared, weights, deviation(shared, weights), index)
     return flicker.reshape(changes.shape[1:]).astype(np.float32)
 
 

@@ -1,4 +1,4 @@
-"""The trend of many series at once. Each is a column of a (count, series) array, with a weight for each row."""
+"""The trend of many series at once. They run down the first axis of an array, with a weight for each row."""
 
 from __future__ import annotations
 
@@ -6,53 +6,80 @@ import numpy as np
 
 from reelmend_stages.kernels.compiled import kernel
 
-STIFFNESS = 25.0  # deviations; flattens a breath of 3 deviations that lasts about a second
+STIFFNESS = 18.0  # deviations; flattens a breath of 2 deviations that lasts about a second
 MEANT_BEND = 0.5  # deviations an exposure squared; a sharper bend, like the corner of a fade, costs less and less
 STRAIGHT = 0.002  # in the same unit; a bend this slight counts as none
 FIRST_BEND = 0.5  # in the same unit; the fit starts supple, so that it finds the corners
 ROUNDS = 5
 _MOST_CORRECTION = 6.0  # deviations; anything larger, like a flash, is meant
+_SWELL_SIGMA = 2.0  # exposures
+_LEAST_SWELL = 1.5  # deviations of flicker's own mean over that time
+_SWELL_GAIN = 1.3  # the mean flattens a quick shadow by about this much
+_WHITE_NOISE = 3.1  # the clipped mean size of its third differences, in deviations
+_CALM_SHARE = 0.3  # of all cells and exposures are taken to have no shadow passing
+_CELL_STEP = 7  # breathing is measured on every so many cells
 _SLOW_LAG = 3  # exposures
 _MOST_BREATHING = 4.0  # times the quick flicker
 _BATCH = 64  # series are solved together, in vector registers and within the cache
 
 
 def deviation(series: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The size of each series' flicker.
+    """The size of the flicker in each of (count, cells, kinds) series.
 
-    Real flicker also breathes slowly, which only longer differences show. A change of light has those too, so they
-    count only as far as there is quick flicker to go with them.
+    Real flicker also breathes slowly, which only longer differences show. A shadow has those too, so they count only
+    as far as most cells have them most of the time, and there is quick flicker to go with them.
     """
     samples = series.astype(np.float32)
-    quick = _third_differences(samples, weights, 1)
-    if len(series) < 6 * _SLOW_LAG:
-        return quick
-    return _third_differences(samples, weights, _SLOW_LAG).clip(quick, _MOST_BREATHING * quick)
-
-
-def _third_differences(series: np.ndarray, weights: np.ndarray, lag: int) -> np.ndarray:
-    """Their typical size, in deviations of white noise. Fades have none, and the corners of fades are clipped."""
-    sizes = np.abs(series[3 * lag :] - series[: -3 * lag] - 3 * (series[2 * lag : -lag] - series[lag : -2 * lag]))
-    shares = weights[3 * lag // 2 :][: len(sizes)]
-    shares = (shares / shares.sum()).astype(np.float32)[:, None]
+    sizes = _third_differences(samples, 1)
+    shares = weights[1:-2].astype(np.float32)[:, None, None] / np.float32(weights[1:-2].sum())
     typical = (shares * sizes).sum(axis=0)
-    for _ in range(3):
+    for _ in range(3):  # the corners of fades are clipped
         typical = (shares * np.minimum(sizes, 2 * typical)).sum(axis=0)
-    return typical.astype(np.float64) / 3.1
+    deviations = typical.astype(np.float64) / _WHITE_NOISE
+    if len(series) < 6 * _SLOW_LAG:
+        return deviations
+    some = samples[:, ::_CELL_STEP] / (typical[::_CELL_STEP] + 1e-9)
+    quick, slow = (_low_quantile(_third_differences(some, lag)) for lag in (1, _SLOW_LAG))
+    return deviations * (slow / (quick + 1e-9)).clip(1, _MOST_BREATHING)
+
+
+def _third_differences(series: np.ndarray, lag: int) -> np.ndarray:
+    """Their sizes. A fade has none."""
+    return np.abs(series[3 * lag :] - series[: -3 * lag] - 3 * (series[2 * lag : -lag] - series[lag : -2 * lag]))
+
+
+def _low_quantile(sizes: np.ndarray) -> np.ndarray:
+    ranked = np.sort(sizes.reshape(-1, sizes.shape[2]).T)
+    return ranked[:, int(_CALM_SHARE * ranked.shape[1])]
 
 
 def off_trend(series: np.ndarray, weights: np.ndarray, deviations: np.ndarray, index: int) -> np.ndarray:
     """How far row `index` lies from each series' trend, which is straight wherever the flicker can explain the rest."""
-    result, live = np.zeros(len(deviations)), deviations > 1e-6
-    scaled = np.ascontiguousarray((series[:, live] - series[index, live]) / deviations[live])
-    trend = np.empty(scaled.shape[1])
-    _fit_trends(scaled, np.array(weights, np.float64), index, trend)
-    result[live] = -trend.clip(-_MOST_CORRECTION, _MOST_CORRECTION) * deviations[live]
+    result, live = np.zeros(deviations.shape), deviations > 1e-6
+    scaled = (series[:, live] - series[index, live]) / deviations[live]
+    off = scaled - fit_trends(scaled, weights)
+    flicker = off[index] - _swell(off, index)
+    result[live] = flicker.clip(-_MOST_CORRECTION, _MOST_CORRECTION) * deviations[live]
     return result
 
 
+def _swell(off: np.ndarray, index: int) -> np.ndarray:
+    """The part of what is off the trend that is too smooth and too large for flicker, as a quick shadow is."""
+    taps = np.exp(-0.5 * ((np.arange(len(off)) - index) / _SWELL_SIGMA) ** 2)
+    mean = (taps[:, None] * off).sum(axis=0) / taps.sum()
+    limit = _LEAST_SWELL * np.linalg.norm(taps) / taps.sum()
+    return _SWELL_GAIN * mean * np.maximum(1 - (limit / (np.abs(mean) + 1e-9)) ** 2, 0)
+
+
+def fit_trends(series: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """`series` are in deviations of their flicker."""
+    trends = np.empty(series.shape)
+    _fit_trends(np.array(series, np.float64, order="C"), np.array(weights, np.float64), trends)
+    return trends
+
+
 @kernel
-def _fit_trends(series: np.ndarray, weights: np.ndarray, index: int, result: np.ndarray) -> None:
+def _fit_trends(series: np.ndarray, weights: np.ndarray, result: np.ndarray) -> None:
     """An L1 trend filter by iteratively reweighted least squares, whose five-band system is solved as L D L'.
 
     Row `n + 2` of each working array is exposure `n`, so that both ends need no cases of their own.
@@ -88,4 +115,4 @@ def _fit_trends(series: np.ndarray, weights: np.ndarray, index: int, result: np.
                 for k in range(_BATCH):
                     bend = abs(trend[row - 1, k] - 2 * trend[row, k] + trend[row + 1, k]) + STRAIGHT
                     costs[row, k] = STIFFNESS / (bend * (1 + bend / MEANT_BEND))
-        result[start : start + width] = trend[index + 2, :width]
+        result[:, start : start + width] = trend[2 : count + 2, :width]
