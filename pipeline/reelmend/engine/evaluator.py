@@ -38,10 +38,11 @@ class _Held:
 class Evaluator:
     """The sliding window over one plan. Frames must be fed to the sinks in rising order."""
 
-    def __init__(self, plan: Plan, fed: Iterable[str] = ()) -> None:
+    def __init__(self, plan: Plan, fed: Iterable[str] = (), seek_distance: int = SEEK_DISTANCE) -> None:
         """`fed` names the nodes that will be fed besides the sinks."""
         self._plan = by_fields(plan, fed)
         self._nodes = self._plan.job.nodes
+        self._seek_distance = seek_distance
         self._held = {name: _Held() for name in self._nodes}
         self._cpu_seconds: defaultdict[str, float] = defaultdict(float)
         self._running: list[str] = []
@@ -123,16 +124,16 @@ class Evaluator:
         if frame not in held.frames:
             if isinstance(node.stage, Source):
                 with self.running(wire.node, f"at frame {frame}"):
-                    _read(node.stage, held, frame)
+                    _read(node.stage, held, frame, self._seek_distance)
             else:
                 stage = node.stage
                 held.frames[frame] = self.feed(wire.node, frame, lambda window: _by_port(stage, stage.process(window)))
         return held.frames[frame][wire.output]
 
 
-def _read(source: Source, held: _Held, frame: int) -> None:
+def _read(source: Source, held: _Held, frame: int, seek_distance: int) -> None:
     """Read up to `frame`, keeping the frames on the way that may yet be asked for."""
-    if held.reader is None or not 0 <= frame - held.position <= SEEK_DISTANCE:
+    if held.reader is None or not 0 <= frame - held.position <= seek_distance:
         start = frame
         if held.reader:
             held.reader.close()

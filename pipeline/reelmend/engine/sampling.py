@@ -14,6 +14,8 @@ from reelmend.graph.params import StageParams
 from reelmend.graph.stage import Stage
 from reelmend.graph.window import Series, Window
 
+_SEEK_DISTANCE = 4  # frames; reading on from sample to sample would decode all of a short master once more
+
 
 class _Probe(Stage):
     """Stands in for the stage that asks, and reads one frame at a time."""
@@ -33,7 +35,8 @@ def sample_input(plan: Plan, node: Node, port: str) -> Iterator[Series[Any]]:
     nodes = {name: plan.job.nodes[name] for name in upstream_first([wire.node], wiring)}
     clips = {name: plan.clips[name] for name in nodes} | {node.name: plan.clips[wire.node]}
     nodes[node.name] = replace(node, stage=probe, inputs={"frame": [wire]})
-    with closing(Evaluator(Plan(replace(plan.job, nodes=nodes, sinks={}), clips), [node.name])) as evaluator:
+    upstream = Plan(replace(plan.job, nodes=nodes, sinks={}), clips)
+    with closing(Evaluator(upstream, [node.name], _SEEK_DISTANCE)) as evaluator:
 
         def fetch(frame: int) -> Any:
             evaluator.slide(frame, [node.name])

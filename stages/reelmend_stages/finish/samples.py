@@ -37,6 +37,11 @@ def working_planes(picture: Picture) -> list[np.ndarray]:
     return planes
 
 
+def is_flat(plane: np.ndarray) -> bool:
+    """Whether all samples are alike, as in the chroma of black-and-white film."""
+    return bool(plane.min() == plane.max())
+
+
 def with_working_planes(picture: Picture, planes: Sequence[np.ndarray]) -> Picture:
     if picture.format.is_curved:
         planes = [tamed(picture.format.from_levels(new), old) for new, old in zip(planes, picture.planes, strict=True)]

@@ -6,6 +6,7 @@ All limits are in units of the grain: the typical size of the difference between
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,16 +23,20 @@ _CALM_SHARE = 0.4  # of the patches are taken to hold nothing but grain
 
 def measure_grain(plane: np.ndarray, aligned: np.ndarray) -> float:
     """In the plane's own units. Patches that do not change at all, such as burnt-out white, have no say."""
-    rows, columns = (
-        (np.linspace(0, max(side - PATCH, 0), _PROBES).astype(int)[:, None] + np.arange(PATCH))
-        .clip(0, side - 1)
-        .ravel()
-        for side in plane.shape
-    )
-    probes = np.ix_(rows, columns)
-    sizes = np.abs(aligned[probes] - plane[probes]).reshape(_PROBES, PATCH, _PROBES, PATCH).mean(axis=(1, 3))
+    probes = _probes(plane.shape)
+    sizes = np.abs(aligned.take(probes) - plane.take(probes)).mean(axis=0)
     sizes = np.sort(sizes[sizes > 0.01])
     return float(sizes[int(_CALM_SHARE * len(sizes))]) if len(sizes) else 0.0
+
+
+@lru_cache(4)
+def _probes(shape: tuple[int, int]) -> np.ndarray:
+    """Places in the flattened plane, as (samples of a patch, patches)."""
+    rows, columns = (
+        (np.arange(PATCH)[:, None] + np.linspace(0, max(side - PATCH, 0), _PROBES).astype(int)).clip(0, side - 1)
+        for side in shape
+    )
+    return (rows[:, None, :, None] * shape[1] + columns[None, :, None, :]).reshape(PATCH**2, -1)
 
 
 def calm(plane: np.ndarray, neighbours: Sequence[np.ndarray], strength: float, units: Units) -> np.ndarray:

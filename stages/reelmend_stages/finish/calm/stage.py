@@ -9,7 +9,7 @@ from reelmend import Motion, Picture, Reach, Stage, StageParams, Window
 from reelmend_stages.finish.calm.align import TILE_COLUMNS, TILE_ROWS, align, tile_grid
 from reelmend_stages.finish.calm.blend import calm
 from reelmend_stages.finish.framing import Framing, cut_out, flow_over, pasted, plane_slices
-from reelmend_stages.finish.samples import Units, with_working_planes, working_planes
+from reelmend_stages.finish.samples import Units, is_flat, with_working_planes, working_planes
 from reelmend_stages.imaging.boxes import Box
 
 
@@ -44,6 +44,8 @@ class CalmGrain(Stage):
         others = [working_planes(window.series("picture", Picture)[each.frame]) for each in neighbours]
         planes = working_planes(inside)
         for index, (rows, columns) in enumerate(plane_slices(picture, box)):
+            if is_flat(planes[index]):
+                continue
             shape, (down, across) = planes[index].shape, picture.format.subsampling if index else (1, 1)
             grid = tile_grid(shape)
             tiles = Box(0, 0, grid[0] * TILE_ROWS * down, grid[1] * TILE_COLUMNS * across).moved(box.top, box.left)

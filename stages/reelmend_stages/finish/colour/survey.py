@@ -20,7 +20,7 @@ from reelmend_stages.finish.colour.shades import Shading
 from reelmend_stages.motion.flow import reduce
 from reelmend_stages.motion.shots import is_cut
 
-SPACING = 50  # frames; a little further than a source reads on rather than seeks
+SPACING = 50  # frames; few shots are shorter
 _SAME_TONES = 0.035  # shades; flicker and a slow pan change the tones by less
 
 

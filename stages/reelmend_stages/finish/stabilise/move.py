@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from reelmend import Picture
+from reelmend_stages.finish.samples import is_flat
 from reelmend_stages.finish.stabilise.shear import SLIGHT_TURN, shear
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import tamed
@@ -29,6 +30,8 @@ def move_picture(
     matrix = matrix + np.array([[0, 0, across], [0, 0, down]])
 
     def moved(plane: np.ndarray, cell: tuple[int, int] = (1, 1)) -> np.ndarray:
+        if is_flat(plane):
+            return plane
         rows, columns = cell
         to_pixels = np.array([[columns, 0, (columns - 1) / 2], [0, rows, (rows - 1) / 2], [0, 0, 1]])
         own = (np.linalg.inv(to_pixels) @ np.vstack([matrix, (0, 0, 1)]) @ to_pixels)[:2]
