@@ -40,12 +40,12 @@ stages:
   framing:   {use: find_framing, picture: film}
 
   # Even out the light first, so that grain is averaged between frames that match, and before any frame is moved.
-  deflicker: {use: deflicker, picture: matched, original: film, motion: motion, framing: framing, local: true}
+  deflicker: {use: deflicker, picture: matched, original: whole, motion: motion, framing: framing, local: true}
   calm:      {use: calm_grain, picture: deflicker, motion: motion, framing: framing}
   colour:    {use: restore_colour, picture: calm, original: film, framing: framing, enabled: false}
 
   # Steady the weave. The crop hides the borders that this uncovers; enable `borders` to fill them instead.
-  steady:    {use: stabilise, picture: colour, original: film, motion: motion, framing: framing, remove: weave}
+  steady:    {use: stabilise, picture: colour, original: whole, motion: motion, framing: framing, remove: weave}
   drift:     {use: motion, picture: steady}
   borders:   {use: spacetime, picture: steady, mask: steady.mask, motion: drift, enabled: false}
   crop:      {use: crop, picture: borders, framing: framing}

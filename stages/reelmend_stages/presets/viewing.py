@@ -15,7 +15,9 @@ _DEFLICKER = re.compile(r"(?:^ *#.*\n)*^ *deflicker:.*\n", re.MULTILINE)
 
 
 def _finished(repairing: str) -> str:
-    wires = yaml.safe_load(repairing)["stages"]["deflicker"]
+    stages = yaml.safe_load(repairing)["stages"]
+    # Light and weave are measured where motion is: after heavy damage is rebuilt, or its negative would be printed in.
+    wires = stages["deflicker"] | {"rebuilt": stages[stages["deflicker"]["motion"]]["picture"]}
     finishing = Template((files(__package__) / "finishing.yaml").read_text(encoding="utf-8")).substitute(wires)
     before, after = _DEFLICKER.split(repairing)
     # The ledger is of the repaired frames, which have the scan's size.

@@ -44,17 +44,30 @@ def write_weaving_film(path="in.mkv", frames=10, gate=(0, 0, 0, 0)):
 
 
 def test_a_pan_a_shadow_and_a_fade_come_through():
-    write_reel(Path("in.mkv"), film_scene(SCENE, (120, 160), 48))
+    write_reel(Path("in.mkv"), film_scene(SCENE, (120, 160), 72))
     before, after = lumas(read_film("in.mkv")), lumas(restored({"calm.enabled": False}))
     assert cv2.PSNR(np.vstack(before), np.vstack(after)) > 40
 
 
 def test_known_weave_and_uneven_flicker_go():
-    steady = np.array([picture.luma for picture in film_scene(SCENE, (120, 160), 48)])
-    write_reel(Path("in.mkv"), film_scene(SCENE, (120, 160), 48, unsteady=True))
+    steady = np.array([picture.luma for picture in film_scene(SCENE, (120, 160), 72)])
+    write_reel(Path("in.mkv"), film_scene(SCENE, (120, 160), 72, unsteady=True))
     before, after = (flicker_and_weave(lumas(frames), steady) for frames in (read_film("in.mkv"), restored()))
     for old, new in zip(before, after, strict=True):
         assert np.diff(new, axis=0).std() < 0.15 * np.diff(old, axis=0).std()
+
+
+def test_heavy_damage_leaves_no_mark_in_the_light_or_the_path():
+    def result(is_decayed):
+        rng = np.random.default_rng(0)
+        frames = filmed(scenery(), rng.normal(0, (0.5, 0.5, 0), (14, 3)))
+        frames = [0.6 * frame * cv2.resize(rng.normal(1, 0.03, (2, 2)), SHAPE[::-1]) for frame in frames]
+        if is_decayed:
+            frames[7][:, 72:] = 90 + 0.6 * scenery(seed=4)[: SHAPE[0], :56]
+        write_film("in.mkv", [picture_of(frame).planes for frame in frames], "gray")
+        return lumas(restored({"framing.margin": 4})).astype(int)
+
+    assert np.abs(result(True) - result(False)).mean(axis=(1, 2)).max() < 2
 
 
 def test_frames_are_the_same_for_any_chunking():

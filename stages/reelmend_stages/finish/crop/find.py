@@ -21,6 +21,7 @@ from reelmend_stages.finish.stabilise.stage import Stabilise
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.masks.area.area import Area
 from reelmend_stages.masks.area.stage import PictureArea, StatedBox
+from reelmend_stages.media.origin import origin_of
 
 _FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLE_SPACING = 5, 32, 50  # frames
 _SAMPLES_TO_A_RUN, _RUN = 2, 6  # weave is measured on so many consecutive frames, at every second sample
@@ -148,7 +149,7 @@ def _on_whole_cells(box: Box, clip: Clip) -> Box:
     if box.shape == clip.shape:
         return box
     rows, columns = clip.format.subsampling
-    rows *= 2 if clip.interlaced else 1
+    rows *= 2 if clip.interlaced or origin_of(clip).colour_tags.interlaced else 1
     top, left = box.top + -box.top % rows, box.left + -box.left % columns
     return Box(
         top, left, box.bottom - (box.bottom - top) % max(rows, 2), box.right - (box.right - left) % max(columns, 2)

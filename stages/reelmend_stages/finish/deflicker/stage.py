@@ -26,7 +26,7 @@ class Deflicker(Stage):
     """Steady the brightness within each shot, keeping fades. This changes whole frames.
 
     Give the unrepaired film as `original`: brightness is then measured there, and no frame is repaired only for that.
-    With `local` and a `framing`, what lies outside the gate is neither measured nor changed.
+    With `local`, give it with its heavy damage rebuilt, and add a `framing` to leave what lies outside the gate alone.
     """
 
     class Params(StageParams):
