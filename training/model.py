@@ -1,50 +1,60 @@
-"""The dirt network in PyTorch. `reelmend_stages.masks.dirt.network` runs the same layers on tiles."""
+"""The network as it is trained: a U-Net from half size down to a sixteenth, in layers that 8-bit arithmetic can run."""
 
 from __future__ import annotations
 
-import numpy as np
 import torch
 from torch import nn
-from torch.nn.functional import interpolate, pixel_shuffle, relu
-from torch.nn.utils.fusion import fuse_conv_bn_eval
+from torch.nn import functional
 
-from reelmend_stages.masks.dirt.features import FEATURES
+from reelmend_stages.masks.marks.features import CHANNELS, ZERO
+from reelmend_stages.masks.marks.outputs import ODDS, OUTPUTS
 
-
-def _layer(inputs: int, outputs: int, size: int = 3, stride: int = 1) -> nn.Sequential:
-    convolution = nn.Conv2d(inputs, outputs, size, stride, padding=(size - 1) // 2, bias=False)
-    return nn.Sequential(convolution, nn.BatchNorm2d(outputs))
+INPUT_STEP = 1 / 32
 
 
-class DirtNetwork(nn.Module):
-    """A small U-Net over 1/2, 1/4 and 1/8 size that gives each pixel's log odds of being dirt."""
+def _layer(inputs: int, outputs: int, size: int = 3, stride: int = 1, dilation: int = 1) -> nn.Sequential:
+    dilation = 2 if size == 1 else dilation  # it changes nothing, but makes PyTorch take its faster kernel
+    convolution = nn.Conv2d(inputs, outputs, size, stride, dilation * (size // 3), dilation, bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(outputs, momentum=0.02), nn.ReLU6(inplace=True))
 
+
+class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.stem, self.half_in = _layer(FEATURES, 32, 2, 2), _layer(32, 16)
-        self.quarter_down, self.quarter_in = _layer(16, 32, stride=2), _layer(32, 32)
-        self.eighth_down, self.eighth_in, self.eighth_out = _layer(32, 64, stride=2), _layer(64, 64), _layer(64, 64)
-        self.quarter_up, self.quarter_out = _layer(64, 32, 1), _layer(32, 32)
-        self.half_up, self.half_out = _layer(32, 16, 1), _layer(16, 32)
-        self.head = nn.Conv2d(32, 4, 1)
-        nn.init.constant_(self.head.bias, -3)
+        self.half_size = _layer(CHANNELS, 32, 1)
+        self.down = nn.ModuleList(
+            [
+                nn.Sequential(_layer(32, 48, 2, 2), _layer(48, 32)),
+                nn.Sequential(_layer(32, 64, 2, 2), _layer(64, 48)),
+                nn.Sequential(_layer(48, 96, 2, 2), _layer(96, 96), _layer(96, 96, dilation=2)),
+            ]
+        )
+        self.up = nn.ModuleList(
+            [
+                nn.Sequential(_layer(96 + 48, 48, 1), _layer(48, 48)),
+                nn.Sequential(_layer(48 + 32, 32, 1), _layer(32, 32)),
+            ]
+        )
+        self.spread = _layer(32, 64, 1)
+        self.join = _layer(16 + 32, 32, 1)
+        self.head = nn.Conv2d(32, OUTPUTS, 1)
+        with torch.no_grad():
+            self.head.weight *= 0.3
+            self.head.bias.zero_()
+            self.head.bias[ODDS] = -2.5
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        stem = relu(self.stem(features))
-        half = relu(self.half_in(stem))
-        quarter = relu(self.quarter_in(relu(self.quarter_down(half))))
-        eighth = relu(self.eighth_down(quarter))
-        eighth = relu(eighth + self.eighth_out(relu(self.eighth_in(eighth))))
-        quarter = relu(self.quarter_out(relu(quarter + interpolate(self.quarter_up(eighth), scale_factor=2))))
-        half = relu(half + interpolate(self.half_up(quarter), scale_factor=2))
-        return pixel_shuffle(self.head(relu(stem + self.half_out(half))), 2)[:, 0]
+        levels = [self.half_size((features.float() - ZERO) * INPUT_STEP)]
+        for layers in self.down:
+            levels.append(layers(levels[-1]))
+        coarse = levels.pop()
+        for layers in self.up:
+            coarse = layers(torch.cat([functional.interpolate(coarse, scale_factor=2), levels.pop()], 1))
+        return self.head(self.join(torch.cat([_unfold(self.spread(coarse)), levels.pop()], 1)))
 
-    def export(self) -> dict[str, np.ndarray]:
-        """Each layer's (rows, columns, inputs, outputs) weights and its bias, with normalisation folded in."""
-        arrays = {}
-        for name, layer in self.eval().named_children():
-            convolution = fuse_conv_bn_eval(*layer) if isinstance(layer, nn.Sequential) else layer
-            arrays[name] = convolution.weight.detach().permute(2, 3, 1, 0).numpy().astype(np.float16)
-            arrays[f"{name}_bias"] = convolution.bias.detach().numpy()
-        self.train()
-        return arrays
+
+def _unfold(coarse: torch.Tensor) -> torch.Tensor:
+    """Each quarter of the channels becomes one pixel of a 2 by 2 square, as in ONNX's DepthToSpace."""
+    batch, channels, rows, columns = coarse.shape
+    squares = coarse.permute(0, 2, 3, 1).reshape(batch, rows, columns, 2, channels // 2).transpose(2, 3)
+    return squares.reshape(batch, 2 * rows, 2 * columns, channels // 4).permute(0, 3, 1, 2)

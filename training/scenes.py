@@ -1,4 +1,4 @@
-"""Short clean shots, full of things that look like dirt and are not: balls, limbs, wires, fences and glints."""
+"""Short clean shots: real clips and photographs, seen by a moving camera, with hard things moving through them."""
 
 from __future__ import annotations
 
@@ -7,13 +7,22 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend_stages.simulate.dirt import draw, flake
 from reelmend_stages.simulate.noise import clouds, log_uniform
-from training.material import Material
+from training import layers
+from training.material import ACTIVITY_CELL, Material
 
-SHAPE = (208, 288)
-FRAMES = 4
+SHAPE = (160, 208)
+FRAMES = 9
+_TIMES = np.arange(FRAMES) - (FRAMES - 1) / 2
 _CENTRE = complex(SHAPE[1], SHAPE[0]) / 2
+_LAYERS = {  # each kind's chance, and its slowest and fastest pixels a frame
+    layers.figure: (0.14, 1, 25),
+    layers.limb: (0.28, 1, 22),
+    layers.ball: (0.28, 6, 50),
+    layers.bars: (0.17, 0.3, 20),
+    layers.vehicle: (0.10, 8, 70),
+    layers.flurry: (0.03, 1.5, 14),
+}
 
 
 class Path(NamedTuple):
@@ -21,85 +30,110 @@ class Path(NamedTuple):
 
     places: np.ndarray
     poses: np.ndarray
-    smear: complex
+    smears: np.ndarray
 
 
-def make_shot(rng: np.random.Generator, material: Material) -> list[np.ndarray]:
-    """`FRAMES` frames of (rows, columns, 3) float32 Y, U and V."""
+def make_shot(rng: np.random.Generator, material: Material) -> np.ndarray:
+    """(`FRAMES`, rows, columns, 3) bytes of Y, U and V."""
     shutter = rng.choice([0.05, rng.uniform(0.12, 0.3), rng.uniform(0.3, 0.6)], p=[0.12, 0.4, 0.48])
-    real = rng.random() < 0.5
-    pan = _velocity(rng, 0.1, 4) if rng.random() < (0.6 if real else 0.3) else _velocity(rng, 2, 40)
-    camera = _path(rng, _CENTRE, pan, shutter, spin=log_uniform(rng, 0.001, 0.025))
-    frames = _backdrop(rng, _real_frames(rng, material) if real else _rippling(rng, material), camera)
-    speeds = {_vehicle: (12, 90), _ball: (4, 60), _bars: (1, 20)}
-    for _ in range(rng.poisson(1.6 if real else 4.5)):
-        make = [_figure, _limb, _limb, _limb, _ball, _ball, _bars, _vehicle, _vehicle][rng.integers(9)]
-        opacity = make(rng)
-        start = complex(*(rng.uniform(0.15, 0.85, 2) * SHAPE[::-1]))
-        velocity = pan * rng.choice([0, 1, 1, 1, 1.4]) + _velocity(rng, *speeds.get(make, (3, 38)))
-        spin = log_uniform(rng, 0.01, 0.4) if make is _limb else log_uniform(rng, 0.002, 0.08)
-        path, defocus = _path(rng, start, velocity, shutter, spin), rng.choice([0.4, 0.7, log_uniform(rng, 0.6, 3)])
-        _lay(
-            frames,
-            _surface(rng, material, opacity.shape),
-            opacity,
-            path,
-            min(defocus, 0.7) if make is _ball else defocus,
-        )
-    if rng.random() < 0.25:
+    real = rng.random() < 0.62
+    pan = _velocity(rng, 0.05, 3) if rng.random() < (0.82 if real else 0.55) else _velocity(rng, 2, 22)
+    camera = _path(rng, _CENTRE, pan, shutter, spin=log_uniform(rng, 0.0002, 0.006))
+    margin = min(int(abs(pan) * FRAMES) + 8, 130)
+    pictures = _real_frames(rng, material, margin) if real else _rippling(rng, material, margin)
+    frames = _backdrop(rng, pictures, camera)
+    if rng.random() < 0.06:
+        _glitter(rng, frames, camera)
+    for _ in range(rng.poisson(1.1 if real else 3)):
+        _add_layer(rng, material, frames, pan, shutter)
+    if rng.random() < 0.2:
         _glint(rng, frames, camera)
     return frames
 
 
+def _add_layer(rng: np.random.Generator, material: Material, frames: np.ndarray, pan: complex, shutter: float) -> None:
+    make = list(_LAYERS)[rng.choice(len(_LAYERS), p=[chance for chance, *_ in _LAYERS.values()])]
+    start = complex(*(rng.uniform(0.15, 0.85, 2) * SHAPE[::-1]))
+    velocity = pan * rng.choice([0, 1, 1, 1, 1.4]) + _velocity(rng, *_LAYERS[make][1:]) * (rng.random() < 0.93)
+    path = _path(rng, start, velocity, shutter, log_uniform(rng, 0.001, 0.01 if make is layers.bars else 0.06))
+    defocus = rng.choice([0.4, 0.7, log_uniform(rng, 0.6, 1 if make is layers.ball else 3)])
+    if make is layers.ball and rng.random() < 0.3:  # it is hit, or it bounces
+        turn = _velocity(rng, 0.4, 1.3) * velocity - velocity
+        path = path._replace(places=path.places + turn * (_TIMES - rng.uniform(-2, 2)).clip(0))
+    if make is layers.limb:
+        swing = rng.uniform(0.3, 2.2) * np.sin(log_uniform(rng, 0.1, 0.7) * _TIMES + rng.uniform(0, 7))
+        path = path._replace(poses=np.exp(1j * (swing + rng.uniform(0, 7))))
+    opacity = make(rng)
+    _lay(frames, layers.surface(rng, material, opacity.shape), opacity, path, defocus, shutter)
+    if make is layers.limb and rng.random() < 0.6:
+        body = layers.figure(rng)
+        _lay(frames, layers.surface(rng, material, body.shape), body, path._replace(poses=path.poses**0.1), defocus, 0)
+
+
 def _velocity(rng: np.random.Generator, slowest: float, fastest: float) -> complex:
-    return complex(log_uniform(rng, slowest, fastest) * np.exp(1j * rng.uniform(0, 7)))
+    heading = rng.uniform(0, 7) if rng.random() < 0.6 else rng.choice([0, np.pi]) + rng.normal(0, 0.2)
+    return complex(log_uniform(rng, slowest, fastest) * np.exp(1j * heading))
 
 
 def _path(rng: np.random.Generator, middle: complex, velocity: complex, shutter: float, spin: float) -> Path:
-    times = np.arange(FRAMES) - (FRAMES - 1) / 2
-    shake = (0.15 + abs(velocity) * log_uniform(rng, 0.01, 0.25)) * (rng.normal(size=(FRAMES, 2)) @ [1, 1j])
-    poses = np.exp(1j * rng.normal(0, spin) * times + rng.normal(0, min(spin, 0.04)) * times)
-    return Path(middle + velocity * times + shake, poses, velocity * shutter)
+    unsteadiness = log_uniform(rng, 0.1, 1) + abs(velocity) * log_uniform(rng, 0.01, 0.12)
+    shake = unsteadiness * (rng.normal(size=(FRAMES, 2)) @ [1, 1j])
+    places = middle + velocity * _TIMES * (1 + _velocity(rng, 0.003, 0.06) * _TIMES) + shake
+    poses = np.exp(1j * rng.normal(0, spin) * _TIMES + rng.normal(0, min(spin, 0.03)) * _TIMES)
+    # A hand-held camera blurs some frames and not others.
+    jolts = rng.uniform(0, 5, FRAMES) * _velocity(rng, 0.5, 1.2) * (rng.random() < 0.07)
+    return Path(places, poses, velocity * shutter + jolts)
 
 
-def _real_frames(rng: np.random.Generator, material: Material) -> list[np.ndarray]:
-    clip = material.clips[rng.choice(len(material.clips), p=[0.27, 0.08, 0.13, 0.1, 0.15, 0.2, 0.07])]
-    step = rng.choice([1, 1, 2, 2, 3, 5])
-    start = rng.integers(len(clip) - step * FRAMES)
-    return _cropped(rng, clip[start::step][:FRAMES], scale=rng.uniform(0.55, 1.25))
+def _real_frames(rng: np.random.Generator, material: Material, margin: int) -> list[np.ndarray]:
+    """Frames of a clip, more often from where much moves."""
+    clip = material.clips[rng.choice(len(material.clips), p=material.chances)]
+    step = min(rng.choice([1, 1, 1, 1, 1, 2, 2, 3, 4]), (len(clip.frames) - 2) // FRAMES)
+    start = rng.integers(len(clip.frames) - step * FRAMES)
+    activity = clip.activity[start + step * (FRAMES // 2)].astype(float) ** 1.5 + 0.3
+    cell = np.unravel_index(rng.choice(activity.size, p=activity.ravel() / activity.sum()), activity.shape)
+    frames = list(clip.frames[start::step][:FRAMES][:: rng.choice([1, -1])])
+    return _cropped(frames, (np.array(cell) + rng.normal(0.5, 1.5, 2)) * ACTIVITY_CELL, margin, rng.uniform(0.5, 1.2))
 
 
-def _rippling(rng: np.random.Generator, material: Material) -> list[np.ndarray]:
-    """A photograph that bends unevenly, as cloth, leaves, water and parallax do."""
+def _rippling(rng: np.random.Generator, material: Material, margin: int) -> list[np.ndarray]:
+    """A photograph that may bend unevenly, as cloth, leaves, water and parallax do."""
     photograph = material.photographs[rng.integers(len(material.photographs))]
-    [still] = _cropped(rng, [photograph], scale=rng.uniform(0.45, 1.2))
-    if rng.random() < 0.5:
+    [still] = _cropped([photograph], rng.random(2) * photograph.shape[:2], margin, rng.uniform(0.4, 1.2))
+    if rng.random() < 0.72:
         return [still] * FRAMES
-    size = log_uniform(rng, 10, 120)
-    bend = np.dstack([clouds(rng, still.shape, size) for _ in range(2)]) * size * log_uniform(rng, 0.01, 0.09)
+    size, pace = log_uniform(rng, 8, 120), log_uniform(rng, 0.15, 1.2)
+    depth = np.float32(size * log_uniform(rng, 0.008, 0.06) / pace)
+    one, other = (np.dstack([clouds(rng, still.shape, size) for _ in range(2)]) * depth for _ in range(2))
     grid = np.dstack(np.meshgrid(*(np.arange(n, dtype=np.float32) for n in still.shape[1::-1])))
-    bends = [grid + bend * np.float32(time - 1.5 + rng.normal(0, 0.2)) for time in range(FRAMES)]
-    return [cv2.remap(still, bent, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT) for bent in bends]
+    bends = (grid + cv2.addWeighted(one, np.sin(pace * t), other, np.cos(pace * t) - 0.5, 0) for t in _TIMES)
+    return [cv2.remap(still, bent, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT) for bent in bends]
 
 
-def _cropped(rng: np.random.Generator, frames: list[np.ndarray], scale: float) -> list[np.ndarray]:
-    rows, columns = (min(int((want + 70) / scale), have) for want, have in zip(SHAPE, frames[0].shape, strict=False))
-    top, left = rng.integers(frames[0].shape[0] - rows + 1), rng.integers(frames[0].shape[1] - columns + 1)
-    method = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
-    crops = [frame[top : top + rows, left : left + columns] for frame in frames]
-    return [cv2.resize(crop, None, fx=scale, fy=scale, interpolation=method) for crop in crops]
+def _cropped(frames: list[np.ndarray], centre: np.ndarray, margin: int, scale: float) -> list[np.ndarray]:
+    sides = np.minimum((np.array(SHAPE) + margin) / scale, frames[0].shape[:2]).astype(int)
+    top, left = (centre - sides / 2).clip(0, frames[0].shape[:2] - sides).astype(int)
+    crops = [frame[top : top + sides[0], left : left + sides[1]] for frame in frames]
+    return [cv2.resize(crop, None, fx=scale, fy=scale) for crop in crops]
 
 
-def _backdrop(rng: np.random.Generator, pictures: list[np.ndarray], camera: Path) -> list[np.ndarray]:
-    defocus = rng.choice([0, 0, 0, log_uniform(rng, 0.5, 3)])
-    frames = [_placed(picture, camera, time, cv2.BORDER_REFLECT) for time, picture in enumerate(pictures)]
-    frames = [_smeared(frame, camera.smear, cv2.BORDER_REFLECT) for frame in frames]
-    return [(cv2.GaussianBlur(frame, (0, 0), defocus) if defocus else frame).astype(np.float32) for frame in frames]
+def _backdrop(rng: np.random.Generator, pictures: list[np.ndarray], camera: Path) -> np.ndarray:
+    # Interpolation softens a picture, and sharp detail that shimmers is what gets taken for dirt.
+    defocus, crispness = rng.choice([0, 0, 0, 0, log_uniform(rng, 0.5, 3)]), rng.choice([0, 0.4, 0.9])
+    frames = []
+    for time, picture in enumerate(pictures):
+        frame = _placed(picture, camera.places[time], camera.poses[time], cv2.BORDER_REFLECT)
+        frame = _smeared(frame, camera.smears[time], cv2.BORDER_REFLECT)
+        if defocus:
+            frame = cv2.GaussianBlur(frame, (0, 0), defocus)
+        elif crispness:
+            frame = cv2.addWeighted(frame, 1 + crispness, cv2.GaussianBlur(frame, (3, 3), 0), -crispness, 0)
+        frames.append(frame)
+    return np.stack(frames)
 
 
-def _placed(picture: np.ndarray, path: Path, time: int, border: int) -> np.ndarray:
-    pose = path.poses[time]
-    corner = path.places[time] - pose * complex(picture.shape[1], picture.shape[0]) / 2
+def _placed(picture: np.ndarray, place: complex, pose: complex, border: int) -> np.ndarray:
+    corner = place - pose * complex(picture.shape[1], picture.shape[0]) / 2
     matrix = np.array([[pose.real, -pose.imag, corner.real], [pose.imag, pose.real, corner.imag]])
     return cv2.warpAffine(picture, matrix, SHAPE[::-1], flags=cv2.INTER_LINEAR, borderMode=border)
 
@@ -107,89 +141,58 @@ def _placed(picture: np.ndarray, path: Path, time: int, border: int) -> np.ndarr
 def _smeared(picture: np.ndarray, smear: complex, border: int) -> np.ndarray:
     """Motion blur, as means of two copies that are half as far apart each time."""
     while abs(smear) > 1.5:
-        shifts = (np.array([[1, 0, way * smear.real / 4], [0, 1, way * smear.imag / 4]]) for way in (-1, 1))
-        size = picture.shape[1::-1]
-        one, other = (cv2.warpAffine(picture, s, size, flags=cv2.INTER_NEAREST, borderMode=border) for s in shifts)
+        x, y = round(smear.real / 2), round(smear.imag / 2)
+        sides = (abs(y) // 2, abs(y) - abs(y) // 2, abs(x) // 2, abs(x) - abs(x) // 2)
+        wide, (rows, columns) = cv2.copyMakeBorder(picture, *sides, border), picture.shape[:2]
+        one, other = (wide[max(way * y, 0) :, max(way * x, 0) :][:rows, :columns] for way in (-1, 1))
         picture, smear = cv2.addWeighted(one, 0.5, other, 0.5, 0), smear / 2
     return picture
 
 
-def _lay(frames: list[np.ndarray], surface: np.ndarray, opacity: np.ndarray, path: Path, defocus: float) -> None:
-    layer = (np.dstack([surface * opacity[..., None], 255 * opacity]) + 0.5).astype(np.uint8)
-    margin = int(abs(path.smear) / 2 + 2 * defocus) + 1
-    layer = _smeared(cv2.copyMakeBorder(layer, *[margin] * 4, cv2.BORDER_CONSTANT), path.smear, cv2.BORDER_CONSTANT)
+def _lay(
+    frames: np.ndarray, paint: np.ndarray, opacity: np.ndarray, path: Path, defocus: float, shutter: float
+) -> None:
+    layer = (np.dstack([paint * opacity[..., None], 255 * opacity]) + 0.5).astype(np.uint8)
+    # What swings is blurred most at its tip.
+    sweeps = np.gradient(path.poses) * shutter * layer.shape[1] / 3
+    smear = path.smears[FRAMES // 2]
+    margin = int(abs(smear) / 2 + 2 * defocus) + 1
+    layer = _smeared(cv2.copyMakeBorder(layer, *[margin] * 4, cv2.BORDER_CONSTANT), smear, cv2.BORDER_CONSTANT)
     layer = cv2.GaussianBlur(layer, (0, 0), defocus)
     for time, frame in enumerate(frames):
-        placed = _placed(layer, path, time, cv2.BORDER_CONSTANT)
-        left, top, width, height = cv2.boundingRect(np.ascontiguousarray(placed[..., 3]))
-        box = np.s_[top : top + height, left : left + width]
-        frame[box] = frame[box] * (1 - placed[box][..., 3:] / np.float32(255)) + placed[box][..., :3]
+        placed = _placed(layer, path.places[time], path.poses[time], cv2.BORDER_CONSTANT)
+        placed = _smeared(placed, sweeps[time], cv2.BORDER_CONSTANT)
+        left, top, width, height = cv2.boundingRect(cv2.extractChannel(placed, 3))
+        if width:
+            box = np.s_[top : top + height, left : left + width]
+            clear = cv2.merge([255 - placed[box][..., 3]] * 3)
+            frame[box] = cv2.add(cv2.multiply(frame[box], clear, scale=1 / 255), placed[box][..., :3].copy())
 
 
-def _surface(rng: np.random.Generator, material: Material, shape: tuple[int, ...]) -> np.ndarray:
-    """A piece of a photograph, or shaded plain colour, often as dark or as bright as dirt."""
-    if rng.random() < (0.85 if min(shape) > 30 else 0.3):
-        photograph = material.photographs[rng.integers(len(material.photographs))]
-        rows, columns = min(2 * shape[0], photograph.shape[0]), min(2 * shape[1], photograph.shape[1])
-        top, left = rng.integers(photograph.shape[0] - rows + 1), rng.integers(photograph.shape[1] - columns + 1)
-        piece = photograph[top : top + rows, left : left + columns]
-        return cv2.resize(piece, shape[::-1], interpolation=cv2.INTER_AREA).astype(np.float32)
-    luma = rng.choice([rng.uniform(15, 70), rng.uniform(180, 255), rng.uniform(40, 200)])
-    surface = np.full((*shape, 3), [luma, *rng.normal(128, rng.choice([4, 14, 25]), 2)], np.float32)
-    surface[..., 0] += clouds(rng, shape, log_uniform(rng, 3, 20)) * rng.uniform(3, 28)
-    return surface.clip(0, 255)
-
-
-def _figure(rng: np.random.Generator) -> np.ndarray:
-    radius = log_uniform(rng, 10, 55)
-    return draw([_ellipse(*rng.uniform(0.2, 0.8, 2) * radius) + rng.normal(0, radius / 3, 2) for _ in range(4)], 2)
-
-
-def _vehicle(rng: np.random.Generator) -> np.ndarray:
-    """Something large that passes close to the camera."""
-    outline = flake(rng, rng.uniform(12, 25))
-    return cv2.resize(draw([outline], margin=1), None, fx=4, fy=4)
-
-
-def _ellipse(length: float, width: float) -> np.ndarray:
-    angles = np.linspace(0, 2 * np.pi, 24)
-    return np.stack([length * np.cos(angles), width * np.sin(angles)], axis=1)
-
-
-def _ball(rng: np.random.Generator) -> np.ndarray:
-    radius = log_uniform(rng, 1.3, 9)
-    return draw([_ellipse(radius, radius * rng.uniform(0.75, 1))], margin=2)
-
-
-def _limb(rng: np.random.Generator) -> np.ndarray:
-    length, turn = log_uniform(rng, 8, 50), rng.uniform(0, 7)
-    rotation = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
-    parts = [
-        _ellipse(length, length * rng.uniform(0.03, 0.25)),
-        _ellipse(*rng.uniform(0.12, 0.45, 2) * length) + np.array([length, 0]),
-    ]
-    return draw([part @ rotation for part in parts], margin=2)
-
-
-def _bars(rng: np.random.Generator) -> np.ndarray:
-    """A wire, a pole or a fence."""
-    length, width, pitch = log_uniform(rng, 20, 130), log_uniform(rng, 0.4, 7), log_uniform(rng, 2.5, 9)
-    turn = rng.choice([rng.normal(0, 0.05), rng.uniform(0, 7)])
-    rotation = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
-    bar = np.array([[0, -length], [width, -length], [width, length], [0, length]])
-    count = rng.choice([1, 1, 2, 6, 12])
-    return draw([(bar + np.array([index * pitch * width, 0])) @ rotation for index in range(count)], margin=2)
-
-
-def _glint(rng: np.random.Generator, frames: list[np.ndarray], camera: Path) -> None:
+def _glint(rng: np.random.Generator, frames: np.ndarray, camera: Path) -> None:
     """Highlights that move with the scene, and swell and fade over a few frames."""
-    for _ in range(rng.integers(1, 12)):
-        spot = cv2.GaussianBlur(draw([flake(rng, log_uniform(rng, 0.8, 3.5))], margin=3), (0, 0), 0.7)
-        offset, drift = complex(*rng.uniform(-130, 130, 2)), _velocity(rng, 0.1, 4)
-        strengths = np.exp(-0.5 * ((np.arange(FRAMES) - rng.uniform(0, FRAMES)) / rng.uniform(1, 3)) ** 2)
+    for _ in range(rng.integers(1, 10)):
+        spot = cv2.GaussianBlur(layers.ball(rng), (0, 0), 0.7)
+        spot = cv2.resize(spot, rng.integers(5, 13, 2).tolist(), interpolation=cv2.INTER_AREA)
+        offset, drift = complex(*rng.uniform(-90, 90, 2)), _velocity(rng, 0.1, 4)
+        strengths = np.exp(-0.5 * ((_TIMES - rng.uniform(-4, 4)) / rng.uniform(1.6, 4)) ** 2)
         for time, frame in enumerate(frames):
-            place = camera.places[time] + camera.poses[time] * offset + drift * time
+            place = camera.places[time] + camera.poses[time] * offset + drift * _TIMES[time]
             top, left = round(place.imag), round(place.real)
             if 0 <= top < SHAPE[0] - spot.shape[0] and 0 <= left < SHAPE[1] - spot.shape[1]:
                 luma = frame[top : top + spot.shape[0], left : left + spot.shape[1], 0]
-                luma += (255 - luma) * spot * strengths[time]
+                luma += ((255 - luma) * spot * strengths[time]).astype(np.uint8)
+
+
+def _glitter(rng: np.random.Generator, frames: np.ndarray, camera: Path) -> None:
+    """Water or leaves in the sun: a region that is crowded with highlights, new on nearly every frame."""
+    region = (2 * clouds(rng, SHAPE, 90) + rng.uniform(0, 2)).clip(0, 1) * log_uniform(rng, 25, 130)
+    size, stretch, memory = log_uniform(rng, 1.8, 6), rng.uniform(1, 2.5), rng.uniform(0.2, 0.9)
+    floor, waves, small = rng.uniform(0.6, 1.7), rng.uniform(0.05, 0.3), (SHAPE[0], int(SHAPE[1] / stretch))
+    field = clouds(rng, small, size)
+    for time, frame in enumerate(frames):
+        field = memory * field + (1 - memory**2) ** 0.5 * clouds(rng, small, size)
+        wide = cv2.resize(field, SHAPE[::-1])
+        light = region * ((wide - floor).clip(0) + waves * wide)
+        light = _placed(light, camera.places[time], camera.poses[time], cv2.BORDER_REFLECT)
+        frame[..., 0] = (frame[..., 0] + light).clip(0, 255)

@@ -1,128 +1,118 @@
-"""Train the dirt network on the samples that `training.samples` made."""
+"""Train the network that finds dirt and scratches. Run it again with the same arguments to resume."""
 
 from __future__ import annotations
 
 import argparse
+import pickle
+import time
 from pathlib import Path
 
 import cv2
 import numpy as np
 import torch
-from torch.nn.functional import binary_cross_entropy_with_logits
 
-from reelmend_stages.masks.dirt.features import FEATURES, write_features
-from reelmend_stages.masks.dirt.network import BORDER
-from training.model import DirtNetwork
-from training.scenes import SHAPE
+from training import loss
+from training.damage import Stock, load_stamps
+from training.export import export
+from training.lift import lift_marks
+from training.material import load_material
+from training.model import Network
+from training.replay import Replay
+from training.samples import make_samples
 
-_CROPS = [(32, 40), (48, 24), (48, 24), (64, 14), (96, 6)]  # side and count; detection also sees small and large areas
-_RATE = 0.011
-
-
-class Crops:
-    """Draws crops round suspects, returning more often to those that the network got wrong."""
-
-    def __init__(self, samples: np.ndarray, rng: np.random.Generator) -> None:
-        self._samples, self._rng = samples, rng
-        self._losses = np.full(samples["spots"].shape[:2], np.nan, np.float32)
-        self._drawn: list[tuple[int, int]] = []
-
-    def batch(self, side: int, count: int) -> tuple[torch.Tensor, ...]:
-        """Features, labels and weights."""
-        frames, spots = (self._rng.integers(size, size=6 * count) for size in self._losses.shape)
-        known = self._losses[frames, spots]
-        typical = np.nanmean(known) if np.isfinite(known).any() else 1.0
-        chances = np.minimum(np.nan_to_num(known / typical, nan=1.0), 6).astype(float) + 0.25
-        chosen = self._rng.choice(len(frames), count, replace=False, p=chances / chances.sum())
-        self._drawn = list(zip(frames[chosen], spots[chosen], strict=True))
-        crops = [self._crop(frame, spot, side) for frame, spot in self._drawn]
-        features, labels, weights = (torch.from_numpy(np.stack(part)) for part in zip(*crops, strict=True))
-        return features.permute(0, 3, 1, 2), labels, weights
-
-    def report(self, losses: np.ndarray) -> None:
-        """The loss of each crop in the last batch."""
-        self._losses[tuple(np.transpose(self._drawn))] = losses / losses.mean()
-
-    def _crop(self, frame: int, spot: int, side: int) -> tuple[np.ndarray, ...]:
-        rng, sample = self._rng, self._samples[frame]
-        top, left = np.clip(sample["spots"][spot] - rng.integers(6, side - 6, 2), 0, np.subtract(SHAPE, side))
-        box = np.s_[..., top : top + side, left : left + side]
-        stack = np.concatenate([sample["planes"][box], sample["harm"][box][None]])
-        flips = rng.random(7) < 0.5
-        stack = stack[[0, 2, 1, 4, 3, 5, 6, 7, 8]] if flips[0] else stack
-        stack = stack[:, :: -1 if flips[1] else 1, :: -1 if flips[2] else 1]
-        stack = np.ascontiguousarray(stack.transpose(0, 2, 1) if flips[3] else stack)
-        for inverted, planes in zip((rng.random() < 0.2, flips[4], flips[5]), (np.s_[:5], 5, 6), strict=True):
-            if inverted:  # a negative, or other hues
-                stack[planes] = 255 - stack[planes] if planes == np.s_[:5] else -stack[planes]
-        features = np.empty((side, side, FEATURES), np.float32)
-        write_features(stack[:8], float(sample["noise"]), 0, 0, features)
-        return features, *_labels(stack, float(sample["noise"]))
+_BATCH = 8
+_STEPS_A_SHOT = 3
+_FIRST_SAMPLES = 300
+_WARM_UP = 60  # steps
+_SETTLED = 0.8  # of the steps; from then on the batch's statistics are fixed, as they are in the product
+_RATE, _MATRIX_RATE = 5e-3, 4e-3
+_CHECKPOINT = 200  # steps
 
 
-def _labels(stack: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """A mistake weighs as much as the harm that it leaves or does."""
-    luma, harm = stack[0].astype(np.float32), stack[8].astype(np.float32)
-    dirt = harm > max(3, 1.1 * noise)
-    wrong_repair = np.abs(luma - (stack[1].astype(np.float32) + stack[2]) / 2)
-    beside_dirt = cv2.dilate(dirt.view(np.uint8), np.ones((3, 3), np.uint8)) > 0
-    weights = np.where(dirt, 0.1 + np.minimum(harm, 100) / 30, 0.2 + np.minimum(wrong_repair, 100) / 30)
-    weights[~dirt & (beside_dirt | (harm > 1))] = 0.12
-    weights /= 1 + cv2.blur(weights, (15, 15))  # or a few large areas outweigh all the specks
-    weights[:BORDER] = weights[-BORDER:] = weights[:, :BORDER] = weights[:, -BORDER:] = 0
-    return dirt.astype(np.float32), weights.astype(np.float32)
+class Muon(torch.optim.Optimizer):
+    """Momentum whose step is made orthogonal (Jordan et al., 2024). It needs far fewer steps than Adam here."""
+
+    def __init__(self, weights: list[torch.Tensor], rate: float) -> None:
+        super().__init__(weights, {"lr": rate})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        [group] = self.param_groups
+        for weight in group["params"]:
+            gradient = weight.grad.reshape(len(weight), -1)
+            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(gradient)).lerp_(gradient, 0.07)
+            step = gradient.lerp(momentum, 0.93)
+            tall = step.shape[0] > step.shape[1]
+            step = (step.T if tall else step) / (step.norm() + 1e-9)
+            for _ in range(5):
+                square = step @ step.T
+                step = torch.addmm(
+                    step, torch.addmm(square, square, square, beta=-4.775, alpha=2.0315), step, beta=3.4445
+                )
+            step = step.T if tall else step
+            weight.mul_(1 - 0.04 * group["lr"]).sub_(step.reshape(weight.shape), alpha=group["lr"])
 
 
-def _orthogonal_step(weight: torch.Tensor, momentum: torch.Tensor, rate: float) -> None:
-    """The Muon rule: step along the momentum with its singular values pushed towards 1."""
-    momentum.lerp_(weight.grad, 0.05)
-    step = weight.grad.lerp(momentum, 0.95).flatten(1)
-    step = step / (step.norm() + 1e-9)
-    for _ in range(5):
-        gram = step @ step.T
-        step = 3.4445 * step + (2.0315 * gram @ gram - 4.775 * gram) @ step
-    weight.mul_(1 - 0.03 * rate).sub_(step.view(weight.shape), alpha=rate)
+def _stock(material: Path, build: Path) -> Stock:
+    if not (stored := build / "marks.pickle").exists():
+        stored.write_bytes(pickle.dumps(lift_marks(material / "film")))
+    return Stock(pickle.loads(stored.read_bytes()), load_stamps(material / "stamps"))
 
 
-def train(samples: np.ndarray, steps: int, out: Path) -> None:
-    torch.manual_seed(0)
-    rng = np.random.default_rng(0)
-    network, crops = DirtNetwork().to(memory_format=torch.channels_last), Crops(samples, rng)
-    momenta = {p: torch.zeros_like(p) for name, p in network.named_parameters() if p.ndim == 4 and "head" not in name}
-    adam = torch.optim.Adam([p for p in network.parameters() if p not in momenta], betas=(0.9, 0.98))
-    running = 0.0
-    for step in range(1, steps + 1):
-        rate = _RATE * min(step / 100, 1, 1.4 * (1 - step / steps) + 0.01)
-        features, labels, weights = crops.batch(*_CROPS[step % len(_CROPS)])
-        losses = binary_cross_entropy_with_logits(network(features), labels, weights, reduction="none").mean((1, 2))
-        crops.report(losses.detach().numpy())
+def train(material_folder: Path, build: Path, steps: int, seed: int) -> Network:
+    material, stock = load_material(material_folder / "clean", build), _stock(material_folder, build)
+    torch.manual_seed(seed)
+    network, replay = Network().to(memory_format=torch.channels_last), Replay(build)
+    hidden = [weight for name, weight in network.named_parameters() if weight.ndim == 4 and "head" not in name]
+    rest = [weight for name, weight in network.named_parameters() if weight.ndim != 4 or "head" in name]
+    optimisers = [Muon(hidden, _MATRIX_RATE), torch.optim.Adam(rest, _RATE, (0.9, 0.99), fused=True)]
+    checkpoint, first, usual = build / "checkpoint.pt", 0, np.ones(len(loss.Losses._fields))
+    if checkpoint.exists():
+        first, usual_losses, states = torch.load(checkpoint)
+        usual = np.array(usual_losses)
+        for part, state in zip((network, *optimisers), states, strict=True):
+            part.load_state_dict(state)
+    started = time.monotonic()
+    for step in range(first, steps):
+        rng = np.random.default_rng([seed, step])
+        for _ in range(max((_FIRST_SAMPLES - len(replay)) // 5, step % _STEPS_A_SHOT == 0)):
+            for sample in make_samples(rng, material, stock):
+                replay.add(rng, sample)
+        pace = min((step + 1) / _WARM_UP, 1 - step / steps)
+        network.train(step < _SETTLED * steps)
+        slots, batch = replay.draw(rng, _BATCH)
+        losses = loss.measure(network(batch["features"].contiguous(memory_format=torch.channels_last)), batch)
         network.zero_grad()
-        losses.mean().backward()
-        adam.param_groups[0]["lr"] = rate / 2
-        adam.step()
-        with torch.no_grad():
-            for weight, momentum in momenta.items():
-                _orthogonal_step(weight, momentum, rate)
-        running += losses.mean().item()
-        if step % 500 == 0 or step == steps:
-            print(f"step {step}: loss {running / 500:.5f}", flush=True)
-            running = 0.0
-            np.savez_compressed(out, **network.export())
+        total = sum(losses)
+        (total / (total.detach() / usual.sum()).clamp(min=1).sqrt()).mean().backward()  # no one sample rules a step
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 2 * usual.sum())
+        for optimiser, rate in zip(optimisers, (_MATRIX_RATE, _RATE), strict=True):
+            optimiser.param_groups[0]["lr"] = rate * pace
+            optimiser.step()
+        usual += max(1 / (step + 1), 0.01) * (np.array([part.mean().item() for part in losses]) - usual)
+        replay.rate(slots, losses.false_alarms.detach().numpy() / usual[0])
+        if (step + 1) % _CHECKPOINT == 0 or step + 1 == steps:
+            states = [part.state_dict() for part in (network, *optimisers)]
+            torch.save((step + 1, usual.tolist(), states), build / "checkpoint.new")
+            (build / "checkpoint.new").replace(checkpoint)
+            figures = ", ".join(f"{name} {value:.1f}" for name, value in zip(loss.Losses._fields, usual, strict=True))
+            print(f"step {step + 1}, {time.monotonic() - started:.0f} s: {figures}", flush=True)
+    return network
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds samples.npy, and gets network.npz")
-    parser.add_argument("--steps", type=int, default=18000)
+    parser.add_argument("material", type=Path, help="holds clean/, film/ and stamps/; see README.md")
+    parser.add_argument("build", type=Path, help="gets decoded clips, samples and checkpoints (10 GB), and marks.onnx")
+    parser.add_argument("--steps", type=int, default=28000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
     cv2.setNumThreads(1)
-    train(
-        np.asarray(np.load(options.folder / "samples.npy", mmap_mode="r")),
-        options.steps,
-        options.folder / "network.npz",
-    )
+    torch.set_num_threads(options.threads)
+    torch.set_flush_denormal(True)
+    options.build.mkdir(parents=True, exist_ok=True)
+    export(train(options.material, options.build, options.steps, options.seed), options.build / "marks.onnx")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import Mask, Picture, PixelFormat, Stage, StageParams, Window
+from reelmend_stages.fill.subtract import remove_marks
 from reelmend_stages.imaging.levels import Canvas, read_levels, whole_cells
 from reelmend_stages.masks.scratches.lines import Scratch, Scratches
 
@@ -36,7 +37,8 @@ class RemoveScratches(Stage):
         picture, unsure = remove_scratches(window.picture, scratches, opaque=self.params.opaque)
         if labels := [scratch.label()._replace(method="subtract") for scratch in scratches.lines]:
             picture = replace(picture, labels=(*window.picture.labels, *labels))
-        return picture, Mask(unsure)
+        picture, opaque = remove_marks(picture, scratches.fine)
+        return picture, Mask(unsure | opaque.pixels, opaque.labels)
 
 
 def remove_scratches(picture: Picture, scratches: Scratches, *, opaque: float) -> tuple[Picture, np.ndarray]:

@@ -54,6 +54,12 @@ class Box(NamedTuple):
     def moved(self, down: int, across: int) -> Box:
         return Box(self.top + down, self.left + across, self.bottom + down, self.right + across)
 
+    def scaled(self, shape: tuple[int, ...], other: tuple[int, ...]) -> Box:
+        """Where it lies, to the nearest sample, when a picture of `shape` is resized to `other`. It is never empty."""
+        top, left, bottom, right = (round(edge * other[n % 2] / shape[n % 2]) for n, edge in enumerate(self))
+        top, left = min(top, other[0] - 1), min(left, other[1] - 1)
+        return Box(top, left, max(bottom, top + 1), max(right, left + 1))
+
     def tightened(self, mask: np.ndarray) -> Box:
         """Shrunk to the true pixels that it holds of a whole picture's mask."""
         return Box.around(mask[self.slices]).moved(self.top, self.left)

@@ -9,14 +9,16 @@ stages:
   area:      {use: picture_area, picture: film}
   spared:    {use: combine_masks, masks: [protected, area]}
 
-  # Find what is on one frame and on neither of its neighbours.
+  # Find what is on one frame and on neither of its neighbours, and subtract what is see-through.
   motion:    {use: motion, picture: film, outside: area}
-  dirt:      {use: detect_dirt, picture: film, motion: motion, protect: spared}
+  marks:     {use: find_marks, picture: film, motion: motion, outside: area}
+  dirt:      {use: detect_dirt, picture: film, motion: motion, marks: marks, protect: spared}
+  lifted:    {use: remove_dirt, picture: film, marks: dirt.marks}
 
-  # Fill it from the frames around, and from the same frame where they have nothing that fits.
-  completed: {use: spacetime, picture: film, mask: dirt, motion: motion, method: adjacent}
+  # Fill opaque dirt from the frames around, and from the same frame where they have nothing that fits.
+  completed: {use: spacetime, picture: lifted, mask: lifted.unsure, motion: motion, method: adjacent}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
-  grain:     {use: regrain, picture: filled, mask: dirt}
+  grain:     {use: regrain, picture: filled, mask: lifted.unsure}
 
   # A frame that the transfer repeats takes the repairs of its first showing.
   matched:   {use: match_repeats, picture: grain, original: film, mask: dirt, motion: motion}

@@ -9,9 +9,10 @@ stages:
   area:      {use: picture_area, picture: film}
   spared:    {use: combine_masks, masks: [protected, area]}
 
-  # Find thin, near-vertical lines that do not move with the scene.
+  # Find long lines that do not move with the scene, and short ones that are new on each frame.
   motion:    {use: motion, picture: film, outside: area}
-  scratches: {use: detect_scratches, picture: film, motion: motion, protect: spared}
+  marks:     {use: find_marks, picture: film, motion: motion, outside: area}
+  scratches: {use: detect_scratches, picture: film, motion: motion, marks: marks, protect: spared}
 
   # Subtract see-through ones, and fill opaque ones from each side.
   wiped:     {use: remove_scratches, picture: film, lines: scratches.lines}

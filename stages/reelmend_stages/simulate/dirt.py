@@ -35,7 +35,7 @@ def scatter_dirt(rng: np.random.Generator, shape: tuple[int, ...], soiling: Soil
     height, width = shape[:2]
     opacity, tone = np.zeros((height, width), np.float32), np.zeros((height, width), np.float32)
     for _ in range(rng.poisson(soiling.marks)):
-        mark = _mark(rng, soiling)
+        mark = random_mark(rng, soiling)
         top, left = rng.integers(height) - mark.shape[0] // 2, rng.integers(width) - mark.shape[1] // 2
         mark = mark[max(-top, 0) : height - top, max(-left, 0) : width - left]
         place = np.s_[max(top, 0) : max(top, 0) + mark.shape[0], max(left, 0) : max(left, 0) + mark.shape[1]]
@@ -55,7 +55,8 @@ def cover(yuv: np.ndarray, opacity: np.ndarray, tone: np.ndarray) -> np.ndarray:
     return covered
 
 
-def _mark(rng: np.random.Generator, soiling: Soiling) -> np.ndarray:
+def random_mark(rng: np.random.Generator, soiling: Soiling) -> np.ndarray:
+    """The opacity of one speck, spray, hair or blotch."""
     radius, blur = soiling.radius * rng.lognormal(0, 0.5), log_uniform(rng, *soiling.blur)
     kind = rng.random()
     if kind < soiling.blotch_share:

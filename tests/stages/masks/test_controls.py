@@ -7,7 +7,7 @@ import pytest
 from harness import run_stage
 from reelmend import Mask
 from reelmend_stages.masks.controls import DetectorParams
-from reelmend_stages.masks.dirt.stage import DetectDirt
+from reelmend_stages.masks.dirt import DetectDirt
 from reelmend_stages.motion.stage import EstimateMotion
 from shots import SHAPE, dirty_shot
 
@@ -22,7 +22,7 @@ def inputs(order=(0, 1, 2)):
 
 def found(order=(0, 1, 2), protect=None, **params):
     ports = inputs(order) | ({"protect": protect} if protect else {})
-    return np.array([mask.pixels for mask in run_stage(DetectDirt, ports, **params)])
+    return np.array([mask.pixels for mask, _ in run_stage(DetectDirt, ports, **params)])
 
 
 def longest_side(masks):

@@ -8,6 +8,7 @@ import numpy as np
 
 from reelmend import Label
 from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.masks.marks.mark import Mark
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,9 @@ class Scratch:
 
 @dataclass(frozen=True, eq=False)
 class Scratches:
-    """The lines on one frame, in the order in which to take them off."""
+    """The scratches on one frame."""
 
     lines: tuple[Scratch, ...] = ()
+    """The long ones, in the order in which to take them off."""
+    fine: tuple[Mark, ...] = ()
+    """The short and faint ones. None overlaps a long one."""

@@ -9,6 +9,9 @@ import numpy as np
 from reelmend import Mask, Picture, Reach, Stage, Window
 from reelmend_stages.imaging.levels import whole_cells
 from reelmend_stages.masks.controls import MOST_REPEATS, Controls, DetectorParams, protected_pixels
+from reelmend_stages.masks.marks.choose import choose
+from reelmend_stages.masks.marks.mark import Marks, covered
+from reelmend_stages.masks.marks.stage import REACH, marks_of, searched
 from reelmend_stages.masks.scratches.draw import draw_scratch
 from reelmend_stages.masks.scratches.lines import Scratch, Scratches
 from reelmend_stages.masks.scratches.measure import measure_lines
@@ -27,35 +30,39 @@ _KEPT = MOST_REPEATS + _TRACK + _NEIGHBOUR
 
 
 class DetectScratches(Stage):
-    """Find scratches: thin, near-vertical lines that do not move with the scene."""
+    """Find scratches: long lines that do not move with the scene, and short ones that are new on each frame."""
 
     Params = DetectorParams
-    inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None}
+    inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None, "marks": Marks | None}
     outputs = {"mask": Mask, "lines": Scratches}
     by_field = True
 
     @property
     def reach(self) -> Reach:
-        return Reach(_KEPT, _TRACK + _NEIGHBOUR)
+        return Reach(max(_KEPT, REACH.before), max(_TRACK + _NEIGHBOUR, REACH.after))
 
     def needs(self, port: str, frames: range) -> range:
         if port == "picture":
             return super().needs(port, frames)
         if port == "motion":
-            return range(frames.start - MOST_REPEATS - _TRACK, frames.stop + _TRACK)
-        return range(frames.start, frames.stop + MOST_REPEATS)
+            return range(min(frames.start - MOST_REPEATS - _TRACK, searched(frames).start), frames.stop + _TRACK)
+        return frames if port == "marks" else range(frames.start, frames.stop + MOST_REPEATS)
 
     def process(self, window: Window) -> tuple[Mask, Scratches]:
         picture, controls = window.picture, self.params.at(window.frame)
         pixels = np.zeros(picture.shape, bool)
-        scratches = _scratches(window, controls) if controls.sensitivity and min(picture.shape) >= BANDS else []
-        protected = protected_pixels(window, controls) if scratches else None
+        if not controls.sensitivity or min(picture.shape) < BANDS:
+            return Mask(pixels), Scratches()
+        scratches, protected = _scratches(window, controls), protected_pixels(window, controls)
         for scratch in scratches:
             if protected is not None:
                 scratch.opacity[protected[scratch.box.slices]] = 0
             pixels[scratch.box.slices] |= whole_cells(scratch.opacity != 0, picture.format.subsampling)
-            window.tally["scratches"] += 1
-        return Mask(pixels, tuple(scratch.label() for scratch in scratches)), Scratches(tuple(scratches))
+        spared = pixels if protected is None else pixels | protected
+        fine, suspects = choose(marks_of(window), controls, spared, lines=True)
+        window.tally["scratches"] += len(scratches) + len(fine)
+        labels = (*(scratch.label() for scratch in scratches), *(mark.label() for mark in fine), *suspects)
+        return Mask(pixels | covered(fine, picture.shape), labels), Scratches(tuple(scratches), tuple(fine))
 
 
 def _scratches(window: Window, controls: Controls) -> list[Scratch]:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from harness import FORMATS, picture_of, run_stage
-from reelmend_stages.masks.dirt.stage import DetectDirt
+from reelmend_stages.masks.dirt import DetectDirt
 from reelmend_stages.motion.stage import EstimateMotion
 from reelmend_stages.simulate.dirt import Soiling
 from reelmend_stages.simulate.scene import ball_position
@@ -12,7 +12,9 @@ from shots import SHAPE, dirty_shot, other_shot, squared_error
 
 def detect(pictures, **params):
     motion = run_stage(EstimateMotion, {"picture": pictures})
-    return np.array([mask.pixels for mask in run_stage(DetectDirt, {"picture": pictures, "motion": motion}, **params)])
+    return np.array(
+        [mask.pixels for mask, _ in run_stage(DetectDirt, {"picture": pictures, "motion": motion}, **params)]
+    )
 
 
 def share_wrong(shot, masks):

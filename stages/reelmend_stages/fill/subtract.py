@@ -1,0 +1,64 @@
+"""Take see-through marks off a picture, keeping the detail and grain beneath them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from reelmend import Mask, Picture, Stage, Window
+from reelmend_stages.imaging.levels import tamed
+from reelmend_stages.masks.marks.mark import Mark, Marks, covered
+
+_DENSE = 16  # levels
+_BESIDE = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
+_FROM_CHROMA = np.array([[0, 1.402], [-0.344, -0.714], [1.772, 0]], np.float32)  # red, green and blue from U and V
+
+
+class RemoveDirt(Stage):
+    """Subtract see-through dirt. `unsure` marks the dirt that hides the picture, for a fill to take over."""
+
+    inputs = {"picture": Picture, "marks": Marks}
+    outputs = {"picture": Picture, "unsure": Mask}
+    by_field = True
+
+    def process(self, window: Window) -> tuple[Picture, Mask]:
+        return remove_marks(window.picture, window.series("marks", Marks)[window.frame].found)
+
+
+def remove_marks(picture: Picture, marks: Sequence[Mark]) -> tuple[Picture, Mask]:
+    """The picture less the marks, and the parts of them through which too little of it showed."""
+    if marks:
+        labels = (mark.label()._replace(method="subtract") for mark in marks if not mark.is_opaque)
+        picture = replace(picture, planes=_subtracted(picture, marks), labels=(*picture.labels, *labels))
+    opaque = [mark for mark in marks if mark.is_opaque]
+    cores = covered([_core(mark) for mark in opaque], picture.shape)
+    return picture, Mask(cores, tuple(mark.label() for mark in opaque))
+
+
+def _core(mark: Mark) -> Mark:
+    """Without its faint fringe, where a fill would do more harm than subtraction."""
+    where, dense = (mark.ys - mark.box.top, mark.xs - mark.box.left), np.zeros(mark.box.shape, np.uint8)
+    dense[where] = np.abs(mark.added[:, 0]) > _DENSE
+    return mark.part(cv2.dilate(dense, _BESIDE).view(bool)[where])
+
+
+def _subtracted(picture: Picture, marks: Sequence[Mark]) -> tuple[np.ndarray, ...]:
+    ys, xs, added = (np.concatenate(parts) for parts in zip(*(mark[:3] for mark in marks), strict=True))
+    pixel_format, planes = picture.format, []
+    if pixel_format.family == "rgb":
+        added = added[:, :1] + added[:, 1:2] * _FROM_CHROMA[:, 0] + added[:, 2:] * _FROM_CHROMA[:, 1]
+    for index, plane in enumerate(picture.planes):
+        changed = np.flatnonzero(added[:, index])
+        if len(changed):
+            rows, columns = pixel_format.subsampling if index else (1, 1)
+            where = ys[changed] // rows, xs[changed] // columns
+            samples = tamed(
+                pixel_format.from_levels(pixel_format.to_levels(plane[where]) - added[changed, index]), plane
+            )
+            plane = plane.copy()
+            plane[where] = samples
+        planes.append(plane)
+    return tuple(planes)

@@ -1,0 +1,46 @@
+"""The `detect_dirt` stage."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reelmend import Mask, Motion, Picture, Reach, Stage, Window
+from reelmend_stages.masks.controls import DetectorParams, protected_pixels
+from reelmend_stages.masks.marks.choose import choose
+from reelmend_stages.masks.marks.mark import Mark, Marks, covered
+from reelmend_stages.masks.marks.stage import REACH, marks_of, searched
+
+
+class DetectDirt(Stage):
+    """Find dust, hairs and blotches: marks that are on one exposure and not on its neighbours."""
+
+    Params = DetectorParams
+    inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None, "marks": Marks | None}
+    outputs = {"mask": Mask, "marks": Marks}
+
+    @property
+    def reach(self) -> Reach:
+        return REACH
+
+    def needs(self, port: str, frames: range) -> range:
+        if port == "motion":
+            return searched(frames)
+        return frames if port == "marks" else super().needs(port, frames)
+
+    def process(self, window: Window) -> tuple[Mask, Marks]:
+        picture, controls = window.picture, self.params.at(window.frame)
+        if not controls.sensitivity:
+            return Mask.empty(picture.shape), Marks(picture)
+        marks = marks_of(window)
+        dirt, suspects = choose(marks, controls, protected_pixels(window, controls), lines=False)
+        if marks.picture is not picture:
+            dirt = [_still_there(mark, marks.picture, picture) for mark in dirt]
+        window.tally["marks of dirt"] += len(dirt)
+        labels = (*(mark.label() for mark in dirt), *suspects)
+        return Mask(covered(dirt, picture.shape), labels), Marks(picture, tuple(dirt))
+
+
+def _still_there(mark: Mark, first: Picture, picture: Picture) -> Mark:
+    """Less what has come off since the search, as it has where the mark lies on a scratch."""
+    gone = np.subtract(first.luma[mark.ys, mark.xs], picture.luma[mark.ys, mark.xs], dtype=np.float32)
+    return mark._replace(added=mark.added - gone[:, None] * np.float32([1, 0, 0])) if gone.any() else mark
