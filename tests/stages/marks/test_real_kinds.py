@@ -45,7 +45,7 @@ def test_see_through_dirt_is_subtracted_and_the_grain_beneath_stays(pixel_format
     dirty[2] += specks(28, 2.5)
     given = ports(dirty, pixel_format)
     masks, marks = zip(*run_stage(DetectDirt, given), strict=True)
-    restored, unsure = run_stage(RemoveDirt, {"picture": given["picture"], "marks": marks})[2]
+    restored, unsure = run_stage(RemoveDirt, {"picture": given["picture"], "marks": list(marks)})[2]
     error = restored.luma - truth[2]
     assert (error**2).sum() < ((dirty[2] - truth[2]) ** 2).sum() / 3
     assert np.array_equal(restored.luma[~masks[2].pixels], given["picture"][2].luma[~masks[2].pixels])
@@ -99,7 +99,7 @@ def test_short_faint_scratches_that_are_new_on_each_frame_are_subtracted():
             frame[rng.integers(70) :][:60] += rng.choice([-12, 12]) * np.exp(-((np.arange(SHAPE[1]) - column) ** 2))
     given = ports(dirty)
     masks, lines = zip(*run_stage(DetectScratches, given), strict=True)
-    restored, _ = run_stage(RemoveScratches, {"picture": given["picture"], "lines": lines})[2]
+    restored, _ = run_stage(RemoveScratches, {"picture": given["picture"], "lines": list(lines)})[2]
     assert ((restored.luma - truth[2]) ** 2).sum() < ((dirty[2] - truth[2]) ** 2).sum() / 2
     assert {label.kind for label in masks[2].labels} == {"scratch"}
     assert run_stage(DetectDirt, given)[2][0].pixels.sum() < masks[2].pixels.sum() / 5

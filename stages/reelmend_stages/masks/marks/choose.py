@@ -10,7 +10,7 @@ from reelmend import Label
 from reelmend_stages.masks.controls import Controls
 from reelmend_stages.masks.marks.mark import Mark, Marks
 
-_LEAST_ODDS = 0.0
+_LEAST_ODDS = 0.5  # log odds; when in doubt, the picture is left alone
 _DOUBT = 1.5  # log odds under the least, within which a mark is listed as a suspect
 _STRIKING = 24  # levels; nobody wants to be asked about less
 _MOST_SUSPECTS = 4

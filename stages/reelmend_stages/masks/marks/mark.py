@@ -22,8 +22,10 @@ class Mark(NamedTuple):
     """The log odds that it is damage."""
     contrast: float
     """The most levels that it added. It is negative when the mark is dark."""
-    energy: float
-    """The sum of the squares of the levels that it added, at the size at which it was found."""
+    strength: float
+    """The root mean square of the levels that it added."""
+    area: int
+    """Its pixels, at the size at which it was found."""
     unrest: float
     """How far the other exposures disagree round it, as a multiple of what is usual in a calm picture."""
     is_line: bool

@@ -10,6 +10,8 @@ from reelmend_stages.masks.marks.mark import Mark
 from reelmend_stages.masks.marks.network import LOG_ODDS, Answer
 
 _EDGE = int(np.searchsorted(LOG_ODDS, -2.5))  # a mark takes in the pixels with these odds, and one more round them
+_LIKELY = int(np.searchsorted(LOG_ODDS, 0.0))
+_LEAST_CHANGE = 2.0  # levels; a pixel that is not likely damaged is left alone, rather than changed by less
 _FRINGE = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 _SHORTEST_LINE = 20  # rows
 _SURELY_DIRT = -2.0  # log odds of a line; dirt that touches a scratch is parted from it here
@@ -34,19 +36,24 @@ def read_marks(
     if outside is not None:
         grown[outside] = 0
     ys, xs = np.divmod(np.flatnonzero(grown.view(bool)), luma.shape[1])
+    added = answer.added(ys, xs)
+    changed = np.flatnonzero((np.abs(added).max(axis=1) >= _LEAST_CHANGE) | (odds[ys, xs] >= _LIKELY))
+    if not len(changed):
+        return []
+    ys, xs, added = ys[changed], xs[changed], added[changed]
     pieces = cv2.connectedComponents(grown)[1][ys, xs]
     line_odds = answer.line_odds(ys, xs)
     mostly_line = np.bincount(pieces, np.where(line_odds > 0, 1, -1) * likely[ys, xs]) > 0
     pieces = 2 * pieces + (mostly_line[pieces] & (line_odds > _SURELY_DIRT))
 
     order = np.argsort(pieces, kind="stable")
-    ys, xs, pieces = ys[order], xs[order], pieces[order]
-    starts, added = np.flatnonzero(np.diff(pieces, prepend=0)), answer.added(ys, xs)
+    ys, xs, pieces, added = ys[order], xs[order], pieces[order], added[order]
+    starts = np.flatnonzero(np.diff(pieces, prepend=0))
     # A pixel has a say in the mark's odds in so far as the repair would change it.
     squares = np.square(added[:, 0], dtype=np.float64) + _LEAST_SAY
-    energies = np.add.reduceat(squares, starts)
+    energies, areas = np.add.reduceat(squares, starts), np.diff(starts, append=len(ys))
     mean_odds = np.add.reduceat(squares * LOG_ODDS[odds[ys, xs]], starts) / energies
-    unrest = np.add.reduceat(answer.unrest(ys, xs), starts) / np.diff(starts, append=len(ys))
+    unrest = np.add.reduceat(answer.unrest(ys, xs), starts) / areas
     is_opaque = np.logical_or.reduceat(_hides_picture(luma[ys, xs], added[:, 0]), starts)
     ys, xs = ys + origin[0], xs + origin[1]
     tops, lefts = (np.minimum.reduceat(along, starts) for along in (ys, xs))
@@ -54,7 +61,7 @@ def read_marks(
     darkest, brightest = np.minimum.reduceat(added[:, 0], starts), np.maximum.reduceat(added[:, 0], starts)
     contrasts = np.where(brightest > -darkest, brightest, darkest)
     is_line = (pieces[starts] % 2 == 1) & (bottoms - tops >= _SHORTEST_LINE)
-    traits = mean_odds, contrasts, energies, unrest, is_line, is_opaque
+    traits = mean_odds, contrasts, np.sqrt(energies / areas), areas, unrest, is_line, is_opaque
     spans = map(slice, starts.tolist(), [*starts[1:].tolist(), len(ys)])
     boxes = map(Box._make, np.stack([tops, lefts, bottoms, rights], axis=1).tolist())
     rows = zip(spans, boxes, *(trait.tolist() for trait in traits), strict=True)

@@ -20,6 +20,7 @@ _CLEAR_TRAVEL = 1.5  # samples; the scene has then left the line behind, or take
 _EVEN_CARRIED = 0.65  # of the contrast; the scene carries all of its own lines, and none of a scratch
 _WANDER = 1.5  # samples that a scratch may move in a frame
 _ABSENCE = 0.2  # log odds for each nearby frame that lacks the line
+_TRACKED = 3  # frames; a briefer line shows against its neighbours, where the network measures it better
 _LASTING = 4  # frames
 _FLEETING = 3.0  # log odds against a short line that does not last: in a fast pan, every post looks like that
 _BORDER = 0.04  # of the width; the gate's edge flickers and weaves there, apart from the scene
@@ -69,6 +70,8 @@ def track_odds(own: Sighting, nearby: Sequence[tuple[int, Sequence[Sighting]]]) 
         gap, match = min(((_gap(own.line, other.line), other.odds) for other in sightings), default=(math.inf, 0))
         if gap <= own.line.scale * (0.5 + _WANDER * math.sqrt(distance)):
             odds.append(match)
+    if len(odds) < min(_TRACKED, len(nearby)):
+        return -math.inf
     absences = _ABSENCE * (len(nearby) + 1 - len(odds))
     if _is_whole(own.line):  # a scratch may rest for a few frames, so its liveliest ones speak for it
         odds = sorted(odds)[len(odds) // 3 :]
