@@ -13,7 +13,8 @@ from reelmend_stages.masks.marks.features import MEDIAN, expand
 from training.samples import CLEAN, LINE, SPOT, WEIGHT_UNIT
 
 _LEVELS = torch.from_numpy(expand(np.arange(256, dtype=np.uint8)))
-_HARM = 1 + (_LEVELS.abs().clamp(max=48) / 16) ** 2
+_GLARING = 64  # levels; a stronger mistake looks no worse
+_HARM = 1 + (_LEVELS.abs().clamp(max=_GLARING) / 14) ** 2
 _WEIGHED = torch.tensor(outputs.DIFFERENCES)[:, None] + torch.arange(4)
 _CHROMA_WEIGHED = torch.tensor(outputs.CHROMA_DIFFERENCES)[:, None] + torch.arange(2)
 _LIKELY = -2.0  # log odds above which the product may use a pixel's estimate
@@ -39,7 +40,7 @@ def measure(output: torch.Tensor, batch: dict[str, torch.Tensor]) -> Losses:
     output = output.permute(0, 2, 3, 1)[sample, row, column]
     odds, kinds, added = outputs.LOG_ODDS * output[:, outputs.ODDS], chosen["kinds"], chosen["added"].float()
     weights = chosen["weights"] / WEIGHT_UNIT * (kinds >= SPOT)
-    misses = weights * (1 + (added.abs().clamp(max=48) / 20) ** 2) * functional.softplus(-odds)
+    misses = weights * (1 + (added.abs().clamp(max=_GLARING) / 20) ** 2) * functional.softplus(-odds)
 
     levels, direct = _LEVELS[chosen["features"].int()], output[:, outputs.DIRECT]
     estimate = direct * (outputs.DIRECT_LEVELS[0] + outputs.DIRECT_LEVELS[1] * direct.abs())

@@ -70,7 +70,7 @@ def test_features_hold_the_differences_from_aligned_exposures_and_their_median()
     for channel, expected in ((features.PREVIOUS, added), (features.NEXT, 0 * added), (features.MEDIAN, added)):
         levels = expand(made[channel : channel + 4]).reshape(2, 2, 32, 48).transpose(2, 0, 3, 1).reshape(64, 96)
         assert np.abs(levels - expected)[:, 8:-8].max() < 3
-    assert made[features.SPIKE, 10, 20] < features.ZERO + 3
+    assert expand(made[features.SPIKE, 10, 20]) < 3
     assert made[features.DISCORD, 10, 20] > features.ZERO + 20
 
 

@@ -62,7 +62,9 @@ class DetectScratches(Stage):
         fine, suspects = choose(marks_of(window), controls, spared, lines=True)
         window.tally["scratches"] += len(scratches) + len(fine)
         labels = (*(scratch.label() for scratch in scratches), *(mark.label() for mark in fine), *suspects)
-        return Mask(pixels | covered(fine, picture.shape), labels), Scratches(tuple(scratches), tuple(fine))
+        if fine:
+            pixels |= whole_cells(covered(fine, picture.shape), picture.format.subsampling)
+        return Mask(pixels, labels), Scratches(tuple(scratches), tuple(fine))
 
 
 def _scratches(window: Window, controls: Controls) -> list[Scratch]:
