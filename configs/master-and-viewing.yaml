@@ -18,22 +18,26 @@ stages:
   # `reelmend shots` lists the cuts. Correct them here, as in `cuts: [120], not_cuts: [28, 29]`.
   motion:    {use: motion, picture: whole, outside: area}
 
+  # One network finds dirt and fine scratches: what is on one exposure and not on its neighbours.
+  marks:     {use: find_marks, picture: whole, motion: motion, outside: area}
+
   # Subtract see-through scratches, and fill opaque ones from each side.
-  scratches: {use: detect_scratches, picture: whole, motion: motion, protect: spared}
+  scratches: {use: detect_scratches, picture: whole, motion: motion, marks: marks, protect: spared}
   wiped:     {use: remove_scratches, picture: whole, lines: scratches.lines}
   bridged:   {use: ar, picture: wiped, mask: wiped.unsure}
 
-  # Find what is on one frame and on neither of its neighbours.
-  dirt:      {use: detect_dirt, picture: bridged, motion: motion, protect: spared}
+  # Subtract see-through dirt.
+  dirt:      {use: detect_dirt, picture: bridged, motion: motion, marks: marks, protect: spared}
+  lifted:    {use: remove_dirt, picture: bridged, marks: dirt.marks}
 
-  # Fill it from the frames around, and from the same frame where they have nothing that fits.
-  completed: {use: spacetime, picture: bridged, mask: dirt, motion: motion, method: adjacent}
+  # Fill opaque dirt from the frames around, and from the same frame where they have nothing that fits.
+  completed: {use: spacetime, picture: lifted, mask: lifted.unsure, motion: motion, method: adjacent}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
-  holes:     {use: combine_masks, masks: [dirt, wiped.unsure]}
+  holes:     {use: combine_masks, masks: [lifted.unsure, wiped.unsure]}
   grain:     {use: regrain, picture: filled, mask: holes}
 
   # A frame that the transfer repeats takes the repairs of its first showing.
-  damage:    {use: combine_masks, masks: [dirt, scratches]}
+  damage:    {use: combine_masks, masks: [dirt.extent, scratches]}
   matched:   {use: match_repeats, picture: grain, original: whole, mask: damage, motion: motion}
 
   # One crop for the whole film, decided from a sample of frames. A raw scan is registered on its perforations.

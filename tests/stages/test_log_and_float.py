@@ -79,7 +79,7 @@ def test_levels_rise_with_the_samples_and_lead_back_to_them():
 def test_dirt_is_found_filled_and_regrained(pixel_format):
     truth, damaged = scanned(SHOT.truth, pixel_format), scanned(SHOT.damaged, pixel_format)
     motion = run_stage(EstimateMotion, {"picture": damaged})
-    masks = [mask for mask, _ in run_stage(DetectDirt, {"picture": damaged, "motion": motion})]
+    masks = [mask for mask, *_ in run_stage(DetectDirt, {"picture": damaged, "motion": motion})]
     filled = run_stage(SpacetimeFill, {"picture": damaged, "mask": masks, "motion": motion}, method="adjacent")
     restored = run_stage(Regrain, {"picture": [picture for picture, _ in filled], "mask": masks})
     assert error(restored, truth) < error(damaged, truth) / 5

@@ -10,7 +10,7 @@ import numpy as np
 
 from reelmend import Mask, Picture, Stage, Window
 from reelmend_stages.imaging.levels import tamed
-from reelmend_stages.masks.marks.mark import Mark, Marks, covered
+from reelmend_stages.masks.marks.mark import Mark, Marks, covered, joined
 
 _DENSE = 16  # levels
 _BESIDE = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
@@ -46,7 +46,7 @@ def _core(mark: Mark) -> Mark:
 
 
 def _subtracted(picture: Picture, marks: Sequence[Mark]) -> tuple[np.ndarray, ...]:
-    ys, xs, added = (np.concatenate(parts) for parts in zip(*(mark[:3] for mark in marks), strict=True))
+    ys, xs, added = joined(marks)
     pixel_format, planes = picture.format, []
     if pixel_format.family == "rgb":
         added = added[:, :1] + added[:, 1:2] * _FROM_CHROMA[:, 0] + added[:, 2:] * _FROM_CHROMA[:, 1]

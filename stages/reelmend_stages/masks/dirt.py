@@ -10,13 +10,19 @@ from reelmend_stages.masks.marks.choose import choose
 from reelmend_stages.masks.marks.mark import Mark, Marks, covered
 from reelmend_stages.masks.marks.stage import REACH, marks_of, searched
 
+_PLAIN = 6  # levels; a fill errs by about this much
+
 
 class DetectDirt(Stage):
-    """Find dust, hairs and blotches: marks that are on one exposure and not on its neighbours."""
+    """Find dust, hairs and blotches: marks that are on one exposure and not on its neighbours.
+
+    `mask` is the dirt that is plain enough to be worth a fill. `remove_dirt` takes `marks` instead, and also takes
+    off their faint fringes: `extent` holds all that it changes.
+    """
 
     Params = DetectorParams
     inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None, "marks": Marks | None}
-    outputs = {"mask": Mask, "marks": Marks}
+    outputs = {"mask": Mask, "marks": Marks, "extent": Mask}
 
     @property
     def reach(self) -> Reach:
@@ -27,17 +33,18 @@ class DetectDirt(Stage):
             return searched(frames)
         return frames if port == "marks" else super().needs(port, frames)
 
-    def process(self, window: Window) -> tuple[Mask, Marks]:
+    def process(self, window: Window) -> tuple[Mask, Marks, Mask]:
         picture, controls = window.picture, self.params.at(window.frame)
         if not controls.sensitivity:
-            return Mask.empty(picture.shape), Marks(picture)
+            return Mask.empty(picture.shape), Marks(picture), Mask.empty(picture.shape)
         marks = marks_of(window)
         dirt, suspects = choose(marks, controls, protected_pixels(window, controls), lines=False)
         if marks.picture is not picture:
             dirt = [_still_there(mark, marks.picture, picture) for mark in dirt]
         window.tally["marks of dirt"] += len(dirt)
         labels = (*(mark.label() for mark in dirt), *suspects)
-        return Mask(covered(dirt, picture.shape), labels), Marks(picture, tuple(dirt))
+        plain, extent = (Mask(covered(dirt, picture.shape, least), labels) for least in (_PLAIN, 0))
+        return plain, Marks(picture, tuple(dirt)), extent
 
 
 def _still_there(mark: Mark, first: Picture, picture: Picture) -> Mark:

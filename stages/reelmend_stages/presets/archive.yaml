@@ -45,7 +45,7 @@ stages:
   grain:     {use: regrain, picture: filled, mask: holes}
 
   # A frame that the transfer repeats takes the repairs of its first showing.
-  damage:    {use: combine_masks, masks: [dirt, scratches]}
+  damage:    {use: combine_masks, masks: [dirt.extent, scratches]}
   matched:   {use: match_repeats, picture: grain, original: whole, mask: damage, motion: motion}
 
   # A review's decisions: what it rejects or protects is left as scanned, and what it marks is filled.

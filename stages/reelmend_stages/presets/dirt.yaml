@@ -21,7 +21,7 @@ stages:
   grain:     {use: regrain, picture: filled, mask: lifted.unsure}
 
   # A frame that the transfer repeats takes the repairs of its first showing.
-  matched:   {use: match_repeats, picture: grain, original: film, mask: dirt, motion: motion}
+  matched:   {use: match_repeats, picture: grain, original: film, mask: dirt.extent, motion: motion}
 
   # A review's decisions: what it rejects or protects is left as scanned, and what it marks is filled.
   decided:   {use: decisions, picture: matched, original: film, path: $decisions}

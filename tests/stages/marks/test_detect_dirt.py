@@ -13,7 +13,7 @@ from shots import SHAPE, dirty_shot, other_shot, squared_error
 def detect(pictures, **params):
     motion = run_stage(EstimateMotion, {"picture": pictures})
     return np.array(
-        [mask.pixels for mask, _ in run_stage(DetectDirt, {"picture": pictures, "motion": motion}, **params)]
+        [mask.pixels for mask, *_ in run_stage(DetectDirt, {"picture": pictures, "motion": motion}, **params)]
     )
 
 

@@ -44,7 +44,7 @@ def test_see_through_dirt_is_subtracted_and_the_grain_beneath_stays(pixel_format
     dirty = truth.copy()
     dirty[2] += specks(28, 2.5)
     given = ports(dirty, pixel_format)
-    masks, marks = zip(*run_stage(DetectDirt, given), strict=True)
+    _, marks, masks = zip(*run_stage(DetectDirt, given), strict=True)
     restored, unsure = run_stage(RemoveDirt, {"picture": given["picture"], "marks": list(marks)})[2]
     error = restored.luma - truth[2]
     assert (error**2).sum() < ((dirty[2] - truth[2]) ** 2).sum() / 3
@@ -59,7 +59,7 @@ def test_opaque_dirt_is_left_for_a_fill():
     frames = clean_frames(5)
     frames[2, 18:26, 60:67] = 10
     given = ports(frames)
-    marks = [marks for _, marks in run_stage(DetectDirt, given)]
+    marks = [marks for _, marks, _ in run_stage(DetectDirt, given)]
     restored, unsure = run_stage(RemoveDirt, {"picture": given["picture"], "marks": marks})[2]
     assert unsure.pixels[18:26, 60:67].all()
     assert [label.kind for label in unsure.labels] == ["dirt"]
@@ -69,7 +69,7 @@ def test_opaque_dirt_is_left_for_a_fill():
 def test_dirt_is_found_on_both_frames_that_blend_its_exposure():
     exposures = clean_frames(8)
     exposures[4] += specks(70)
-    masks = [mask for mask, _ in run_stage(DetectDirt, ports((exposures[:-1] + exposures[1:]) / 2))]
+    masks = [mask for mask, *_ in run_stage(DetectDirt, ports((exposures[:-1] + exposures[1:]) / 2))]
     assert min(share_found(masks[3]), share_found(masks[4])) >= 0.8
     assert max(share_found(masks[2]), share_found(masks[5])) == 0
 
@@ -85,7 +85,7 @@ def test_dirt_that_a_codec_carries_on_is_found_on_the_frames_that_it_reaches():
     given = [av.VideoFrame.from_ndarray(frame, format="yuv420p") for frame in planes]
     packets = [packet for frame in (*given, None) for packet in encoder.encode(frame)]
     coded = [frame.to_ndarray()[: SHAPE[0]] for packet in (*packets, None) for frame in decoder.decode(packet)]
-    masks = [mask for mask, _ in run_stage(DetectDirt, ports(coded))]
+    masks = [mask for mask, *_ in run_stage(DetectDirt, ports(coded))]
     assert share_found(masks[3]) >= 0.9
     assert share_found(masks[4]) >= 0.6
     assert share_found(masks[2]) == 0
@@ -109,7 +109,7 @@ def test_the_detectors_give_the_same_from_shared_marks_as_alone():
     given = ports([picture.luma for picture in dirty_shot(4).take([0, 1, 1, 2, 3]).damaged])
     shared = given | {"marks": run_stage(FindMarks, given)}
     for stage in (DetectDirt, DetectScratches):
-        for (alone, _), (together, _) in zip(run_stage(stage, given), run_stage(stage, shared), strict=True):
+        for (alone, *_), (together, *_) in zip(run_stage(stage, given), run_stage(stage, shared), strict=True):
             assert np.array_equal(alone.pixels, together.pixels)
 
 
@@ -143,6 +143,6 @@ def test_dust_of_two_pixels_is_found_on_a_4k_scan():
     places = [tuple(place) for place in rng.integers(20, np.subtract(shape, 20), (30, 2))]
     for y, x in places:
         frames[1][y : y + 2, x : x + 2] += 45 if frames[1][y, x] < 128 else -45
-    mask, _ = run_stage(DetectDirt, ports(frames))[1]
+    mask, *_ = run_stage(DetectDirt, ports(frames))[1]
     assert share_found(mask, places) >= 0.85
     assert mask.pixels.sum() < 100 * len(places)

@@ -22,7 +22,7 @@ def inputs(order=(0, 1, 2)):
 
 def found(order=(0, 1, 2), protect=None, **params):
     ports = inputs(order) | ({"protect": protect} if protect else {})
-    return np.array([mask.pixels for mask, _ in run_stage(DetectDirt, ports, **params)])
+    return np.array([mask.pixels for mask, *_ in run_stage(DetectDirt, ports, **params)])
 
 
 def longest_side(masks):

@@ -61,9 +61,15 @@ class Marks:
     found: tuple[Mark, ...] = ()
 
 
-def covered(marks: Sequence[Mark], shape: tuple[int, int]) -> np.ndarray:
-    """The pixels of a picture of this shape that the marks cover."""
+def joined(marks: Sequence[Mark]) -> tuple[np.ndarray, ...]:
+    """The rows, the columns and the added levels of all their pixels."""
+    return tuple(np.concatenate(parts) for parts in zip(*(mark[:3] for mark in marks), strict=True))
+
+
+def covered(marks: Sequence[Mark], shape: tuple[int, int], least: float = 0) -> np.ndarray:
+    """The pixels of a picture of this shape to which the marks added at least so many levels."""
     pixels = np.zeros(shape, bool)
     if marks:
-        pixels[np.concatenate([mark.ys for mark in marks]), np.concatenate([mark.xs for mark in marks])] = True
+        ys, xs, added = joined(marks)
+        pixels[ys, xs] = np.abs(added.T).max(axis=0) >= least if least else True
     return pixels

@@ -31,15 +31,14 @@ def with_prior(marks: Sequence[Mark], nearby: Sequence[Sequence[Mark]], shape: t
     odds, areas, strengths, unrest, is_line = np.array(
         list(map(attrgetter("odds", "area", "strength", "unrest", "is_line"), every))
     ).T
-    is_faint = strengths < _FAINT
-    is_streak = is_faint & (is_line > 0)
+    is_streak = (strengths < _FAINT) & (is_line > 0)
     counts = np.where(is_streak, np.maximum(areas / _STREAK, 1), 1)
     energies, chances = areas * strengths**2 / counts, 1 / (1 + np.exp(_SURE - odds))
     peers = (count_peers(energies, counts * chances) - chances)[own] / (1 + len(nearby))
     boxes = np.array([mark.box for mark in marks])
     final = (
         odds[own]
-        + np.log1p(peers.clip(0, np.where(is_faint[own], np.inf, _MOST_PEERS)))
+        + np.log1p(peers.clip(0, np.where(is_streak[own], np.inf, _MOST_PEERS)))
         + _FOR_STREAK * is_streak[own]
         + _AT_EDGE * ((boxes[:, :2] == 0) | (boxes[:, 2:] == shape)).any(axis=1)
         - _RESTLESS * np.log(unrest[own])

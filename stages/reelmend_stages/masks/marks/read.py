@@ -30,11 +30,12 @@ def read_marks(
     odds = answer.odds()[: luma.shape[0], : luma.shape[1]]
     possible = odds >= _POSSIBLE if outside is None else (odds >= _POSSIBLE) & ~outside
     ys, xs = np.divmod(np.flatnonzero(possible), luma.shape[1])
-    added = answer.added(ys, xs)
+    if not len(ys):
+        return []
+    added, pieces = answer.added(ys, xs), _pieces(possible, ys, xs, answer.line_odds(ys, xs))
     changed = (np.abs(added.T).max(axis=0) >= _LEAST_CHANGE) | (odds[ys, xs] >= _LIKELY)
     if not changed.any():
         return []
-    pieces = _pieces(possible, ys, xs, answer.line_odds(ys, xs))
     order = np.flatnonzero(changed)[np.argsort(pieces[changed], kind="stable")]
     ys, xs, pieces, added = ys[order], xs[order], pieces[order], added[order]
     starts = np.flatnonzero(np.diff(pieces, prepend=0))
