@@ -50,4 +50,4 @@ class DetectDirt(Stage):
 def _still_there(mark: Mark, first: Picture, picture: Picture) -> Mark:
     """Less what has come off since the search, as it has where the mark lies on a scratch."""
     gone = np.subtract(first.luma[mark.ys, mark.xs], picture.luma[mark.ys, mark.xs], dtype=np.float32)
-    return mark._replace(added=mark.added - gone[:, None] * np.float32([1, 0, 0])) if gone.any() else mark
+    return mark._replace(added=mark.added - gone[:, None] * np.array([1, 0, 0], np.float32)) if gone.any() else mark

@@ -23,7 +23,9 @@ class Choice(NamedTuple):
 
 def choose(marks: Marks, controls: Controls, spared: np.ndarray | None, *, lines: bool) -> Choice:
     """Of the lines, or of the dirt. No mark keeps a pixel of the mask `spared`."""
-    least, accepted, doubted = controls.least_odds(_LEAST_ODDS), [], []
+    least = controls.least_odds(_LEAST_ODDS)
+    accepted: list[Mark] = []
+    doubted: list[Mark] = []
     for mark in (mark for mark in marks.found if mark.is_line == lines):
         is_doubted = mark.odds > least - _DOUBT and abs(mark.contrast) > _STRIKING
         if (mark.odds > least or is_doubted) and controls.allows(mark.size, mark.contrast):

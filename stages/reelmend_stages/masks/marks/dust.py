@@ -70,8 +70,9 @@ def find_dust(own: Points, before: Side, after: Side, settled: np.ndarray) -> li
         moved = corners + _vectors(flow, corners + _PATCH // 2)
         return Reference(Exposure.of_planes(mosaic(other.luma, moved, _SLIP)), _NO_FLOW)
 
-    tiles, sides = mosaic(own.luma, corners, 0), ([reference(*pair) for pair in side] for side in (before, after))
-    marks = read_marks(Answer(make_features(Exposure.of_planes(tiles), *sides)), tiles)
+    tiles = mosaic(own.luma, corners, 0)
+    earlier, later = ([reference(*pair) for pair in side] for side in (before, after))
+    marks = read_marks(Answer(make_features(Exposure.of_planes(tiles), earlier, later)), tiles)
     return [placed for mark in marks if (placed := _placed(mark, corners))]
 
 
@@ -124,7 +125,7 @@ def _cut_patches(
                 for y in range(_PATCH):
                     one, two = wanted[y], other[top + y, left:]
                     for x in range(_PATCH):
-                        cost += abs(np.int32(one[x]) - np.int32(two[x]))
+                        cost += int(abs(np.int32(one[x]) - np.int32(two[x])))
                 if cost < least:
                     least, best_top, best_left = cost, top, left
         for y in range(_PATCH):

@@ -76,12 +76,12 @@ def make_features(
     _median(moved[0].samples, moved[1].samples, moved[2].samples, moved[3].samples)
     _store_squares(moved[0].samples, features[MEDIAN : MEDIAN + 4])
 
-    for side, (other, flow) in enumerate(references[:2]):
+    for side, (nearest, flow) in enumerate(references[:2]):
         vectors = flow.vectors if flow.unsmoothed is None else flow.unsmoothed
-        close = move(other.luma, vectors, own.shape, step, BLOCK // 2).samples
+        close = move(nearest.luma, vectors, own.shape, step, BLOCK // 2).samples
         _subtract(still.samples, close, matches[side])
         _store_squares(close, features[CLOSE_PREVIOUS + 4 * side :][:4])
-        unmoved = inside(other.luma).astype(np.float32)
+        unmoved = inside(nearest.luma).astype(np.float32)
         _subtract(still.samples, unmoved, matches[side])
         _store_means(unmoved, features[STILL_PREVIOUS + side])
 

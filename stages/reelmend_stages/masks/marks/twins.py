@@ -77,7 +77,7 @@ def _compare(things: np.ndarray, peaks: np.ndarray, likenesses: np.ndarray) -> N
             y, x = _FURTHEST, _FURTHEST
             for tried in range(_TRIED):
                 alike[max(y - _NEAREST + 1, 0) : y + _NEAREST, max(x - _NEAREST + 1, 0) : x + _NEAREST] = 0
-                y, x = divmod(alike.argmax(), span)
+                y, x = divmod(int(alike.argmax()), span)
                 twin = alike[y, x]
                 if tried == 0:
                     found[BOTH], found[EITHER] = min(found[BOTH], twin), max(found[EITHER], twin)
