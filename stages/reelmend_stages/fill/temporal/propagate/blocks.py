@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
+import cv2
 import numpy as np
 
 from reelmend import InputError, Picture
@@ -21,7 +22,7 @@ from reelmend_stages.fill.temporal.propagate.carry import (
 from reelmend_stages.fill.temporal.propagate.frame_cache import RING, SLAB, FrameCache
 from reelmend_stages.fill.temporal.propagate.partial_frames import UNKNOWN, PartialFrame, settle
 from reelmend_stages.fill.temporal.propagate.steady import steady
-from reelmend_stages.fill.temporal.propagate.tracks import follow, select_references
+from reelmend_stages.fill.temporal.propagate.tracks import Track, follow, select_references
 from reelmend_stages.fill.temporal.propagate.views import ERROR, Source, Target, measure_clearance
 from reelmend_stages.fill.temporal.wexler.solver import Method
 from reelmend_stages.imaging.boxes import hole_boxes
@@ -32,6 +33,7 @@ from reelmend_stages.imaging.morphology import depth_in
 _CARRIED_DEPTH = 3  # frames to a patch at most, once the flow has seen to the motion
 _MENDING = (0.1, 0.7, 1.0), (0.0, 0.35, 0.9)  # shares of a pixel given up to interpolation; the patches' weights there
 _KEY_ERROR = 1e4  # levels squared; so high that two keys are weighed by their distance alone
+_SAME_TRACK = 2.0  # pixels; realignment makes two tracks this near give one view
 _SLAB_DOUBT = 0.5  # the patches' weight midway between two slabs, where their two inventions overlap
 
 
@@ -112,7 +114,7 @@ class Blocks:
                 follow(target.centres, way, cache.motion, rigid=rigid) for way, rigid in product(ways, (False, True))
             )
             chosen = [track for each in tracks for track in select_references(target.cells, each, cache.clearance)]
-            views = [target.view(cache.source(track.frame), track) for track in chosen]
+            views = [target.view(cache.source(track.frame), track) for track in _distinct(chosen, target.cells)]
             return blend_with_interpolation(target, joined(target, blend(target, views)))
 
         # A key's neighbours are looked at for its sake, and again for their own.
@@ -187,3 +189,16 @@ class Blocks:
             return []
         pictures = self.cache.window.series("reference", Picture)
         return [pictures[n] for n in pictures.frames]
+
+
+def _distinct(tracks: Sequence[Track], cells: np.ndarray) -> list[Track]:
+    """Without the camera's track to a frame, where the flow's leads the `cells` to the same place."""
+    flowed = {track.frame: track.points for track in tracks if not track.rigid}
+
+    def is_duplicate(track: Track) -> bool:
+        if not track.rigid or track.frame not in flowed:
+            return False
+        gaps = cv2.mean(cv2.absdiff(track.points, flowed[track.frame]), cells.astype(np.uint8))
+        return gaps[0] + gaps[1] < _SAME_TRACK
+
+    return [track for track in tracks if not is_duplicate(track)]
