@@ -126,6 +126,10 @@ def test_a_short_job_runs_on_forks_that_end_with_their_driver(start_driver, work
     wait_until(lambda: not any(map(is_alive, forks)), patience=10)
 
 
+def test_a_short_film_is_cut_into_enough_chunks_for_two_workers(trapped_job):
+    assert reelmend.check(trapped_job).chunks == 2
+
+
 def test_with_no_fork_and_no_ray_workers_are_spawned_and_end_with_their_driver(start_driver):
     driver = start_driver("spawned")
     children = driver.children(recursive=True)

@@ -40,7 +40,10 @@ Workers = Annotated[
 Cluster = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster. Media and work folder must be shared with it.")
 ]
-ChunkFrames = Annotated[int | None, Option(metavar="N", help="Frames in a chunk. Default: by picture size.")]
+ChunkFrames = Annotated[
+    int | None,
+    Option(metavar="N", help="Frames in a chunk. Default: by picture size, and at most half of a short film."),
+]
 WorkFolder = Annotated[
     Path | None, Option(metavar="FOLDER", help="Where unfinished work is kept. Default: OUTPUT.reelmend.")
 ]

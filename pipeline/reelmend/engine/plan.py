@@ -25,6 +25,7 @@ from reelmend.graph.stage import Setup, Source
 CHUNK_PIXELS = 24_000_000
 MIN_CHUNK_FRAMES = 12
 MAX_CHUNK_FRAMES = 48
+SHARED_PIXELS = 5_000_000  # about 40 frames of 432x288; in a shorter job a second worker only repeats the overlap
 
 VERSION = version("reelmend")
 
@@ -68,7 +69,10 @@ class Plan:
         """Independent of the number of workers, so that any pool can resume the job."""
         length = min(max(CHUNK_PIXELS // self.frame_pixels, MIN_CHUNK_FRAMES), MAX_CHUNK_FRAMES)
         block = max(node.stage.block for node in self.job.nodes.values())
-        return math.ceil(length / block) * block
+        length, frames = math.ceil(length / block) * block, max(self.clips[sink].frames for sink in self.job.sinks)
+        if frames * self.frame_pixels < SHARED_PIXELS:
+            return length
+        return min(length, max(frames // 2 // block, 1) * block)  # so that two workers share a short film
 
     def chunk_ranges(self, length: int) -> list[range]:
         """The frames of each chunk, on a grid counted from frame 0."""

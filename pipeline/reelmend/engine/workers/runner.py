@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from reelmend.cores import usable_cores, usable_memory
 from reelmend.engine.notices import notices_to, once_each
-from reelmend.engine.plan import Chunk, Plan
+from reelmend.engine.plan import SHARED_PIXELS, Chunk, Plan
 from reelmend.engine.ray.actors import RayPool
 from reelmend.engine.ray.cluster import HeadLostError, joined_ray
 from reelmend.engine.ray.local import NoLocalRayError, local_ray
@@ -22,7 +22,7 @@ from reelmend.engine.workers.scheduler import Scheduler
 from reelmend.engine.workers.worker import ChunkFailure, Report, Worker
 from reelmend.errors import ReelmendError
 
-FORKS_WORTH_PIXELS = 20_000_000  # about 10 frames of HD; in a shorter job a second worker only repeats the overlap
+FORKS_WORTH_PIXELS = SHARED_PIXELS
 SPAWNS_WORTH_PIXELS = 60_000_000  # a shorter job ends before more workers win back the time that their imports take
 SHORT_PIXELS_A_WORKER = 1_000_000_000  # about a minute's work, of which Ray's start would be a twentieth
 
