@@ -1,4 +1,4 @@
-# A hair in the gate stays put while the picture moves, so one mask serves for every frame.
+# A hair in the gate stays put, so where the default preset misses it, one mask serves for every frame.
 # Only the stretch that has the hair is written.
 version: 1
 frames: 4:12
