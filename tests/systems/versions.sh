@@ -19,6 +19,7 @@ fi
 
 folder=$(realpath -m "${3:?Name a Python and a folder to work in.}")
 python=$folder/venv/bin/python
+export NUMBA_CACHE_DIR=$folder/kernels  # so that they outlast a new installation
 [ -e "$python" ] || uv venv --quiet --python "$2" "$folder/venv"
 uv pip install --quiet --python "$python" --only-binary :all: --resolution "${1/lowest/lowest-direct}" \
     --requirements "$repository/pyproject.toml"

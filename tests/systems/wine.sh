@@ -7,6 +7,7 @@ folder=$(realpath -m "${1:?Name a folder to work in.}")
 python=$folder/python
 export WINEPREFIX=$folder/wine WINEDEBUG=-all WINEDLLOVERRIDES="mscoree,mshtml=;ucrtbase=n,b"
 export WINEPATH="Z:${python//\//\\}\\Library\\bin"
+export NUMBA_CACHE_DIR="Z:${folder//\//\\}\\kernels"  # so that they outlast a new installation
 
 # Wine gets no network but a loopback of its own.
 offline() {
