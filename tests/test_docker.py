@@ -28,7 +28,7 @@ def parse(line):
     """The options that the real program reads from a line, with compose's variables at their defaults."""
     program, name, *arguments = shlex.split(re.sub(r"\$\{\w+:-(\w+)\}", r"\1", line))
     group = ray_command if program == "ray" else typer.main.get_command(app)
-    return group.commands[name].make_context(name, arguments).params
+    return group.get_command(None, name).make_context(name, arguments).params
 
 
 def test_the_image_is_given_all_that_the_wheel_is_built_from():
