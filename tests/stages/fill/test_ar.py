@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from reelmend import InputError
+from reelmend_stages.fill.ar import inpaint
 from reelmend_stages.fill.spatial.ar.field import flat_taps, pad_plane, training_sites
 from reelmend_stages.fill.spatial.ar.model import TAUTNESS, fit, support, update_pixels
 from reelmend_stages.fill.spatial.ar.sampler import draw_parameters
-from reelmend_stages.fill.spatial.ar.stage import inpaint
 from reelmend_stages.fill.spatial.patch_groups import inpaint_thin
 from reelmend_stages.imaging.boxes import Box
 

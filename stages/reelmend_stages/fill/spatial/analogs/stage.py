@@ -1,4 +1,4 @@
-"""The `analogs` stage, and the same fill as a function on arrays."""
+"""The `analogs` stage."""
 
 from __future__ import annotations
 
@@ -6,8 +6,6 @@ import numpy as np
 
 from reelmend_stages.fill.spatial.analogs.forecast import AnalogsParams, inpaint
 from reelmend_stages.fill.spatial.base import SpatialFill
-
-__all__ = ["AnalogsFill", "inpaint"]
 
 
 class AnalogsFill(SpatialFill):

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from reelmend import InputError, Mask, Picture, Stage, StageParams, Window
+from reelmend import Mask, Picture, Stage, StageParams, Window
 from reelmend_stages.fill.spatial.ar.model import MAX_ORDER, Causality
 from reelmend_stages.fill.spatial.ar.sampler import Answer, Sampling, fill_autoregressive
 from reelmend_stages.fill.spatial.ar.still import fill_still
@@ -50,9 +50,5 @@ def inpaint(image: np.ndarray, mask: np.ndarray, *, seed: int = 0, **options: An
 
     `options` are the stage's parameters.
     """
-    try:
-        params = AutoregressiveFill.Params.model_validate(STILL_OPTIONS | options)
-    except ValidationError as error:
-        faults = "; ".join(f"{fault['loc'][0]}: {fault['msg']}" for fault in error.errors())
-        raise InputError(f"ar: {faults}. Its options are {', '.join(Sampling._fields)}.") from None
+    params = AutoregressiveFill.Params.model_validate(STILL_OPTIONS | options)
     return fill_still(image, mask, Sampling(**dict(params)), np.random.default_rng(seed))

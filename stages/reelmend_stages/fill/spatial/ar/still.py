@@ -15,8 +15,6 @@ _CONTEXT = 24  # pixels round the holes that can bear on their fill
 
 def fill_still(image: np.ndarray, mask: np.ndarray, sampling: Sampling, rng: np.random.Generator) -> np.ndarray:
     """A copy of (rows, columns, channels) float32 levels, with the true pixels of `mask` filled."""
-    if image.ndim != 3 or mask.shape != image.shape[:2]:
-        raise InputError(f"a mask of {mask.shape} does not fit a picture of {image.shape}: give both one size")
     if mask.all():
         raise InputError("the mask covers the whole picture, so there is nothing to fill from: mask only the damage")
     result = image.astype(np.float32)

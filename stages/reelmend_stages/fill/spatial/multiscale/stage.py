@@ -1,4 +1,4 @@
-"""The `multiscale` stage, and the same method on arrays."""
+"""The `multiscale` stage."""
 
 from __future__ import annotations
 
@@ -7,10 +7,8 @@ from pydantic import Field, field_validator
 
 from reelmend import StageParams
 from reelmend_stages.fill.spatial.base import SpatialFill
-from reelmend_stages.fill.spatial.multiscale.method import BEST, MAX_PATCH, REGION, TURNS, candidates, inpaint
+from reelmend_stages.fill.spatial.multiscale.method import BEST, MAX_PATCH, REGION, TURNS, inpaint
 from reelmend_stages.fill.spatial.multiscale.plan import Turns
-
-__all__ = ["MultiscaleFill", "candidates", "inpaint"]
 
 
 class MultiscaleFill(SpatialFill):

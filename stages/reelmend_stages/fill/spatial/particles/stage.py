@@ -1,4 +1,4 @@
-"""The `particles` stage, and the same fill as a function on arrays."""
+"""The `particles` stage."""
 
 from __future__ import annotations
 
@@ -6,8 +6,6 @@ import numpy as np
 
 from reelmend_stages.fill.spatial.base import SpatialFill
 from reelmend_stages.fill.spatial.particles.solve import ParticlesParams, inpaint
-
-__all__ = ["ParticlesFill", "inpaint"]
 
 
 class ParticlesFill(SpatialFill):
