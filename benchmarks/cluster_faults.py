@@ -19,10 +19,12 @@ from pathlib import Path
 
 import av
 import numpy as np
-from cluster_rig import Rig
 from PIL import Image
 
 import reelmend
+
+sys.path.append(str(Path(__file__).parents[1]))
+from rigs.cluster import Rig
 
 FRAMES = 240
 CHUNK_FRAMES = 4

@@ -26,8 +26,8 @@ from reelmend_stages.review.ledger import FilmFile, FrameRepairs, Header, Layout
 from reelmend_stages.review.ledger.checksums import frame_md5
 from reelmend_stages.review.ledger.reader import Checksums
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from browser import MISSING, Browser
+sys.path.append(str(Path(__file__).parents[1]))
+from rigs.browser import MISSING, Browser
 
 SHAPE, RATE = (360, 640), 24
 REPAIRS_A_FRAME, SHOT_FRAMES, PATTERNS = 8, 100, 105

@@ -29,8 +29,8 @@ from reelmend_stages.simulate.dirt import Soiling, cover, scatter_dirt
 from reelmend_stages.simulate.scene import street
 from reelmend_stages.simulate.stock import expose, scan, write_reel
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from reviewing import Server
+sys.path.append(str(Path(__file__).parents[1]))
+from rigs.server import Server
 
 SHAPE, RATE, DRAWN_FRAMES, STEPS = (1080, 1920), 24, 16, 60
 MOST_STEP, MOST_BOX_SECONDS, MOST_APPLY, MOST_GROWTH = 2.0, 1.5, 0.1, 1.1

@@ -61,4 +61,4 @@ class Page:
         return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
-PAGES = [Page(path) for path in [REPO / "README.md", *sorted((REPO / "docs").rglob("*.md"))]]
+PAGES = [Page(path) for path in [REPO / "README.md", REPO / "CONTRIBUTING.md", *sorted((REPO / "docs").rglob("*.md"))]]

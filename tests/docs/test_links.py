@@ -15,7 +15,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=str)
 
 @cache
 def source_files():
-    folders = ["pipeline", "stages", "tests", "benchmarks", "training", "examples", "configs", "docker", "docs"]
+    folders = ["pipeline", "stages", "tests", "benchmarks", "rigs", "training", "examples", "configs", "docs"]
     return [path for folder in folders for path in (REPO / folder).rglob("*.py")]
 
 

@@ -2,7 +2,6 @@
 
 import os
 import platform
-import runpy
 import signal
 import socket
 import time
@@ -20,6 +19,7 @@ from reelmend.engine.processor import processor_kind, required_kind
 from reelmend.engine.ray import cluster
 from reelmend.engine.workers.dispatch import Dispatcher
 from reelmend.engine.workers.nodes import ClusterNode, inspector
+from rigs.cluster import Rig, has_namespaces
 
 PATIENCE = 120  # seconds; only a hang takes this long
 SUMS = [1, *range(3, 57, 3), 37]
@@ -27,10 +27,9 @@ SUMS = [1, *range(3, 57, 3), 37]
 
 @pytest.fixture(scope="module")
 def rig():
-    rigging = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "cluster_rig.py")
-    if not rigging["has_namespaces"]():
+    if not has_namespaces():
         pytest.skip("the test cluster needs iproute2, and root or user namespaces")
-    with rigging["Rig"]() as rig:
+    with Rig() as rig:
         rig.add("first")
         yield rig
 

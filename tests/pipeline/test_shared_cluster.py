@@ -1,6 +1,5 @@
 """A real cluster that starts with no workers, grows on demand, and serves two jobs at once."""
 
-import runpy
 import sys
 import time
 from contextlib import closing, suppress
@@ -11,6 +10,7 @@ import pytest
 
 import reelmend
 from reelmend.engine.ray import demand, internals
+from rigs.cluster import Rig, has_namespaces
 
 PATIENCE = 120  # seconds; only a hang takes this long
 NODES = ["first", "second"]
@@ -42,10 +42,9 @@ print(reelmend.run("b.yaml", cluster=sys.argv[1], workers=1).frames)
 
 @pytest.fixture(scope="module")
 def rig():
-    rigging = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "cluster_rig.py")
-    if not rigging["has_namespaces"]():
+    if not has_namespaces():
         pytest.skip("the test cluster needs iproute2, and root or user namespaces")
-    with rigging["Rig"]() as rig:
+    with Rig() as rig:
         yield rig
 
 

@@ -6,6 +6,7 @@ from harness import FORMATS
 from reelmend import Picture
 from reelmend_stages.imaging.boxes import Box, hole_boxes
 from reelmend_stages.imaging.levels import Canvas, read_levels
+from twins import twin
 
 
 def random_picture(rng, pixel_format, shape=(21, 27)):
@@ -39,9 +40,8 @@ def test_each_cluster_of_holes_gets_a_tight_box():
     assert hole_boxes(mask) == [Box(3, 2, 7, 11), Box(40, 66, 45, 70)]
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_hole_boxes_match_their_plain_twin(seed):
-    rng = np.random.default_rng(seed)
+@twin()
+def test_hole_boxes_match_their_plain_twin(rng):
     mask = rng.random(rng.integers(1, 150, 2)) < 0.004
     y, x = np.nonzero(mask)
     tiles = np.zeros((20, 20), np.uint8)

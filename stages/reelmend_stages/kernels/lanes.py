@@ -1,7 +1,7 @@
 """Eight float32 values as one, for kernels whose loops are too short for the compiler to vectorise.
 
 Inside a kernel, lanes add, subtract and multiply with each other. A multiply and an add are never fused, since only
-some processors could, and they would round differently.
+some processors could, and they would round differently. Bounds are checked only under NUMBA_BOUNDSCHECK=1.
 """
 
 from __future__ import annotations
@@ -30,11 +30,11 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 
 @intrinsic
 def load(typing: Any, array: Any, at: Any) -> Any:
-    """`array.flat[at : at + WIDTH]`, of contiguous float32, bytes or booleans. Bounds are not checked."""
+    """`array.flat[at : at + WIDTH]`, of contiguous float32, bytes or booleans."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         code = VectorCode(context, builder, signature, values)
-        samples = code.load(ir.VectorType(context.get_data_type(array.dtype), WIDTH), code.flat(0, values[1]))
+        samples = code.load(ir.VectorType(context.get_data_type(array.dtype), WIDTH), code.flat(0, values[1], WIDTH))
         return samples if array.dtype == types.float32 else builder.uitofp(samples, _VECTOR)
 
     return (_LANES(array, types.int64), generate) if array.layout == "C" else None
@@ -42,11 +42,11 @@ def load(typing: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, at: Any, lanes: Any) -> Any:
-    """Write `array.flat[at : at + WIDTH]`, of contiguous float32. Bounds are not checked."""
+    """Write `array.flat[at : at + WIDTH]`, of contiguous float32."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         code = VectorCode(context, builder, signature, values)
-        code.store(values[2], code.flat(0, values[1]))
+        code.store(values[2], code.flat(0, values[1], WIDTH))
 
     fits = array.layout == "C" and array.dtype == types.float32
     return (types.none(array, types.int64, _LANES), generate) if fits else None

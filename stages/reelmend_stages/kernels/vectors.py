@@ -25,9 +25,13 @@ class VectorCode:
         kind = self.signature.args[argument]
         return cgutils.get_item_pointer(self.context, self.builder, kind, self._array(argument), indices)
 
-    def flat(self, argument: int, index: Any) -> Any:
-        """The address of an item of a contiguous array, by its flat index."""
-        return self.builder.gep(self._array(argument).data, [index])
+    def flat(self, argument: int, index: Any, count: int = 1) -> Any:
+        """The address of `count` items of a contiguous array, from a flat index. NUMBA_BOUNDSCHECK=1 checks them."""
+        array = self._array(argument)
+        if self.context.enable_boundscheck:
+            for end in (index, self.builder.add(index, index.type(count - 1))):
+                cgutils.do_boundscheck(self.context, self.builder, end, array.nitems)
+        return self.builder.gep(array.data, [index])
 
     def load(self, vector: Any, address: Any) -> Any:
         return self.builder.load(self.builder.bitcast(address, vector.as_pointer()), align=1)

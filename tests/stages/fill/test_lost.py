@@ -8,6 +8,7 @@ from harness import FORMATS, picture_of, run_stage
 from reelmend import Mask, Picture, Reach, Series, Stage, Window
 from reelmend_stages.fill.temporal.lost import LOST_REACH, rebuild_lost
 from reelmend_stages.motion.interpolation.splat import splat
+from twins import random_shape, twin
 
 SHAPE = (72, 104)
 INNER = np.s_[12:-12, 16:-16]
@@ -134,10 +135,11 @@ def test_runs_that_are_too_long_or_have_no_end_are_left(frames, lost):
     assert run_stage(Lost, lose(pan(range(frames)), lost)) == [None] * frames
 
 
-def test_the_splat_matches_its_plain_twin():
-    rng = np.random.default_rng(0)
-    travel, priority = rng.uniform(-3, 3, (9, 11, 2)), rng.uniform(0.1, 1, (9, 11))
-    places = np.dstack(np.meshgrid(np.arange(11), np.arange(9))).reshape(-1, 2)
+@twin()
+def test_the_splat_matches_its_plain_twin(rng):
+    rows, columns = random_shape(rng, 1, 14)
+    travel, priority = rng.uniform(-3, 3, (rows, columns, 2)), rng.uniform(0.1, 1, (rows, columns))
+    places = np.dstack(np.meshgrid(np.arange(columns), np.arange(rows))).reshape(-1, 2)
     shares = (1 - np.abs(places[:, None] - places - travel.reshape(-1, 2))).clip(0).prod(axis=2)
     weights = shares * priority.ravel()
     expected = np.column_stack([weights @ travel.reshape(-1, 2), weights.sum(1), shares.sum(1)])

@@ -4,12 +4,14 @@ import pytest
 
 from harness import FORMATS, picture_of, run_stage
 from reelmend import InputError, Mask
+from reelmend_stages.fill.multiscale import candidates, inpaint
 from reelmend_stages.fill.patches.blocks import block_costs
 from reelmend_stages.fill.patches.distance import LANES, template_distance
 from reelmend_stages.fill.spatial.donor_blend import inpaint_wide
 from reelmend_stages.fill.spatial.multiscale.plan import choose_patch, fill_order
-from reelmend_stages.fill.spatial.multiscale.stage import MultiscaleFill, candidates, inpaint
+from reelmend_stages.fill.spatial.multiscale.stage import MultiscaleFill
 from reelmend_stages.kernels.compiled import kernel
+from twins import random_shape, twin
 
 
 def noise(*shape):
@@ -107,20 +109,22 @@ def _distance(data, first, template, row_step):
     return template_distance(data, first, template, row_step)
 
 
-def test_the_template_distance_matches_its_plain_twin():
-    rng = np.random.default_rng(2)
-    data = rng.integers(0, 256, (20, 100), np.uint8)
-    for rows, width in ((3, LANES), (15, 2 * LANES)):
-        template = rng.integers(0, 256, (2, rows, width), np.uint8)
-        template[1] = 255 * (template[1] > 100)
-        gaps = data[2 : 2 + rows, 5 : 5 + width].astype(int) - template[0]
-        assert _distance(data.ravel(), 205, template, 100) == np.square(gaps[template[1] > 0]).sum()
+@twin(rounds=30)
+def test_the_template_distance_matches_its_plain_twin(rng):
+    data, rows, width = rng.integers(0, 256, (20, 110), np.uint8), rng.integers(1, 18), LANES * rng.integers(1, 4)
+    template = rng.integers(0, 256, (2, rows, width), np.uint8)
+    template[1] = 255 * (template[1] > 100)
+    gaps = data[2 : 2 + rows, 5 : 5 + width].astype(int) - template[0]
+    assert _distance(data.ravel(), 225, template, 110) == np.square(gaps[template[1] > 0]).sum()
 
 
-def test_block_costs_match_their_plain_twin():
-    area, block, weights = noise(12, 14, 2), noise(5, 6, 2)[::-1], noise(5, 6)
+@twin()
+def test_block_costs_match_their_plain_twin(rng):
+    (rows, columns), channels = random_shape(rng, 3, 8), rng.integers(1, 5)
+    shapes = (*random_shape(rng, 8, 16), channels), (rows, columns, channels), (rows, columns)
+    area, block, weights = (rng.integers(1, 256, shape).astype(np.float32) for shape in shapes)
     for (y, x), cost in np.ndenumerate(block_costs(area, block, weights)):
-        gaps = area[y : y + 5, x : x + 6] - block
+        gaps = area[y : y + rows, x : x + columns] - block
         shade = np.average(gaps[..., 0], weights=weights)
         plain = np.average(np.square(gaps).sum(axis=2), weights=weights) - 0.8 * shade**2
         assert cost == pytest.approx(plain, rel=1e-3)

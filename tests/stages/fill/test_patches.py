@@ -6,6 +6,7 @@ from reelmend_stages.fill.patches.modes import MEAN, vote_modes
 from reelmend_stages.fill.patches.search import Effort, patch_match
 from reelmend_stages.fill.patches.volume import Grid, clear_patches, covering_patches, pack
 from reelmend_stages.fill.patches.weights import patch_weights
+from twins import twin
 
 
 @numba.njit
@@ -13,15 +14,14 @@ def vector_distance(data, first, second, layout):
     return patch_distance(data, first, second, layout)
 
 
-def test_vector_distance_equals_its_plain_twin_at_any_size():
-    rng = np.random.default_rng(0)
-    for _ in range(100):
-        depth, width, channels = (int(n) for n in rng.integers(1, (6, 16, 7)))
-        volume = rng.integers(0, 256, (depth + 1, width + 2, width + 3, channels)).astype(np.float32)
-        row, frame = volume[0, 0].size, volume[0].size
-        layout = PatchLayout(depth, width, width * channels, row, frame)
-        plain = np.sum((volume[:depth, :width, :width] - volume[1:, 2:, 3:]) ** 2, dtype=np.float64)
-        assert vector_distance(pack(volume), 0, frame + 2 * row + 3 * channels, layout) == plain
+@twin(rounds=100)
+def test_vector_distance_equals_its_plain_twin_at_any_size(rng):
+    depth, width, channels = (int(n) for n in rng.integers(1, (6, 16, 7)))
+    volume = rng.integers(0, 256, (depth + 1, width + 2, width + 3, channels)).astype(np.float32)
+    row, frame = volume[0, 0].size, volume[0].size
+    layout = PatchLayout(depth, width, width * channels, row, frame)
+    plain = np.sum((volume[:depth, :width, :width] - volume[1:, 2:, 3:]) ** 2, dtype=np.float64)
+    assert vector_distance(pack(volume), 0, frame + 2 * row + 3 * channels, layout) == plain
 
 
 def test_search_and_vote_rebuild_a_periodic_still_at_full_depth():

@@ -2,7 +2,6 @@
 
 import cv2
 import numpy as np
-import pytest
 
 from harness import picture_of
 from reelmend import Flow
@@ -14,6 +13,7 @@ from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.membrane import WEIGHT, complete_cells
 from reelmend_stages.motion.masked import build_levels, masked_flow
 from ruined import SHAPE, texture
+from twins import random_shape, twin
 
 BOX = Box(20, 32, 100, 128)
 HOLE = np.zeros(BOX.shape, bool)
@@ -42,9 +42,9 @@ def plain_completion(cells):
     return cells + (1 - cells[..., WEIGHT:]) * enlarged
 
 
-@pytest.mark.parametrize("shape", [(1, 9), (16, 16), (23, 37)])
-def test_cells_are_completed_as_by_a_plain_pull_and_push(shape):
-    rng = np.random.default_rng(0)
+@twin()
+def test_cells_are_completed_as_by_a_plain_pull_and_push(rng):
+    shape = random_shape(rng, 1, 40)
     cells = rng.uniform(0, 255, (*shape, WEIGHT + 1)).astype(np.float32)
     cells[..., WEIGHT] = 1
     cells *= rng.random((*shape, 1)) < 0.3
@@ -68,8 +68,9 @@ def test_masked_flow_finds_the_shift_in_the_hole_too_whatever_the_hole_holds():
     assert not white.weights[12:18, 14:26].any()
 
 
-def test_a_track_is_the_plain_composition_of_the_flows():
-    vectors = np.dstack([texture((30, 40), seed) / 20 - 5 for seed in (1, 2)])
+@twin(rounds=2)
+def test_a_track_is_the_plain_composition_of_the_flows(rng):
+    vectors = np.dstack([texture((30, 40), seed) / 20 - 5 for seed in rng.integers(100, size=2)])
     motion, points = FrameMotion(Flow(vectors, SHAPE), np.eye(2, 3)), cell_centres(BOX)
     for track in follow(points, range(4), lambda frame, step: motion, rigid=False):
         points = points + cv2.remap(vectors, (points + 0.5) / 4 - 0.5, None, cv2.INTER_LINEAR)
@@ -94,9 +95,12 @@ def test_a_view_loses_the_drift_of_its_track():
     assert error() < error(realign=False) / 4
 
 
-def test_the_blend_is_the_plain_weighted_mean():
-    rng, target = np.random.default_rng(0), Target(picture_of(texture(SHAPE, 0)), BOX, HOLE, HOLE)
-    views = rng.uniform(0.1, 1, (4, len(target.pixels), ERROR + 1)).astype(np.float32) * np.float32([200, 0, 0, 1, 50])
+@twin()
+def test_the_blend_is_the_plain_weighted_mean(rng):
+    target, count = Target(picture_of(texture(SHAPE, 0)), BOX, HOLE, HOLE), rng.integers(2, 7)
+    views = rng.uniform(0.1, 1, (count, len(target.pixels), ERROR + 1)).astype(np.float32) * np.float32(
+        [200, 0, 0, 1, 50]
+    )
     levels, shown, error = (views[..., column].astype(float) for column in (0, SHOWN, ERROR))
     error = error + (levels - np.average(levels, 0, (shown / error) ** 2)) ** 2 / 4
     soft, sharp = np.zeros((2, *target.levels.shape), np.float32)

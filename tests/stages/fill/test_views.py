@@ -8,6 +8,7 @@ from reelmend_stages.fill.temporal.adjacent.align import Exposure, align, shift_
 from reelmend_stages.fill.temporal.adjacent.estimate import trust
 from reelmend_stages.fill.temporal.adjacent.ring import UNSEEN, Ring, ring_cost, sample_ring
 from reelmend_stages.imaging.levels import read_levels
+from twins import random_format, random_shape, twin
 
 SHAPE = (48, 64)
 
@@ -29,11 +30,12 @@ def piece_at(top, left, picture):
     return piece, Ring(*sample_ring(picture.luma, piece.box, piece.distance))
 
 
-@pytest.mark.parametrize(("x", "y"), [(0.0, 0.0), (1.25, -2.5), (-3.75, 4.125)])
-def test_the_cost_of_a_ring_matches_its_plain_twin(x, y):
+@twin()
+def test_the_cost_of_a_ring_matches_its_plain_twin(rng):
+    x, y = (rng.integers(-32, 33, 2) / 8).tolist()
     picture, other = picture_of(scene()), picture_of(scene(1)).luma
-    masked = frozen(np.random.default_rng(0).random(SHAPE) < 0.05)
-    _, ring = piece_at(20, 24, picture)
+    masked = frozen(rng.random(SHAPE) < 0.05)
+    _, ring = piece_at(*random_shape(rng, 14, 26), picture)
     points = [(row, column + lane) for row, column in ring.starts for lane in range(8)]
     differences = []
     for row, column in np.array(points)[ring.weights > 0]:
@@ -83,9 +85,9 @@ def plain_trust(levels, views, distance):
     return weights / max(weights.sum(), 1)
 
 
-@pytest.mark.parametrize("count", [2, 4])
-def test_a_noisier_view_is_trusted_less_and_as_the_plain_twin_has_it(count):
-    picture, rng = picture_of(scene(), FORMATS["yuv420p"]), np.random.default_rng(0)
+@twin(rounds=4)
+def test_a_noisier_view_is_trusted_less_and_as_the_plain_twin_has_it(rng):
+    picture, count = picture_of(scene(), random_format(rng)), rng.choice([2, 4])
     piece, _ = piece_at(20, 24, picture)
     levels = read_levels(picture, piece.box)
     views = np.array([levels + rng.normal(0, 2 + 6 * k, levels.shape) for k in range(count)], np.float32)

@@ -8,6 +8,7 @@ from reelmend_stages.finish.calm.align import TILE_COLUMNS, TILE_ROWS, align, ti
 from reelmend_stages.finish.calm.stage import CalmGrain
 from reelmend_stages.finish.samples import Units
 from reelmend_stages.motion.stage import EstimateMotion
+from twins import random_format, random_shape, twin
 from weave import filmed, scenery
 
 PAN = [(1.5 * frame, 0.5 * frame, 0) for frame in range(5)]
@@ -57,9 +58,10 @@ def test_nothing_crosses_a_cut():
     assert np.array_equal(calmed([*first, *second]), [*calmed(first), *calmed(second)])
 
 
-def test_aligning_matches_its_plain_twin():
-    rng = np.random.default_rng(0)
-    plane, (top, left), shape = picture_of(rng.integers(0, 256, (50, 90))).luma, (3, 5), (41, 77)
+@twin()
+def test_aligning_matches_its_plain_twin(rng):
+    plane = picture_of(rng.integers(0, 256, (50, 90)), random_format(rng)).luma
+    (top, left), shape = random_shape(rng, 0, 6), random_shape(rng, 8, 44)
     vectors = rng.normal(0, 6, (*tile_grid(shape), 2)).astype(np.float32)
     across, down = vectors.repeat(TILE_ROWS, 0).repeat(TILE_COLUMNS, 1)[: shape[0], : shape[1]].transpose(2, 0, 1)
     rows, columns = np.indices(shape) + np.array([top + down, left + across])
@@ -71,13 +73,14 @@ def test_aligning_matches_its_plain_twin():
             yield (np.floor(places).astype(int) + tap).clip(0, size - 1), weight
 
     plain = sum(a * b * plane[y, x] for y, a in taps(rows, 50) for x, b in taps(columns, 90))
-    assert align(plane, vectors, top, left, shape) == pytest.approx(plain, abs=0.01)
+    assert align(plane, vectors, top, left, shape) == pytest.approx(plain, abs=plane.max() / 25500)
 
 
-def test_blending_matches_its_plain_twin():
-    rng = np.random.default_rng(0)
-    plane = picture_of(rng.normal(100, 3, (30, 45))).luma
-    others = (100 + rng.normal(0, 1, (2, 30, 45)) * np.linspace(1, 14, 45)).astype(np.float32)
+@twin()
+def test_blending_matches_its_plain_twin(rng):
+    shape = random_shape(rng, 20, 60)
+    plane = picture_of(rng.normal(100, 3, shape)).luma
+    others = (100 + rng.normal(0, 1, (2, *shape)) * np.linspace(1, 14, shape[1])).astype(np.float32)
     grain = min(blend.measure_grain(plane, other) for other in others)
     sizes = np.abs(others - plane) / grain
     means = [cv2.blur(size, (blend.PATCH,) * 2, borderType=cv2.BORDER_REPLICATE) for size in sizes]

@@ -9,6 +9,7 @@ from reelmend_stages.finish.deflicker.stage import Deflicker
 from reelmend_stages.finish.samples import Units
 from reelmend_stages.motion.stage import EstimateMotion
 from reelmend_stages.simulate.stock import scan
+from twins import random_shape, twin
 from weave import SHAPE, filmed, scenery
 
 LIGHT = np.array(filmed(scenery(), [(frame, 0, 0) for frame in range(30)])) * 0.7
@@ -62,19 +63,23 @@ def test_repeats_stay_identical():
     assert all(np.array_equal(one.luma, other.luma) for one, other in zip(after[::2], after[1::2], strict=True))
 
 
-def test_adding_fields_matches_its_plain_twin():
-    rng = np.random.default_rng(0)
-    plane = picture_of(rng.integers(0, 256, (37, 53))).luma
+@twin()
+def test_adding_fields_matches_its_plain_twin(rng):
+    shape = random_shape(rng, 16, 70)
+    plane = picture_of(rng.integers(0, 256, shape)).luma
     slope, offset = rng.normal(0, 0.1, (4, 5)), rng.normal(0, 5, (4, 5))
-    change = cv2.resize(slope, (53, 37)) * plane + cv2.resize(offset, (53, 37))
+    change = cv2.resize(slope, shape[::-1]) * plane + cv2.resize(offset, shape[::-1])
     change = np.where(change < 0, change * np.interp(plane, (235, 255), (1, 0)), change)
     result = add_fields(plane, slope, offset, 235, Units.of(FORMATS["grey8"]))
     assert result == pytest.approx((plane + change).clip(0, 255), abs=0.51)
 
 
-def test_the_trend_matches_its_plain_twin():
-    rng = np.random.default_rng(0)
-    series, weights = rng.normal(0, 1, (21, 70)) + np.abs(np.arange(21) - 8)[:, None], rng.uniform(0.2, 1, 21)
+@twin(rounds=3)
+def test_the_trend_matches_its_plain_twin(rng):
+    series, weights = (
+        rng.normal(0, 1, (21, rng.integers(1, 80))) + np.abs(np.arange(21) - 8)[:, None],
+        rng.uniform(0.2, 1, 21),
+    )
     second, plain = np.diff(np.eye(21), 2, axis=0), []
     for values in series.T:
         bends = np.full(19, trend.FIRST_BEND)

@@ -8,6 +8,7 @@ from reelmend_stages.masks.marks.align import BLOCK, match_brightness, move
 from reelmend_stages.masks.marks.dust import _ACROSS, _PATCH, _cut_patches
 from reelmend_stages.masks.marks.exposure import RIM, Exposure, inside
 from reelmend_stages.masks.marks.features import Reference, expand, make_features
+from twins import random_shape, twin
 
 
 def texture(rng, shape):
@@ -28,14 +29,16 @@ def plain_move(plane, vectors, block_rows):
     return moved
 
 
-@pytest.mark.parametrize("block_rows", [BLOCK, BLOCK // 2])
-def test_moving_blocks_matches_plain_interpolation(block_rows):
-    rng = np.random.default_rng(block_rows)
-    plane = Exposure.of_planes(rng.integers(0, 256, (32, 48), np.uint8)).luma
-    vectors = rng.uniform(-9, 9, (32 // block_rows, 48 // BLOCK, 2)).astype(np.float32)
-    moved = move(plane, vectors, (32, 48), 1, block_rows)
+@twin(rounds=4)
+def test_moving_blocks_matches_plain_interpolation(rng):
+    block_rows = BLOCK // int(rng.integers(1, 3))
+    rows, columns = (2 * BLOCK * count for count in random_shape(rng, 2, 4))
+    plane = Exposure.of_planes(rng.integers(0, 256, (rows, columns), np.uint8)).luma
+    vectors = rng.uniform(-9, 9, (rows // block_rows, columns // BLOCK, 2)).astype(np.float32)
+    moved = move(plane, vectors, (rows, columns), 1, block_rows)
     assert np.abs(moved.samples - plain_move(plane, vectors, block_rows)).max() < 0.01
-    assert np.allclose(moved.means, moved.samples.reshape(-1, block_rows, 48 // BLOCK, BLOCK).mean((1, 3)), atol=0.01)
+    means = moved.samples.reshape(-1, block_rows, columns // BLOCK, BLOCK).mean((1, 3))
+    assert np.allclose(moved.means, means, atol=0.01)
 
 
 @pytest.mark.parametrize("vector", [1e9, -1e9, np.nan])

@@ -16,9 +16,10 @@ from reelmend_stages.media.formats.exr import write_exr
 from reelmend_stages.media.planes import unpack
 from reelmend_stages.media.sequence.read_image import read_still
 from transfer import transfer
+from twins import random_shape, twin
 
 FORMATS = Path(__file__).parents[4] / "shared" / "formats"
-needs_formats = pytest.mark.skipif(not FORMATS.is_dir(), reason="needs ../shared/formats")
+needs_formats = pytest.mark.skipif(not FORMATS.is_dir(), reason=f"needs RAWcooked's sample files in {FORMATS}")
 
 
 def samples_of(picture):
@@ -68,16 +69,16 @@ def test_packing_puts_each_sample_at_its_bits_and_spares_the_padding(depth, meth
 
 @pytest.mark.parametrize("method", [1, 2])
 @pytest.mark.parametrize("order", "<>")
-def test_the_kernels_for_a_word_a_pixel_agree_with_plain_packing(method, order):
-    packing, rng = Packing.of(10, method, 3, order), np.random.default_rng(method)
-    for shape in [(1, 1), (3, 7), (5, 67)]:
-        words = rng.integers(0, 1 << 32, shape).astype(packing.word)  # with garbage in the spare bits
-        planes = split_words(words, min(packing.starts))
-        assert np.array_equal(np.dstack(planes).reshape(shape[0], -1), packing.unpack(words, 3 * shape[1]))
-        samples, plain = noise((*shape, 3), 10), words.copy()
-        merge_words(words, min(packing.starts), np.moveaxis(samples, 2, 0))
-        packing.pack_into(plain, samples.reshape(shape[0], -1))
-        assert np.array_equal(words, plain)
+@twin()
+def test_the_kernels_for_a_word_a_pixel_agree_with_plain_packing(rng, method, order):
+    packing, shape = Packing.of(10, method, 3, order), random_shape(rng, 1, 70)
+    words = rng.integers(0, 1 << 32, shape).astype(packing.word)  # with garbage in the spare bits
+    planes = split_words(words, min(packing.starts))
+    assert np.array_equal(np.dstack(planes).reshape(shape[0], -1), packing.unpack(words, 3 * shape[1]))
+    samples, plain = noise((*shape, 3), 10), words.copy()
+    merge_words(words, min(packing.starts), np.moveaxis(samples, 2, 0))
+    packing.pack_into(plain, samples.reshape(shape[0], -1))
+    assert np.array_equal(words, plain)
 
 
 @pytest.mark.parametrize("depth", [8, 10, 12, 16])

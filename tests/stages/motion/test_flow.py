@@ -5,6 +5,7 @@ import pytest
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.motion.flow import Reduced, measure_flow
 from reelmend_stages.motion.search import RIM, build_pyramid, compare_patch
+from twins import random_shape, twin
 
 
 def texture(shape, seed=0):
@@ -23,9 +24,10 @@ def flow_between(source, target):
     return measure_flow(Reduced(source), Reduced(target), source.shape).within(Box.whole(source.shape))
 
 
-@pytest.mark.parametrize(("x", "y"), [(0, 0), (2.25, -1.5), (-7.75, 9.125)])
-def test_a_patch_compares_as_its_plain_twin_does(x, y):
-    own, other = (build_pyramid(texture((64, 80), seed))[0] for seed in range(2))
+@twin()
+def test_a_patch_compares_as_its_plain_twin_does(rng):
+    size, (x, y) = random_shape(rng, 64, 100), rng.integers(-64, 65, 2) / 8
+    own, other = (build_pyramid(texture(size, seed))[0] for seed in range(2))
     shape, top, left = (own.rows + 2 * RIM, -1), 20, 27
     patch = np.s_[top : top + 8, left : left + 8]
     error = (moved(other.luma.reshape(shape), -x, -y) - own.luma.reshape(shape))[patch]

@@ -16,12 +16,12 @@ from PIL import Image
 from selenium.webdriver import ActionChains, Keys
 
 import reelmend
-from browser import MISSING, Browser
 from films import make_frames, read_film, same_frames, write_film
 from reelmend_stages.media.timecode import advance
 from reelmend_stages.review.decisions import read_decisions
 from reelmend_stages.review.ledger import Ledger, repair_id
 from reelmend_stages.review.report.build import build_report
+from rigs.browser import MISSING, Browser
 from soiled import FRAMES, save_decisions, soiled_frames, with_originals
 
 pytestmark = pytest.mark.skipif(bool(MISSING), reason=MISSING)

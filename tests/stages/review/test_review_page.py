@@ -5,12 +5,13 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 
 import reelmend
-from browser import MISSING, ReviewPage, private_network
 from films import read_film, same_frames
 from reelmend_stages.review.decisions import read_decisions
 from reelmend_stages.review.edits.regions import covered
 from reelmend_stages.review.ledger import Ledger
-from reviewing import MISSED, SUSPECT, Job, Server, changed_pixels
+from reviewing import MISSED, SUSPECT, Job, changed_pixels
+from rigs.browser import MISSING, ReviewPage, private_network
+from rigs.server import Server
 from soiled import FRAMES, soiled_frames, write_soiled
 
 pytestmark = pytest.mark.skipif(bool(MISSING), reason=MISSING)

@@ -19,7 +19,8 @@ from reelmend_stages.review.app.pictures import picture_of
 from reelmend_stages.review.app.server import serve
 from reelmend_stages.review.app.session import Session
 from reelmend_stages.review.decisions import read_decisions
-from reviewing import BOX, MISSED, SUSPECT, Job, Server, drawing
+from reviewing import BOX, MISSED, SUSPECT, Job, drawing
+from rigs.server import Server
 from soiled import FRAMES, write_soiled
 
 CUT = {"do": "cut", "frame": 4}

@@ -12,7 +12,7 @@ from rich.progress import track
 from reelmend import FrameRange, InputError
 from reelmend_stages.review.films import open_films
 from reelmend_stages.review.ledger import Ledger
-from reelmend_stages.review.report.command import USUAL_PICTURES
+from reelmend_stages.review.report import USUAL_PICTURES
 from reelmend_stages.review.report.content import page_content
 from reelmend_stages.review.report.folder import FILES, PAGE, check_folder, drafted, write_page
 from reelmend_stages.review.report.pictures import write_pictures

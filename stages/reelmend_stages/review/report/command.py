@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-USUAL_PICTURES = 500  # about an hour's review
+from reelmend_stages.review.report import USUAL_PICTURES
 
 
 def report(
