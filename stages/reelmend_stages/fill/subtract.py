@@ -31,18 +31,19 @@ class RemoveDirt(Stage):
 def remove_marks(picture: Picture, marks: Sequence[Mark]) -> tuple[Picture, Mask]:
     """The picture less the marks, and the parts of them through which too little of it showed."""
     if marks:
-        labels = (mark.label()._replace(method="subtract") for mark in marks if not mark.is_opaque)
+        labels = (mark.label._replace(method="subtract") for mark in marks if not mark.is_opaque)
         picture = replace(picture, planes=_subtracted(picture, marks), labels=(*picture.labels, *labels))
     opaque = [mark for mark in marks if mark.is_opaque]
-    cores = covered([_core(mark) for mark in opaque], picture.shape)
-    return picture, Mask(cores, tuple(mark.label() for mark in opaque))
+    return picture, Mask(_cores(opaque, picture.shape), tuple(mark.label for mark in opaque))
 
 
-def _core(mark: Mark) -> Mark:
-    """Without its faint fringe, where a fill would do more harm than subtraction."""
-    where, dense = (mark.ys - mark.box.top, mark.xs - mark.box.left), np.zeros(mark.box.shape, np.uint8)
-    dense[where] = np.abs(mark.added[:, 0]) > _DENSE
-    return mark.part(cv2.dilate(dense, _BESIDE).view(bool)[where])
+def _cores(marks: Sequence[Mark], shape: tuple[int, int]) -> np.ndarray:
+    """Without their faint fringes, where a fill would do more harm than subtraction."""
+    cores = covered(marks, shape, _DENSE)
+    for mark in marks:
+        core = cores[mark.box.slices]
+        core |= cv2.dilate(core.view(np.uint8), _BESIDE).view(bool) & mark.label.pixels
+    return cores
 
 
 def _subtracted(picture: Picture, marks: Sequence[Mark]) -> tuple[np.ndarray, ...]:

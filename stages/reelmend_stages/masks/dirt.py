@@ -6,6 +6,7 @@ import numpy as np
 
 from reelmend import Mask, Motion, Picture, Reach, Stage, Window
 from reelmend_stages.masks.controls import DetectorParams, protected_pixels
+from reelmend_stages.masks.marks.candidates import Findings
 from reelmend_stages.masks.marks.choose import choose
 from reelmend_stages.masks.marks.mark import Mark, Marks, covered
 from reelmend_stages.masks.marks.stage import REACH, marks_of, searched
@@ -21,7 +22,7 @@ class DetectDirt(Stage):
     """
 
     Params = DetectorParams
-    inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None, "marks": Marks | None}
+    inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None, "marks": Findings | None}
     outputs = {"mask": Mask, "marks": Marks, "extent": Mask}
 
     @property
@@ -36,18 +37,21 @@ class DetectDirt(Stage):
     def process(self, window: Window) -> tuple[Mask, Marks, Mask]:
         picture, controls = window.picture, self.params.at(window.frame)
         if not controls.sensitivity:
-            return Mask.empty(picture.shape), Marks(picture), Mask.empty(picture.shape)
+            return Mask.empty(picture.shape), Marks(), Mask.empty(picture.shape)
         marks = marks_of(window)
-        dirt, suspects = choose(marks, controls, protected_pixels(window, controls), lines=False)
+        dirt, suspects = choose(marks.candidates, controls, protected_pixels(window, controls), lines=False)
         if marks.picture is not picture:
-            dirt = [_still_there(mark, marks.picture, picture) for mark in dirt]
+            wiped = marks.picture.luma != picture.luma
+            dirt = [
+                _still_there(mark, marks.picture, picture) if wiped[mark.box.slices].any() else mark for mark in dirt
+            ]
         window.tally["marks of dirt"] += len(dirt)
-        labels = (*(mark.label() for mark in dirt), *suspects)
+        labels = (*(mark.label for mark in dirt), *suspects)
         plain, extent = (Mask(covered(dirt, picture.shape, least), labels) for least in (_PLAIN, 0))
-        return plain, Marks(picture, tuple(dirt)), extent
+        return plain, Marks(tuple(dirt)), extent
 
 
 def _still_there(mark: Mark, first: Picture, picture: Picture) -> Mark:
     """Less what has come off since the search, as it has where the mark lies on a scratch."""
     gone = np.subtract(first.luma[mark.ys, mark.xs], picture.luma[mark.ys, mark.xs], dtype=np.float32)
-    return mark._replace(added=mark.added - gone[:, None] * np.array([1, 0, 0], np.float32)) if gone.any() else mark
+    return mark._replace(added=mark.added - gone[:, None] * np.array([1, 0, 0], np.float32))

@@ -118,9 +118,9 @@ def test_no_mark_is_found_outside_the_picture():
     frames[1] += specks(70)
     outside = np.zeros(SHAPE, bool)
     outside[:, 110:] = True
-    found = run_stage(FindMarks, ports(frames) | {"outside": [Mask(outside)] * 3})[1].found
+    found = run_stage(FindMarks, ports(frames) | {"outside": [Mask(outside)] * 3})[1].candidates
     assert len(found) >= 5
-    assert max(mark.box.left for mark in found) < 110
+    assert found.xs.max() < 110
 
 
 def test_a_striking_mark_that_falls_just_short_is_a_suspect_and_is_left():

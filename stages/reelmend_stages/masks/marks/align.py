@@ -9,7 +9,7 @@ import numpy as np
 
 from reelmend_stages.kernels.compiled import inline, kernel
 from reelmend_stages.kernels.lanes import WIDTH, each, load, store, total
-from reelmend_stages.masks.marks.exposure import RIM
+from reelmend_stages.masks.marks.exposure import RIM, inside
 
 BLOCK = WIDTH
 """Pixels across a block, all of which move alike."""
@@ -48,6 +48,13 @@ def move(
     moved = Moved(np.empty((rows, columns), np.float32), np.empty(blocks, np.float32), np.empty(blocks, np.uint8))
     _move_blocks(plane, np.ascontiguousarray(vectors), float(extent[0]), float(extent[1]), float(step), moved)
     return moved
+
+
+def at_rest(plane: np.ndarray) -> Moved:
+    """What `move` gives for no movement."""
+    samples = inside(plane).astype(np.float32)
+    means = cv2.resize(samples, None, fx=1 / BLOCK, fy=1 / BLOCK, interpolation=cv2.INTER_AREA)
+    return Moved(samples, means, np.zeros(means.shape, np.uint8))
 
 
 def match_brightness(own: np.ndarray, other: np.ndarray) -> Brightness:

@@ -14,11 +14,11 @@ import numpy as np
 
 from reelmend import Flow
 from reelmend_stages.kernels.compiled import kernel
+from reelmend_stages.masks.marks.candidates import Candidates
 from reelmend_stages.masks.marks.exposure import Exposure
 from reelmend_stages.masks.marks.features import Reference, make_features
-from reelmend_stages.masks.marks.mark import Mark
 from reelmend_stages.masks.marks.network import Answer
-from reelmend_stages.masks.marks.read import read_marks
+from reelmend_stages.masks.marks.read import read_candidates
 
 _RING = np.zeros((7, 7), np.uint8)
 _RING[::3, ::3], _RING[3, 3] = 1, 0
@@ -55,11 +55,11 @@ class Points(NamedTuple):
 Side = Sequence[tuple[Points, Flow]]
 
 
-def find_dust(own: Points, before: Side, after: Side, settled: np.ndarray) -> list[Mark]:
+def find_dust(own: Points, before: Side, after: Side, settled: np.ndarray) -> Candidates:
     """Given two exposures or more, nearest first. Nothing is sought in the mask `settled`."""
     corners = _patches(own, [*before[:1], *after[:1]], settled)
     if not len(corners):
-        return []
+        return Candidates.none()
 
     def mosaic(luma: np.ndarray, moved: np.ndarray, slip: int) -> np.ndarray:
         tiles = np.zeros((-(-len(corners) // _ACROSS) * _PATCH, _ACROSS * _PATCH), np.uint8)
@@ -72,8 +72,8 @@ def find_dust(own: Points, before: Side, after: Side, settled: np.ndarray) -> li
 
     tiles = mosaic(own.luma, corners, 0)
     earlier, later = ([reference(*pair) for pair in side] for side in (before, after))
-    marks = read_marks(Answer(make_features(Exposure.of_planes(tiles), earlier, later)), tiles)
-    return [placed for mark in marks if (placed := _placed(mark, corners))]
+    found = read_candidates(Answer(make_features(Exposure.of_planes(tiles), earlier, later)), tiles)
+    return _placed(found, corners)
 
 
 def _patches(own: Points, nearest: Side, settled: np.ndarray) -> np.ndarray:
@@ -99,14 +99,15 @@ def _vectors(flow: Flow, places: np.ndarray) -> np.ndarray:
     return np.rint(np.nan_to_num(flow.vectors[cells[:, 0], cells[:, 1], ::-1])).astype(np.int64)
 
 
-def _placed(mark: Mark, corners: np.ndarray) -> Mark | None:
-    """The mark in the scan, if it lies wholly within one patch."""
-    (row, top), (column, left) = divmod(mark.box.top, _PATCH), divmod(mark.box.left, _PATCH)
-    index, (rows, columns) = row * _ACROSS + column, mark.box.shape
-    if index >= len(corners) or not min(top, left) or max(top + rows, left + columns) >= _PATCH:
-        return None
-    down, across = (corners[index] - (row * _PATCH, column * _PATCH)).tolist()
-    return mark._replace(ys=mark.ys + down, xs=mark.xs + across, box=mark.box.moved(down, across), is_line=False)
+def _placed(found: Candidates, corners: np.ndarray) -> Candidates:
+    """In the scan, those of the mosaic's candidates that lie wholly within one patch."""
+    starts, stops = found.traits["box"][:, :2], found.traits["box"][:, 2:]
+    tiles = starts // _PATCH
+    indices = tiles @ (_ACROSS, 1)
+    fits = (indices < len(corners)) & ((starts > tiles * _PATCH) & (stops < (tiles + 1) * _PATCH)).all(axis=1)
+    placed = found.only(fits).moved(corners[indices[fits]] - tiles[fits] * _PATCH)
+    placed.traits["is_line"] = False
+    return placed
 
 
 @kernel

@@ -1,24 +1,37 @@
-"""Carry marks that were found on a reduced picture back to the full one."""
+"""Carry candidates that were found on a reduced picture back to the full one."""
 
 from __future__ import annotations
 
-import cv2
 import numpy as np
 
-from reelmend_stages.imaging.boxes import Box
-from reelmend_stages.masks.marks.mark import Mark
+from reelmend_stages.masks.marks.candidates import Candidates
 
 _SHARP = 24  # levels; a stronger mark has edges that the reduced picture lacks, and subtraction would leave them
 
 
-def enlarge(mark: Mark, scale: int, shape: tuple[int, int]) -> Mark:
-    """The mark in a picture of `shape`, which is `scale` times as large."""
-    small = np.zeros((*mark.box.shape, 4), np.float32)
-    small[mark.ys - mark.box.top, mark.xs - mark.box.left] = np.insert(mark.added, 3, 1, axis=1)
-    box = Box(*(scale * edge for edge in mark.box)).grown(0, shape)
-    pixels = (small[..., 3] > 0).repeat(scale, 0).repeat(scale, 1)
-    ys, xs = np.nonzero(pixels[: box.shape[0], : box.shape[1]])
-    # Whole sixteenths of a level interpolate exactly, so that every processor gives the same answer.
-    smooth = cv2.resize(np.rint(16 * small), None, fx=scale, fy=scale)[ys, xs, :3] / np.float32(16)
-    is_opaque = mark.is_opaque or abs(mark.contrast) > _SHARP
-    return mark._replace(ys=ys + box.top, xs=xs + box.left, added=smooth, box=box, is_opaque=is_opaque)
+def enlarge(small: Candidates, scale: int, shape: tuple[int, int]) -> Candidates:
+    """In a picture of `shape`, which is `scale` times as large. The luma that they added is interpolated."""
+    if not len(small):
+        return small
+    line = int(small.xs.max()) + 3
+    places = (small.ys + 1) * line + small.xs + 1
+    plane = np.zeros((int(small.ys.max()) + 3) * line, np.float32)
+    plane[places] = own = small.added[:, 0]
+    up, down, left, right = (plane[places + step] - own for step in (-line, line, -1, 1))
+
+    ys, xs = np.empty((2, len(own), scale, scale), np.int64)
+    added = small.added.repeat(scale * scale, axis=0)
+    luma = added[:, 0].reshape(ys.shape)
+    offsets = [(step + 0.5) / scale - 0.5 for step in range(scale)]
+    for row, column in np.ndindex(scale, scale):
+        y, x = offsets[row], offsets[column]
+        luma[:, row, column] += abs(y) * (up if y < 0 else down) + abs(x) * (left if x < 0 else right)
+        # The reduced picture may reach past the edge. Such pixels become copies of the last.
+        ys[:, row, column] = np.minimum(scale * small.ys + row, shape[0] - 1)
+        xs[:, row, column] = np.minimum(scale * small.xs + column, shape[1] - 1)
+
+    traits = small.traits.copy()
+    traits["span"] *= scale * scale
+    traits["box"] = np.minimum(scale * traits["box"], shape * 2)
+    traits["is_opaque"] |= np.abs(traits["contrast"]) > _SHARP
+    return Candidates(ys.ravel(), xs.ravel(), added, traits)

@@ -14,7 +14,7 @@ import numpy as np
 
 from reelmend import Flow
 from reelmend_stages.kernels.compiled import inline, kernel
-from reelmend_stages.masks.marks.align import BLOCK, Brightness, match_brightness, move
+from reelmend_stages.masks.marks.align import BLOCK, Brightness, at_rest, match_brightness, move
 from reelmend_stages.masks.marks.exposure import Exposure, inside
 from reelmend_stages.masks.marks.twins import find_twins
 
@@ -41,7 +41,6 @@ ZERO = 128
 _KNEE = 4.0  # levels; differences well under this are stored in proportion, and larger ones by their square root
 _SCALE = 8.0  # so that a difference of 255 just fits a byte
 _TALL, _WIDE = 15, 9  # half-size pixels
-_STILL = np.zeros((1, 1, 2), np.float32)
 
 
 class Reference(NamedTuple):
@@ -65,7 +64,7 @@ def make_features(
     luma = inside(own.luma)
     features = np.empty((CHANNELS, luma.shape[0] // 2, luma.shape[1] // 2), np.uint8)
     references = _four(before, after)
-    still = move(own.luma, _STILL, own.shape, 0)
+    still = at_rest(own.luma)
     moved = [move(other.luma, flow.vectors, own.shape, step) for other, flow in references]
     matches = [match_brightness(still.means, other.means) for other in moved]
     for channel, other, match in zip((PREVIOUS, NEXT, EARLIER, LATER), moved, matches, strict=True):

@@ -1,14 +1,14 @@
-"""A mark as the network found it: its pixels, and what it added to them."""
+"""A mark that a detector has accepted: its pixels, and what it added to them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from reelmend import Label, Picture
+from reelmend import Label
 from reelmend_stages.imaging.boxes import Box
 
 
@@ -18,46 +18,31 @@ class Mark(NamedTuple):
     added: np.ndarray
     """(pixels, 3) float32 levels of Y, U and V."""
     box: Box
-    odds: float
-    """The log odds that it is damage."""
-    contrast: float
-    """The most levels that it added. It is negative when the mark is dark."""
-    strength: float
-    """The root mean square of the levels that it added."""
-    area: int
-    """Its pixels, at the size at which it was found."""
-    unrest: float
-    """How far the other exposures disagree round it, as a multiple of what is usual in a calm picture."""
-    is_line: bool
+    label: Label
     is_opaque: bool
     """Whether too little shows through it for subtraction to bring the picture back."""
 
-    @property
-    def size(self) -> float:
-        """In pixels: the width of a line, or the longer side of anything else."""
-        return len(self.ys) / self.box.shape[0] if self.is_line else max(self.box.shape)
-
-    def label(self, make: Callable[..., Label] = Label.found) -> Label:
-        pixels = np.zeros(self.box.shape, bool)
-        pixels[self.ys - self.box.top, self.xs - self.box.left] = True
-        return make("scratch" if self.is_line else "dirt", pixels, self.box.top, self.box.left, self.odds)
+    @classmethod
+    def of(
+        cls, ys: np.ndarray, xs: np.ndarray, added: np.ndarray, box: Box, odds: float, is_line: bool, is_opaque: bool
+    ) -> Mark:
+        label = Label.found("scratch" if is_line else "dirt", _drawn(ys, xs, box), box.top, box.left, odds)
+        return cls(ys, xs, added, box, label, is_opaque)
 
     def without(self, pixels: np.ndarray) -> Mark:
         """What is left of it outside a whole picture's mask. That may be nothing."""
-        if not pixels[self.box.slices].any():
+        if not np.count_nonzero(pixels[self.box.slices]):
             return self
-        return self.part(~pixels[self.ys, self.xs])
-
-    def part(self, chosen: np.ndarray) -> Mark:
-        """Given a boolean for each of its pixels."""
-        return self._replace(ys=self.ys[chosen], xs=self.xs[chosen], added=self.added[chosen])
+        free = ~pixels[self.ys, self.xs]
+        ys, xs = self.ys[free], self.xs[free]
+        label = self.label._replace(pixels=_drawn(ys, xs, self.box))
+        return self._replace(ys=ys, xs=xs, added=self.added[free], label=label)
 
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """The marks on one picture."""
+    """The dirt on one picture."""
 
-    picture: Picture
     found: tuple[Mark, ...] = ()
 
 
@@ -71,5 +56,17 @@ def covered(marks: Sequence[Mark], shape: tuple[int, int], least: float = 0) -> 
     pixels = np.zeros(shape, bool)
     if marks:
         ys, xs, added = joined(marks)
-        pixels[ys, xs] = np.abs(added.T).max(axis=0) >= least if least else True
+        pixels[ys, xs] = largest(added) >= least if least else True
+    return pixels
+
+
+def largest(added: np.ndarray) -> np.ndarray:
+    """The size of each pixel's largest change, in Y, U or V."""
+    sizes = np.abs(added)
+    return np.maximum(np.maximum(sizes[:, 0], sizes[:, 1]), sizes[:, 2])  # far faster than along so short an axis
+
+
+def _drawn(ys: np.ndarray, xs: np.ndarray, box: Box) -> np.ndarray:
+    pixels = np.zeros(box.shape, bool)
+    pixels[ys - box.top, xs - box.left] = True
     return pixels

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from reelmend_stages.kernels.compiled import kernel
 from reelmend_stages.masks.marks import features as inputs
 from reelmend_stages.masks.marks import outputs
 
@@ -15,6 +16,9 @@ _LEVELS = inputs.expand(np.arange(256, dtype=np.uint8))
 _VALUES = (np.arange(256, dtype=np.float32) - inputs.ZERO) * np.float32(outputs.STEP)
 _DIRECT = _VALUES * (np.float32(outputs.DIRECT_LEVELS[0]) + np.float32(outputs.DIRECT_LEVELS[1]) * np.abs(_VALUES))
 _SHARES = _VALUES * np.float32(outputs.SHARE)
+_DIFFERENCES, _CHROMA_DIFFERENCES = outputs.DIFFERENCES, outputs.CHROMA_DIFFERENCES
+_FIRST_DIRECT, _FIRST_SHARE = outputs.DIRECT.start, outputs.SHARES.start
+_FIRST_CHROMA_SHARE = outputs.CHROMA_SHARES.start
 LOG_ODDS = _VALUES * np.float32(outputs.LOG_ODDS)
 """What each byte of the odds stands for."""
 _CALM = 6  # steps of `WIDE_DISCORD`, on film of middling grain
@@ -57,17 +61,21 @@ class Answer:
 
     def added(self, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
         """(pixels, 3) levels of Y, U and V that damage added to these pixels."""
-        plane = self._features[0].size
-        square, corner = (ys >> 1) * self._features.shape[2] + (xs >> 1), 2 * (ys & 1) + (xs & 1)
-        said, features = self._outputs.reshape(plane, -1).take(square, axis=0), self._features.ravel()
-        added = np.zeros((3, len(ys)), np.float32)
-        added[0] = _DIRECT.take(said[np.arange(len(ys)), outputs.DIRECT.start + corner])
-        pixel = square + plane * corner
-        for share, channel in zip(said.T[outputs.SHARES], outputs.DIFFERENCES, strict=True):
-            added[0] += _SHARES.take(share) * _LEVELS.take(features[channel * plane :].take(pixel))
-        for share, channel in zip(said.T[outputs.CHROMA_SHARES], outputs.CHROMA_DIFFERENCES, strict=True):
-            for index in range(2):
-                added[1 + index] += _SHARES.take(share) * _LEVELS.take(
-                    features[(channel + index) * plane :].take(square)
-                )
-        return added.T
+        added = np.empty((len(ys), 3), np.float32)
+        _estimate(self._features, self._outputs, ys, xs, added)
+        return added
+
+
+@kernel
+def _estimate(features: np.ndarray, said: np.ndarray, ys: np.ndarray, xs: np.ndarray, added: np.ndarray) -> None:
+    for pixel in range(len(ys)):
+        row, column, corner = ys[pixel] >> 1, xs[pixel] >> 1, 2 * (ys[pixel] & 1) + (xs[pixel] & 1)
+        luma, u, v = _DIRECT[said[row, column, _FIRST_DIRECT + corner]], np.float32(0), np.float32(0)
+        for index, channel in enumerate(_DIFFERENCES):
+            share = _SHARES[said[row, column, _FIRST_SHARE + index]]
+            luma += share * _LEVELS[features[channel + corner, row, column]]
+        for index, channel in enumerate(_CHROMA_DIFFERENCES):
+            share = _SHARES[said[row, column, _FIRST_CHROMA_SHARE + index]]
+            u += share * _LEVELS[features[channel, row, column]]
+            v += share * _LEVELS[features[channel + 1, row, column]]
+        added[pixel, 0], added[pixel, 1], added[pixel, 2] = luma, u, v

@@ -6,11 +6,11 @@ On a clean reel, something that shows for one frame is nearly always picture. On
 from __future__ import annotations
 
 from collections.abc import Sequence
-from operator import attrgetter
+from dataclasses import replace
 
 import numpy as np
 
-from reelmend_stages.masks.marks.mark import Mark
+from reelmend_stages.masks.marks.candidates import Candidates
 
 _SURE = 1.0  # log odds at which a mark counts as half a peer
 _WEAKEST_PEER = 16.0  # times less energy, at which a mark says nothing of another: specks do not vouch for a blotch
@@ -23,28 +23,22 @@ _RESTLESS = 1.5  # the power of the unrest round a mark by which its odds fall
 _LARGE, _CAUTION = 30_000, 0.2  # past this energy a mistake costs more, and the odds fall by this power of it
 
 
-def with_prior(marks: Sequence[Mark], nearby: Sequence[Sequence[Mark]], shape: tuple[int, int]) -> list[Mark]:
-    """One exposure's marks with their final odds, given the marks of the exposures `nearby`."""
-    if not marks:
-        return []
-    every, own = [*marks, *(mark for others in nearby for mark in others)], slice(len(marks))
-    odds, areas, strengths, unrest, is_line = np.array(
-        list(map(attrgetter("odds", "area", "strength", "unrest", "is_line"), every))
-    ).T
-    is_streak = (strengths < _FAINT) & (is_line > 0)
-    counts = np.where(is_streak, np.maximum(areas / _STREAK, 1), 1)
-    energies, chances = areas * strengths**2 / counts, 1 / (1 + np.exp(_SURE - odds))
+def with_prior(candidates: Candidates, nearby: Sequence[Candidates], shape: tuple[int, int]) -> Candidates:
+    """One exposure's candidates with their final odds, given those of the exposures `nearby`."""
+    every, own = np.concatenate([part.traits for part in (candidates, *nearby)]), slice(len(candidates))
+    is_streak = (every["strength"] < _FAINT) & every["is_line"]
+    counts = np.where(is_streak, np.maximum(every["area"] / _STREAK, 1), 1)
+    energies, chances = every["area"] * every["strength"] ** 2 / counts, 1 / (1 + np.exp(_SURE - every["odds"]))
     peers = (count_peers(energies, counts * chances) - chances)[own] / (1 + len(nearby))
-    boxes = np.array([mark.box for mark in marks])
-    final = (
-        odds[own]
-        + np.log1p(peers.clip(0, np.where(is_streak[own], np.inf, _MOST_PEERS)))
+    traits = candidates.traits.copy()
+    traits["odds"] += (
+        np.log1p(peers.clip(0, np.where(is_streak[own], np.inf, _MOST_PEERS)))
         + _FOR_STREAK * is_streak[own]
-        + _AT_EDGE * ((boxes[:, :2] == 0) | (boxes[:, 2:] == shape)).any(axis=1)
-        - _RESTLESS * np.log(unrest[own])
+        + _AT_EDGE * (traits["box"] == (0, 0, *shape)).any(axis=1)
+        - _RESTLESS * np.log(traits["unrest"])
         - _CAUTION * np.log1p(energies[own] / _LARGE)
     )
-    return [mark._replace(odds=judged) for mark, judged in zip(marks, final.tolist(), strict=True)]
+    return replace(candidates, traits=traits)
 
 
 def count_peers(energies: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -6,27 +6,27 @@ import numpy as np
 
 from reelmend import Flow, Mask, Motion, Picture, Window
 from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.masks.marks.candidates import Candidates
 from reelmend_stages.masks.marks.dust import Points, find_dust
 from reelmend_stages.masks.marks.enlarge import enlarge
 from reelmend_stages.masks.marks.exposure import Exposure, inside, working_scale
 from reelmend_stages.masks.marks.features import Reference, make_features
-from reelmend_stages.masks.marks.mark import Mark, covered
 from reelmend_stages.masks.marks.network import Answer
-from reelmend_stages.masks.marks.read import read_marks
+from reelmend_stages.masks.marks.read import read_candidates
 
 _KEPT = Motion.REACH  # frames, for which what is made of a picture may be needed again
 _SETTLED = 2.0  # log odds; a mark as sure as this needs no second look at full size
 
 
-def search(window: Window, frame: int) -> list[Mark]:
-    """The marks on a frame, with the network's own odds."""
+def search(window: Window, frame: int) -> Candidates:
+    """The candidates on a frame, with the network's own odds."""
     pictures, motion = window.series("picture", Picture), window.series("motion", Motion)[frame]
     shape, sides, outside = pictures[frame].shape, (motion.before, motion.after), _outside(window, frame)
     scale = working_scale(shape)
     # A gate stays put while the scene moves, so along the flow it would look like a mark.
     area = Box.whole(shape) if outside is None else _on_grid(Box.around(~outside), 2 * scale)
     if len(motion.before) + len(motion.after) < 2 or area.is_empty:
-        return []
+        return Candidates.none()
 
     def exposure(number: int) -> Exposure:
         return window.memo(("exposure", area), number + _KEPT, lambda: Exposure.of(pictures[number], scale, area))
@@ -36,18 +36,18 @@ def search(window: Window, frame: int) -> list[Mark]:
 
     own = exposure(frame)
     before, after = ([Reference(exposure(near.frame), _cropped(near.flow, area)) for near in side] for side in sides)
-    marks = read_marks(
+    found = read_candidates(
         Answer(make_features(own, before, after, 1 / scale)),
         inside(own.luma)[: own.shape[0], : own.shape[1]],
         None if outside is None else outside[area.slices][::scale, ::scale],
-        (area.top // scale, area.left // scale),
-    )
+    ).moved((area.top // scale, area.left // scale))
     if scale > 1:
-        marks = [enlarge(mark, scale, shape) for mark in marks]
-        settled = covered([mark for mark in marks if mark.odds > _SETTLED], shape)
+        found = enlarge(found, scale, shape)
+        settled = np.zeros(shape, bool) if outside is None else outside.copy()
+        settled[found.ys, found.xs] |= found.for_pixels(found.traits["odds"] > _SETTLED)
         earlier, later = ([(points(near.frame), near.flow) for near in side] for side in sides)
-        marks += find_dust(points(frame), earlier, later, settled if outside is None else settled | outside)
-    return marks
+        found += find_dust(points(frame), earlier, later, settled)
+    return found
 
 
 def _outside(window: Window, frame: int) -> np.ndarray | None:

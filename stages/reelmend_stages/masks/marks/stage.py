@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from reelmend import Mask, Motion, Picture, Reach, Stage, Window
 from reelmend_stages.masks.controls import MOST_REPEATS
-from reelmend_stages.masks.marks.mark import Mark, Marks
+from reelmend_stages.masks.marks.candidates import Candidates, Findings
 from reelmend_stages.masks.marks.prior import with_prior
 from reelmend_stages.masks.marks.search import search
 
@@ -18,7 +18,7 @@ class FindMarks(Stage):
     """Run the network that finds dirt and fine scratches, once for `detect_dirt` and `detect_scratches` together."""
 
     inputs = {"picture": Picture, "motion": Motion, "outside": Mask | None}
-    outputs = {"marks": Marks}
+    outputs = {"marks": Findings}
 
     @property
     def reach(self) -> Reach:
@@ -27,7 +27,7 @@ class FindMarks(Stage):
     def needs(self, port: str, frames: range) -> range:
         return super().needs(port, frames) if port == "picture" else searched(frames)
 
-    def process(self, window: Window) -> Marks:
+    def process(self, window: Window) -> Findings:
         return marks_of(window)
 
 
@@ -35,22 +35,22 @@ def searched(frames: range) -> range:
     return range(frames.start - SEARCHED.before, frames.stop + SEARCHED.after)
 
 
-def marks_of(window: Window) -> Marks:
+def marks_of(window: Window) -> Findings:
     """What the `marks` input holds, or else what the network finds. Repeats get the marks of their first showing."""
     if window.has("marks"):
-        return window.series("marks", Marks)[window.frame]
+        return window.series("marks", Findings)[window.frame]
     first = window.series("motion", Motion)[window.frame].first_showing
     return window.memo("marks", first + MOST_REPEATS, lambda: _judged(window, first))
 
 
-def _judged(window: Window, frame: int) -> Marks:
+def _judged(window: Window, frame: int) -> Findings:
     picture, motions = window.series("picture", Picture)[frame], window.series("motion", Motion)
 
-    def found(number: int) -> list[Mark]:
+    def found(number: int) -> Candidates:
         return window.memo("found", number + SEARCHED.before, lambda: search(window, number))
 
     if not (own := found(frame)):
-        return Marks(picture)
+        return Findings(picture, own)
     near = {motions[n].first_showing for n in range(frame - _NEARBY, frame + _NEARBY + 1) if n in motions.frames}
     nearby = [found(number) for number in sorted(near - {frame})]
-    return Marks(picture, tuple(with_prior(own, nearby, picture.shape)))
+    return Findings(picture, with_prior(own, nearby, picture.shape))

@@ -20,7 +20,7 @@ _CLEAR_TRAVEL = 1.5  # samples; the scene has then left the line behind, or take
 _EVEN_CARRIED = 0.65  # of the contrast; the scene carries all of its own lines, and none of a scratch
 _WANDER = 1.5  # samples that a scratch may move in a frame
 _ABSENCE = 0.2  # log odds for each nearby frame that lacks the line
-_TRACKED = 3  # frames; a briefer line shows against its neighbours, where the network measures it better
+_TRACKED = 3  # frames
 _LASTING = 4  # frames
 _FLEETING = 3.0  # log odds against a short line that does not last: in a fast pan, every post looks like that
 _BORDER = 0.04  # of the width; the gate's edge flickers and weaves there, apart from the scene
@@ -63,22 +63,30 @@ def _motion_odds(change: Change, misalignment: float) -> float:
     return odds + clearness * min(max(20 * (_EVEN_CARRIED - change.carried), -6), 2)
 
 
-def track_odds(own: Sighting, nearby: Sequence[tuple[int, Sequence[Sighting]]]) -> float:
-    """The mean odds along the line's track. `nearby` pairs each other frame's distance with its sightings."""
-    odds = [own.odds]
-    for distance, sightings in nearby:
-        gap, match = min(((_gap(own.line, other.line), other.odds) for other in sightings), default=(math.inf, 0))
-        if gap <= own.line.scale * (0.5 + _WANDER * math.sqrt(distance)):
-            odds.append(match)
-    if len(odds) < min(_TRACKED, len(nearby)):
+def same_line(line: Candidate, others: Sequence[Candidate], frames_apart: int) -> Candidate | None:
+    """The nearest of another frame's lines, if the line could have wandered there."""
+    reach = line.scale * (0.5 + _WANDER * math.sqrt(frames_apart))
+    near = (
+        other
+        for other in others
+        if other.sign == line.sign and abs(other.column - line.column) <= reach + abs(other.drift - line.drift) / 2
+    )
+    nearest = min(near, key=line.distance, default=None)
+    return nearest if nearest and line.distance(nearest) <= reach else None
+
+
+def lasts(sightings: int, nearby: int) -> bool:
+    """Whether a line is seen on enough of the frames nearby. The network measures a briefer one better."""
+    return sightings >= min(_TRACKED, nearby) - 1
+
+
+def track_odds(own: Sighting, track: Sequence[float], nearby: int) -> float:
+    """The mean odds along a line's `track`, which are its odds on some of the frames `nearby`."""
+    if not lasts(len(track), nearby):
         return -math.inf
-    absences = _ABSENCE * (len(nearby) + 1 - len(odds))
+    odds, absences = [own.odds, *track], _ABSENCE * (nearby - len(track))
     if _is_whole(own.line):  # a scratch may rest for a few frames, so its liveliest ones speak for it
         odds = sorted(odds)[len(odds) // 3 :]
     elif len(odds) < _LASTING:
         absences += _FLEETING
     return sum(odds) / len(odds) - absences
-
-
-def _gap(line: Candidate, other: Candidate) -> float:
-    return line.distance(other) if line.sign == other.sign else math.inf

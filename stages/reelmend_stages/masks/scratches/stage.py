@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
 from reelmend import Mask, Picture, Reach, Stage, Window
 from reelmend_stages.imaging.levels import whole_cells
 from reelmend_stages.masks.controls import MOST_REPEATS, Controls, DetectorParams, protected_pixels
+from reelmend_stages.masks.marks.candidates import Findings
 from reelmend_stages.masks.marks.choose import choose
-from reelmend_stages.masks.marks.mark import Marks, covered
+from reelmend_stages.masks.marks.mark import covered
 from reelmend_stages.masks.marks.stage import REACH, marks_of, searched
 from reelmend_stages.masks.scratches.draw import draw_scratch
 from reelmend_stages.masks.scratches.lines import Scratch, Scratches
 from reelmend_stages.masks.scratches.measure import measure_lines
-from reelmend_stages.masks.scratches.odds import Sighting, is_outline, sighting_odds, track_odds
-from reelmend_stages.masks.scratches.search import BANDS, band_pyramid, find_candidates
+from reelmend_stages.masks.scratches.odds import Sighting, is_outline, lasts, same_line, sighting_odds, track_odds
+from reelmend_stages.masks.scratches.search import BANDS, Candidate, band_pyramid, find_candidates
 from reelmend_stages.masks.scratches.traits import Strip
 from reelmend_stages.motion.stage import Motion
 
@@ -33,7 +36,7 @@ class DetectScratches(Stage):
     """Find scratches: long lines that do not move with the scene, and short ones that are new on each frame."""
 
     Params = DetectorParams
-    inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None, "marks": Marks | None}
+    inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None, "marks": Findings | None}
     outputs = {"mask": Mask, "lines": Scratches}
     by_field = True
 
@@ -59,9 +62,9 @@ class DetectScratches(Stage):
                 scratch.opacity[protected[scratch.box.slices]] = 0
             pixels[scratch.box.slices] |= whole_cells(scratch.opacity != 0, picture.format.subsampling)
         spared = pixels if protected is None else pixels | protected
-        fine, suspects = choose(marks_of(window), controls, spared, lines=True)
+        fine, suspects = choose(marks_of(window).candidates, controls, spared, lines=True)
         window.tally["scratches"] += len(scratches) + len(fine)
-        labels = (*(scratch.label() for scratch in scratches), *(mark.label() for mark in fine), *suspects)
+        labels = (*(scratch.label() for scratch in scratches), *(mark.label for mark in fine), *suspects)
         if fine:
             pixels |= whole_cells(covered(fine, picture.shape), picture.format.subsampling)
         return Mask(pixels, labels), Scratches(tuple(scratches), tuple(fine))
@@ -91,28 +94,33 @@ class _Reel:
         self._pictures, self._motions = window.series("picture", Picture), window.series("motion", Motion)
 
     def tracked(self, frame: int, least_odds: float) -> list[Sighting]:
-        hopeful = [own for own in self._sightings(frame) if own.odds > least_odds - _MOST_HELP]
-        if not hopeful:
-            return []
         # A scratch takes no notice of cuts, so neither does its track.
         others = [n for n in range(frame - _TRACK, frame + _TRACK + 1) if n != frame and n in self._motions.frames]
-        nearby = [(abs(n - frame), self._sightings(n)) for n in others]
-        return [Sighting(own.line, odds) for own in hopeful if (odds := track_odds(own, nearby)) > least_odds]
+        found = []
+        for line in self._lines(frame):
+            matches = [(n, match) for n in others if (match := same_line(line, self._lines(n), abs(n - frame)))]
+            if not lasts(len(matches), len(others)) or (own := self._odds(frame, line)) <= least_odds - _MOST_HELP:
+                continue
+            track = [odds for odds in starmap(self._odds, matches) if odds > -math.inf]
+            if (odds := track_odds(Sighting(line, own), track, len(others))) > least_odds:
+                found.append(Sighting(line, odds))
+        return found
 
     def _pyramid(self, frame: int) -> dict[int, np.ndarray]:
         widest = max(_WIDEST * self._window.picture.shape[1], _WIDEST_PIXELS)
         return self._window.memo("bands", frame + _KEPT, lambda: band_pyramid(self._pictures[frame].luma, widest))
 
-    def _sightings(self, frame: int) -> list[Sighting]:
-        return self._window.memo("sightings", frame + _KEPT, lambda: self._sight(frame))
+    def _lines(self, frame: int) -> list[Candidate]:
+        height = self._window.picture.shape[0]
+        return self._window.memo("lines", frame + _KEPT, lambda: find_candidates(self._pyramid(frame), height))
 
-    def _sight(self, frame: int) -> list[Sighting]:
-        pyramid, motion = self._pyramid(frame), self._motions[frame]
+    def _odds(self, frame: int, line: Candidate) -> float:
+        return self._window.memo(line, frame + _KEPT, lambda: self._sight(frame, line))
+
+    def _sight(self, frame: int, line: Candidate) -> float:
+        strip, motion = Strip(line, self._pyramid(frame)[line.scale]), self._motions[frame]
+        if is_outline(step := strip.step()) or strip.borders_gate():
+            return -math.inf
         neighbours = [near for near in motion.before[:1] + motion.after[:1] if abs(near.frame - frame) <= _NEIGHBOUR]
-        (height, width), sightings = self._window.picture.shape, []
-        for line in find_candidates(pyramid, height):
-            strip = Strip(line, pyramid[line.scale])
-            if not (is_outline(step := strip.step()) or strip.borders_gate()):
-                changes = [strip.against(self._pyramid(near.frame)[line.scale], near.flow) for near in neighbours]
-                sightings.append(Sighting(line, sighting_odds(line, step, changes, width)))
-        return sightings
+        changes = [strip.against(self._pyramid(near.frame)[line.scale], near.flow) for near in neighbours]
+        return sighting_odds(line, step, changes, self._window.picture.shape[1])
