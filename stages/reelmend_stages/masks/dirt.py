@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from reelmend import Mask, Motion, Picture, Reach, Stage, Window
@@ -41,17 +42,18 @@ class DetectDirt(Stage):
         marks = marks_of(window)
         dirt, suspects = choose(marks.candidates, controls, protected_pixels(window, controls), lines=False)
         if marks.picture is not picture:
-            wiped = marks.picture.luma != picture.luma
-            dirt = [
-                _still_there(mark, marks.picture, picture) if wiped[mark.box.slices].any() else mark for mark in dirt
-            ]
+            gone = cv2.subtract(marks.picture.luma, picture.luma, dtype=cv2.CV_16S)
+            dirt = [_still_there(mark, gone) for mark in dirt]
         window.tally["marks of dirt"] += len(dirt)
         labels = (*(mark.label for mark in dirt), *suspects)
         plain, extent = (Mask(covered(dirt, picture.shape, least), labels) for least in (_PLAIN, 0))
         return plain, Marks(tuple(dirt)), extent
 
 
-def _still_there(mark: Mark, first: Picture, picture: Picture) -> Mark:
-    """Less what has come off since the search, as it has where the mark lies on a scratch."""
-    gone = np.subtract(first.luma[mark.ys, mark.xs], picture.luma[mark.ys, mark.xs], dtype=np.float32)
-    return mark._replace(added=mark.added - gone[:, None] * np.array([1, 0, 0], np.float32))
+def _still_there(mark: Mark, gone: np.ndarray) -> Mark:
+    """Less the levels that have come off the luma since the search, as they have where the mark lies on a scratch."""
+    if not np.count_nonzero(gone[mark.box.slices]):
+        return mark
+    added = mark.added.copy()
+    added[:, 0] -= gone[mark.ys, mark.xs]
+    return mark._replace(added=added)

@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from reelmend_stages.imaging.resizing import halve
-from reelmend_stages.kernels.compiled import kernel, leaf
+from reelmend_stages.kernels.compiled import inline, kernel
 from reelmend_stages.kernels.lanes import WIDTH, each, load, total
 
 _PATCH, _STRIDE = WIDTH, WIDTH // 2
@@ -89,7 +89,7 @@ def _align_patches(level: Level, other: np.ndarray, patches: np.ndarray) -> None
                     patches[row, column, 0], patches[row, column, 1] = x, y
 
 
-@leaf
+@inline
 def _detail(level: Level, top: int, left: int) -> float:
     """A patch's squared error against a flat one."""
     sums = squares = each(0)
@@ -99,7 +99,7 @@ def _detail(level: Level, top: int, left: int) -> float:
     return total(squares) - total(sums) ** 2 / _PATCH**2
 
 
-@leaf
+@inline
 def _descend(
     level: Level,
     other: np.ndarray,
@@ -136,7 +136,7 @@ def _descend(
     return x, y, fit[0]
 
 
-@leaf
+@kernel
 def compare_patch(
     level: Level, other: np.ndarray, top: int, left: int, x: np.float32, y: np.float32
 ) -> tuple[float, float, float, float]:
@@ -160,7 +160,7 @@ def compare_patch(
     return total(squares) - offset * offset * np.float32(1 / _PATCH**2), offset, total(pull_x), total(pull_y)
 
 
-@leaf
+@inline
 def _place(
     level: Level, top: int, left: int, x: np.float32, y: np.float32, side: int
 ) -> tuple[int, np.float32, np.float32]:

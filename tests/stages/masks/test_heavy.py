@@ -131,9 +131,19 @@ def test_a_hair_in_the_gate_is_found_while_the_scene_moves():
 
 
 def test_a_hair_is_masked_only_on_the_frames_that_have_it():
-    film = shot(36, speed=2)
-    film[7:31] *= 1 - hair()
-    assert frames_of(detect(film)[0]) == list(range(7, 31))
+    film = shot(48, speed=2)
+    film[7:43] *= 1 - hair()
+    masks, _, suspects = detect(film)
+    assert sorted(frames_of(masks) + suspects) == list(range(7, 43))
+    assert set(range(18, 32)) <= set(frames_of(masks))
+
+
+def test_what_keeps_its_place_for_only_a_moment_is_a_suspect():
+    film = shot(48, speed=2)
+    film[16:32] *= 1 - hair()
+    masks, _, suspects = detect(film)
+    assert not masks.any()
+    assert 24 in suspects
 
 
 def test_a_hair_in_a_still_shot_is_left():

@@ -21,6 +21,8 @@ from reelmend_stages.motion.flow import measure_flow
 
 _SPAN, _STEP = 16, 4  # frames in a span, and from the start of one to the next
 _OVERRUN = REACH - _SPAN + 1  # frames beyond a span on which its marks are looked for too
+GATE_REACH = REACH + _STEP
+"""Frames on each side that the search may read."""
 _PIXELS = 600_000  # at most, in the frames that are searched
 _WIDTHS = 48  # of the widest mark across the picture
 
@@ -29,6 +31,7 @@ _SAME_DETAIL = 0.6  # local correlation
 _STILL = 0.5  # of the detail; a scene that keeps more in place over half a span is still
 
 _FAINT, _STRONG = 0.18, 0.36  # shares of the light taken away; a mark is all that is faint and joined to a strong part
+_RIM = 4  # pixels
 _LEAST_STRONG = 6  # pixels
 _MOST_MARKS = 8  # that are judged in a span
 
@@ -44,15 +47,22 @@ class Gate:
         frames = self._reel.frames
         first = max(frame - _SPAN - _OVERRUN + 1, frames.start)
         starts = range(first + -first % _STEP, min(frame + _OVERRUN, frames.stop - _SPAN) + 1, _STEP)
+        if len(starts) == 1:  # at an end of the film, the next span is asked too
+            starts = range(max(starts[0] - _STEP, 0), min(starts[0] + _STEP, frames.stop - _SPAN) + 1, _STEP)
         found = [mark for start in starts for mark in self._of_span(start) if mark.shows_in(self._luma(frame))]
-        joined: list[tuple[np.ndarray, GateMark]] = []
+        joined: list[tuple[np.ndarray, list[GateMark]]] = []
         for mark in sorted(found, key=lambda mark: mark.is_doubted):
             same = next((pair for pair in joined if (pair[0][mark.box.slices] & mark.pixels).any()), None)
             if same is None:
-                joined.append(same := (np.zeros(self._luma(frame).shape, bool), mark))
-            if same[1].is_doubted == mark.is_doubted:
+                joined.append(same := (np.zeros(self._luma(frame).shape, bool), []))
+            if not same[1] or same[1][0].is_doubted == mark.is_doubted:
                 same[0][mark.box.slices] |= mark.pixels
-        return joined
+                same[1].append(mark)
+        # Dirt stays in the gate, so most spans find it. What keeps its place by chance is found by one or two.
+        return [
+            (pixels, marks[0]._replace(is_doubted=marks[0].is_doubted or 2 * len(marks) <= len(starts)))
+            for pixels, marks in joined
+        ]
 
     def _of_span(self, start: int) -> list[GateMark]:
         def find() -> list[GateMark]:
@@ -124,8 +134,10 @@ class Gate:
 def _candidates(shade: np.ndarray, inside: np.ndarray) -> list[tuple[Box, np.ndarray]]:
     """The strongest marks, each in a box with room for its ring. `inside` is the picture area, at any size."""
     strong = shade > 255 * _STRONG
-    if not inside.all():
-        strong &= cv2.resize(inside.view(np.uint8), shade.shape[::-1], interpolation=cv2.INTER_NEAREST).view(bool)
+    # The rim of the gate is dark and narrow too, and keeps its place.
+    area = cv2.resize(inside.view(np.uint8), shade.shape[::-1], interpolation=cv2.INTER_NEAREST)
+    rim = np.ones((2 * _RIM + 1,) * 2, np.uint8)
+    strong &= cv2.erode(area, rim, borderType=cv2.BORDER_CONSTANT, borderValue=0).view(bool)
     if np.count_nonzero(strong) < _LEAST_STRONG:
         return []
     # A hair fades where the scene behind it is dark, so pieces that nearly meet are one.

@@ -27,6 +27,7 @@ _CROWDED = 0.05  # of the ring; with more detail that keeps its place, the mark 
 _SAME_SCENE = 0.5  # correlation of the ring's detail
 _GRAIN = 0.015**2  # log levels squared of detail
 _TRAVEL = 6.0  # pixels that the scene must move in a span; over less, a mark that moves with it seems to stay
+_LEAST_STEP = 1.0  # pixels, in each step of the span
 _UNCOVERED = 0.6  # of the scene behind a mark, which must come out from it during a span
 _RULED = 0.3, 0.02  # share of the picture that a long line spans, and share of its length by which it may bend
 _UPRIGHT = 0.99  # cosine
@@ -121,6 +122,9 @@ def _lingers(ring: np.ndarray) -> bool:
 
 def _is_crossed(core: np.ndarray, path: np.ndarray) -> bool:
     """Whether the scene moves out from behind a mark. It slides along a wire that lies in line with a pan."""
+    steps = np.hypot(*np.diff(path, axis=0, prepend=0).T)
+    if steps.min() < _LEAST_STEP:  # something has only passed in front of a still scene
+        return False
     points = np.argwhere(core)[:, ::-1].astype(np.float32)
     reach, near = max(max(Box.around(core).shape) / 3, RING), dilate(core, 1)
     uncovered = np.zeros(len(points), bool)

@@ -13,7 +13,7 @@ from reelmend import Label, Mask, Picture, Reach, Stage, StageParams, Window
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.levels import whole_cells
 from reelmend_stages.masks.heavy.bursts import REACH, Reel
-from reelmend_stages.masks.heavy.gate import Gate
+from reelmend_stages.masks.heavy.gate import GATE_REACH, Gate
 from reelmend_stages.masks.heavy.proxy import Proxy, proxy_levels
 from reelmend_stages.masks.heavy.survey import Finding, Survey
 from reelmend_stages.masks.heavy.verdict import Verdict
@@ -40,7 +40,7 @@ class DetectDamage(Stage):
 
     @property
     def reach(self) -> Reach:
-        return Reach(REACH, REACH)
+        return Reach(GATE_REACH, GATE_REACH)
 
     def needs(self, port: str, frames: range) -> range:
         return frames if port == "protect" else super().needs(port, frames)

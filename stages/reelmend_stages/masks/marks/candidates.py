@@ -42,16 +42,20 @@ class Candidates:
         return len(self.traits)
 
     def __add__(self, other: Candidates) -> Candidates:
-        ys, xs, added = (
-            np.concatenate([getattr(part, name) for part in (self, other)]) for name in ("ys", "xs", "added")
-        )
-        traits = np.concatenate([self.traits, other.traits])
+        parts = [(part.ys, part.xs, part.added, part.traits) for part in (self, other)]
+        ys, xs, added, traits = map(np.concatenate, zip(*parts, strict=True))
         traits["span"][len(self) :] += len(self.ys)
         return Candidates(ys, xs, added, traits)
 
     def for_pixels(self, values: np.ndarray) -> np.ndarray:
         """A value for each pixel, from one for each candidate."""
         return values.repeat(np.diff(self.traits["span"])[:, 0], axis=0)
+
+    def shares_in(self, pixels: np.ndarray) -> np.ndarray:
+        """How much of each one's energy lies in a whole picture's mask."""
+        owners, squares = self.for_pixels(np.arange(len(self))), np.square(self.added[:, 0], dtype=np.float64)
+        within, whole = (np.bincount(owners, part, len(self)) for part in (squares * pixels[self.ys, self.xs], squares))
+        return within / np.maximum(whole, 1)
 
     def only(self, chosen: np.ndarray) -> Candidates:
         """Given a boolean for each candidate."""

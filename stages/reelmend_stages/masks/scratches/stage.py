@@ -29,6 +29,7 @@ _TRACK = 3  # frames each way
 _NEIGHBOUR = 2  # frames to the furthest exposure that a line is compared with
 _WIDEST = 1 / 150  # of the picture's width: 0.15 mm on 35 mm film
 _WIDEST_PIXELS = 5  # a coarse transfer blurs any scratch to this
+_MOST_SHARED = 0.5  # of a fine line's energy; with more on a tracked scratch, it is that scratch again
 _KEPT = MOST_REPEATS + _TRACK + _NEIGHBOUR
 
 
@@ -61,8 +62,11 @@ class DetectScratches(Stage):
             if protected is not None:
                 scratch.opacity[protected[scratch.box.slices]] = 0
             pixels[scratch.box.slices] |= whole_cells(scratch.opacity != 0, picture.format.subsampling)
-        spared = pixels if protected is None else pixels | protected
-        fine, suspects = choose(marks_of(window).candidates, controls, spared, lines=True)
+        candidates, spared = marks_of(window).candidates, protected
+        if scratches:
+            candidates = candidates.only(candidates.shares_in(pixels) < _MOST_SHARED)
+            spared = pixels if protected is None else pixels | protected
+        fine, suspects = choose(candidates, controls, spared, lines=True)
         window.tally["scratches"] += len(scratches) + len(fine)
         labels = (*(scratch.label() for scratch in scratches), *(mark.label for mark in fine), *suspects)
         if fine:
