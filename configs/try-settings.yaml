@@ -5,7 +5,8 @@ stages:
   film:      {use: decode, path: scans/reel1.mkv}
   motion:    {use: motion, picture: film}
   dirt:      {use: detect_dirt, picture: film, motion: motion}
-  completed: {use: spacetime, picture: film, mask: dirt, motion: motion, method: adjacent}
+  lifted:    {use: remove_dirt, picture: film, marks: dirt.marks}
+  completed: {use: spacetime, picture: lifted, mask: lifted.unsure, motion: motion, method: adjacent}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
-  compare:   {use: compare, picture: filled, original: film, mask: dirt, view: both}
+  compare:   {use: compare, picture: filled, original: film, mask: dirt.extent, view: both}
   viewing:   {use: encode, picture: compare, path: out/reel1-compare.mp4}

@@ -103,7 +103,7 @@ def train(material_folder: Path, build: Path, steps: int, seed: int) -> Network:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("material", type=Path, help="holds clean/, film/ and stamps/; see README.md")
-    parser.add_argument("build", type=Path, help="gets decoded clips, samples and checkpoints (10 GB), and marks.onnx")
+    parser.add_argument("build", type=Path, help="gets decoded clips, samples and checkpoints (12 GB), and marks.onnx")
     parser.add_argument("--steps", type=int, default=40000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)

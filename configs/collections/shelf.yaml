@@ -10,9 +10,10 @@ stages:
   film:      {use: decode, path: "{path}"}
   motion:    {use: motion, picture: film}
   dirt:      {use: detect_dirt, picture: film, motion: motion}
-  completed: {use: spacetime, picture: film, mask: dirt, motion: motion, method: adjacent}
+  lifted:    {use: remove_dirt, picture: film, marks: dirt.marks}
+  completed: {use: spacetime, picture: lifted, mask: lifted.unsure, motion: motion, method: adjacent}
   filled:    {use: ar, picture: completed, mask: completed.unsure}
-  grain:     {use: regrain, picture: filled, mask: dirt}
-  matched:   {use: match_repeats, picture: grain, original: film, mask: dirt, motion: motion}
+  grain:     {use: regrain, picture: filled, mask: lifted.unsure}
+  matched:   {use: match_repeats, picture: grain, original: film, mask: dirt.extent, motion: motion}
   master:    {use: encode, picture: matched, path: "out/{name}.mkv"}
   saved:     {use: save_mask, mask: matched.mask, path: "out/{name}-masks"}
