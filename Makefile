@@ -25,8 +25,8 @@ docs: setup
 	$(BIN)/python docs/generate.py
 
 bench: setup
-	$(BIN)/python benchmarks/bench.py $(SECTIONS) $(if $(SIZE),--size $(SIZE)) $(if $(FOOTAGE),--footage "$(FOOTAGE)") \
-		$(if $(DOCS),--docs "$(DOCS)")
+	$(BIN)/python -m benchmarks $(SECTIONS) $(if $(SIZE),--size $(SIZE)) $(if $(FOOTAGE),--footage "$(FOOTAGE)") \
+		$(if $(CLEAN),--clean "$(CLEAN)") $(if $(DOCS),--docs "$(DOCS)")
 
 lint: setup
 	$(BIN)/ruff check .

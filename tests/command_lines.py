@@ -18,13 +18,12 @@ NOT_RUN = {
     r"(export|source) ": "it sets up the reader's own shell",
     r"docker |kubectl ": "it needs a daemon or a cluster; test_docker.py reads the files",
     r"(\w+=\S+ )?ray |.* --cluster ": "it needs other machines; test_cluster.py starts a cluster on this one",
-    r"(\S*/)?python benchmarks/": "a benchmark takes minutes",
+    r"git clone ": "it needs the internet",
     r"(\S*/)?python -m training\.|cp build/training/": "training needs PyTorch, and takes hours",
     r"ffmpeg ": "reelmend does not need it; test_checksums.py compares with it where it is installed",
     r"pytest ": "it is part of this suite",
     r"\S*reelmend review ": "it serves until it is stopped; test_review_page.py drives it in a browser",
     r"\S*reelmend demo": "test_demo.py runs it",
-    r"\.\./shared/tools/run ": "it scores footage that may not be distributed",
 }
 """The start of each kind of command that no test of the pages runs, and why."""
 

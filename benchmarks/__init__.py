@@ -1,0 +1,1 @@
+"""reelmend beside its peers. `python -m benchmarks --help` lists the sections."""

@@ -1,0 +1,1 @@
+"""Whether a job survives kills, lost nodes and a feature's length."""

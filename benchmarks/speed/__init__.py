@@ -1,0 +1,1 @@
+"""What they cost in time and memory."""

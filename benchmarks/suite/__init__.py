@@ -1,1 +1,0 @@
-"""The comparison behind `make bench`. It knows reelmend only as a command, and shares no code with it."""
