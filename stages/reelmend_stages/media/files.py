@@ -24,6 +24,8 @@ _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__versi
 
 MATROSKA, QUICKTIME = "matroska,webm", "mov,mp4,m4a,3gp,3g2,mj2"
 """FFmpeg's names for these containers."""
+MPEG = "mpeg", "mpegts"
+"""Program and transport streams, whose clock starts anywhere and may start again."""
 MAX_SIDE = 16384
 """Pixels across or down: twice an 8K scan."""
 

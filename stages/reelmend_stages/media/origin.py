@@ -14,6 +14,7 @@ import numpy as np
 from av.container import InputContainer
 
 from reelmend import Clip
+from reelmend_stages.media.clock import Restart
 from reelmend_stages.media.colour.hdr import Hdr, per_frame_data
 from reelmend_stages.media.files import filtered, logged, open_video
 from reelmend_stages.media.formats.header import Aperture, ImageMetadata
@@ -131,7 +132,7 @@ class Origin:
     stream: int = 0
     """Which of that file's streams the pictures came from; -1 when it is the WAV of a sequence."""
     zero: Fraction | None = None
-    """The second at which outputs start, when that is not 0: on a broadcast clock, or after `retimed`."""
+    """The second at which outputs start, when that is not 0: on an MPEG clock, or after `retimed`."""
     end: Fraction | None = None
     """The second at which outputs stop, when the last frames have been cut off."""
     metadata: ImageMetadata = field(default_factory=ImageMetadata)
@@ -146,6 +147,8 @@ class Origin:
     """The other streams of `video` that the job carries."""
     search_depth: int = 0
     """The bytes of `video` that must be searched to find them all; 0 unless one starts late."""
+    restarts: tuple[Restart, ...] = ()
+    """Where its clock starts again. The timeline and `streams` are on a clock that runs on."""
     chapters: int = 0
     tags: tuple[str, ...] = ()
     """The names of the file's own tags."""

@@ -1,5 +1,7 @@
 """Whatever a source does with time, a flash and its beep come together in every kind of output."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ from transfer import transfer
 
 OUTPUTS = ["out.mkv", "out.mov", "out.mp4", "out/%06d.dpx"]
 SLOTS = 50
+SEEDS = int(os.environ.get("REELMEND_SEEDS", "5"))
 
 
 def written(source, name, **options):
@@ -70,21 +73,56 @@ def with_changes(folder, flashes, rng):
     return write_timed(folder / "in.ts", range(SLOTS), flashes, "mpeg2video", codec, first + rest), beeps, 2
 
 
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("make", [with_gaps, with_null_frames, with_edits, with_changes])
+def with_restarts(folder, flashes, rng):
+    """Two recordings end to end, each with its own clock and format of sound."""
+    suffix, cut, parts = str(rng.choice(["ts", "vob"])), int(rng.integers(20, 31)), []
+    shifts = 3000, int(rng.choice([3000 - cut, 0, 2999, 3000]))  # the same start, far back, a frame back, running on
+    for slots, flash, shift, rate in zip((range(cut), range(cut, SLOTS)), flashes, shifts, (48000, 32000), strict=True):
+        start, stop, beep = ((slot + shift) / RATE for slot in (slots.start, slots.stop, flash))
+        sound, slots = sound_packets("ac3", start, stop, [beep], rate), [slot + shift for slot in slots]
+        parts.append(
+            write_timed(folder / f"in.{suffix}", slots, [flash + shift], "mpeg2video", "ac3", sound).read_bytes()
+        )
+    (path := folder / f"in.{suffix}").write_bytes(b"".join(parts))
+    return path, [flash / RATE for flash in flashes], 2
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("make", [with_gaps, with_null_frames, with_edits, with_changes, with_restarts])
 def test_flash_and_beep_come_together_in_every_output_whole_or_trimmed(tmp_path, make, seed):
     rng = np.random.default_rng(seed)
     source, times, length = make(tmp_path, [int(rng.integers(12, 17)), int(rng.integers(35, 42))], rng)
     for name in OUTPUTS:
         _, pictures, sound = written(source, name)
         (flashes, lasts), (beeps, pitches) = flashes_in(pictures), beeps_in(sound)
-        assert beeps == pytest.approx(flashes, abs=0.011 if make in (with_gaps, with_changes) else 0.002), name
+        assert beeps == pytest.approx(flashes, abs=0.002 if make in (with_null_frames, with_edits) else 0.011), name
         assert pitches == pytest.approx([PITCH] * 2, abs=20), name
         assert np.diff(flashes) == pytest.approx(np.diff(times), abs=0.002), name
         assert lasts == pytest.approx(length, abs=0.002), name
     name = OUTPUTS[seed % 4].replace("out", "part")
     _, pictures, sound = written(source, name, frames=slice(1, -1))
     assert beeps_in(sound)[0] == pytest.approx(flashes_in(pictures)[0], abs=0.011)
+
+
+def test_aac_that_changes_rate_in_a_transport_stream_has_no_false_gaps(tmp_path):
+    parts = []
+    for slots, rate in ((range(25), 32000), (range(25, 75), 48000)):
+        sound = sound_packets("aac", slots.start / RATE + 0.1, slots.stop / RATE, [2.4], rate)
+        parts.append(write_timed(tmp_path / "in.ts", slots, [60], "mpeg2video", "aac", sound).read_bytes())
+    (source := tmp_path / "in.ts").write_bytes(b"".join(parts))
+    notices, pictures, sound = written(source, "out.mov")
+    assert "from 32000 Hz mono to 48000 Hz mono" in notices[0]
+    assert "overlaps" not in notices[0]
+    assert beeps_in(sound)[0] == pytest.approx(flashes_in(pictures)[0], abs=0.002)
+
+
+@pytest.mark.parametrize("suffix", ["ts", "vob"])
+@pytest.mark.parametrize("name", OUTPUTS[:3])
+def test_an_output_does_not_wait_for_an_mpeg_clock_that_starts_late(tmp_path, name, suffix):
+    sound = sound_packets("ac3", 1.4, 2.4, [2])
+    source = write_timed(tmp_path / f"in.{suffix}", range(35, 60), [50], "mpeg2video", "ac3", sound)
+    _, pictures, sound = written(source, name)
+    assert flashes_in(pictures)[0] + beeps_in(sound)[0] == pytest.approx([0.6, 0.6], abs=0.01)
 
 
 @pytest.mark.parametrize("name", OUTPUTS)

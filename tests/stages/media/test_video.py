@@ -1,9 +1,13 @@
 import av
+import numpy as np
 import pytest
 
 from films import make_frames, read_film, same_frames, write_film
 from reelmend import InputError
 from reelmend_stages.media.decode import Decode
+from reelmend_stages.media.origin import timeline_of
+from reelmend_stages.media.video import reader
+from reelmend_stages.media.video.index import packets_of
 from transfer import prepared, read_range
 
 FRAMES = make_frames(40)
@@ -139,10 +143,31 @@ def test_a_wrong_frame_count_in_the_header_is_not_believed(tmp_path):
     assert prepared(Decode, path=path)[1].frames == len(FRAMES)
 
 
-def test_recordings_joined_end_to_end_are_refused(tmp_path):
+@pytest.mark.parametrize("name", ["open-gop.ts", "mpeg2.ts", "mpeg2.mpg"])
+def test_recordings_joined_end_to_end_are_one_film_that_can_be_read_from_any_frame(tmp_path, name):
+    path = coded(tmp_path, name)
+    path.write_bytes(path.read_bytes() * 3)
+    clip = assert_every_seek_is_exact(path, notices := [])
+    assert np.diff(timeline_of(clip).ticks).tolist() == [3600] * 3 * len(FRAMES)
+    assert "starts again at frame 40, at frame 80." in notices[0]
+
+
+def test_a_seek_tells_apart_keyframes_that_share_a_time(tmp_path, monkeypatch):
     path = coded(tmp_path, "mpeg2.ts")
-    path.write_bytes(path.read_bytes() * 2)
-    with pytest.raises(InputError, match=r"at frame (38|39|40)"):
+    path.write_bytes(path.read_bytes() * 3)
+    source, _ = prepared(Decode, path=path)
+    read = []
+    monkeypatch.setattr(reader, "packets_of", lambda *given: (read.append(1) or p for p in packets_of(*given)))
+    assert next(source.read(113))[0] == 107
+    assert len(read) < 20
+
+
+def test_packets_lost_just_before_a_keyframe_are_not_taken_for_a_join(tmp_path):
+    path = write_film(tmp_path / "in.ts", FRAMES, codec="mpeg2video", options={"g": "1"}, rate=25)
+    data, key = path.read_bytes(), packet_places(path)[20][0]
+    last = max(at for at in range(0, key, 188) if data[at + 1 : at + 3] == b"\1\0")  # in the pictures' stream
+    path.write_bytes(data[:last] + data[last + 188 :])
+    with pytest.raises(InputError, match=r"corrupt or cut short at frame 19"):
         prepared(Decode, path=path)
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import av
 
-from reelmend_stages.media.files import fraction, open_video
+from reelmend_stages.media.files import MPEG, fraction, open_video
 from reelmend_stages.media.formats.quicktime import read_edits
 from reelmend_stages.media.streams import SoundEdit, SoundFormat
 
@@ -49,6 +49,7 @@ class SoundDecoder:
     def __init__(self, stream: Any, edits: Sequence[SoundEdit]) -> None:
         self._decoder, self._tick, self._edits = stream.codec_context, float(stream.time_base), edits
         self._decoder.thread_count = 1
+        self._is_mpeg = stream.container.format.name in MPEG
         self._has_begun = self._follows_cut = False
         self._hidden: list[av.AudioFrame] = []
         """The frames of the last packet, if it was hidden. A cut may fall within them."""
@@ -61,6 +62,8 @@ class SoundDecoder:
         if packet.is_discard:
             self._pass_over(packet)
             return
+        if self._is_mpeg and self._has_begun and packet.pos is None:
+            packet.pts = packet.dts = None  # FFmpeg's guess, by a sample rate that may have changed since
         second = self.clock if packet.pts is None else packet.pts * self._tick
         self.clock, self._has_begun = second + (packet.duration or 0) * self._tick, True
         if self._edits:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import av
 from av.container import InputContainer
 
+from reelmend_stages.media.clock import Restart, running_on
 from reelmend_stages.media.dvd import pieces_of
-from reelmend_stages.media.files import QUICKTIME, demux, open_video
+from reelmend_stages.media.files import MPEG, QUICKTIME, demux, open_video
 from reelmend_stages.media.formats.quicktime import read_codec_tag
 from reelmend_stages.media.sound.decoder import DRIFT, SoundDecoder, sound_edits
 from reelmend_stages.media.streams import Sound, SoundEdit, SoundFormat, SourceStream
 
-_UNLISTED = "mpeg", "mpegts", "dv"  # containers in which a stream may appear anywhere
+_UNLISTED = *MPEG, "dv"  # containers in which a stream may appear anywhere
 _SEARCH_MARGIN = 1 << 20  # bytes after a stream's first packet, in which FFmpeg learns its format
 _LONGEST_GAP = 3600  # seconds; a longer one is a broken timestamp, and its silence would fill the disk
 
@@ -100,20 +102,24 @@ class Survey:
     def hear(self, packet: av.Packet) -> None:
         self._listeners[packet.stream.index].hear(packet)
 
-    def read_through(self) -> Survey:
-        for packet in demux(self._container, self.wanted) if self.wanted else ():
+    def read_through(self, restarts: Sequence[Restart] = ()) -> Survey:
+        for packet in running_on(demux(self._container, self.wanted), restarts) if self.wanted else ():
             self.hear(packet)
         return self
 
-    def finish(self) -> tuple[tuple[SourceStream, ...], int]:
-        """The streams, and how many bytes of the file must be searched to find them all."""
+    def finish(self, restarts: Sequence[Restart]) -> tuple[tuple[SourceStream, ...], int]:
+        """The streams, and how many bytes of the file must be searched to find them all.
+
+        The sound is heard again if a stream came late, or if the clock that it was heard by started again.
+        """
         if self._is_unlisted:
             size = sum(piece.stat().st_size for piece in pieces_of(self._path))
             with open_video(self._path, depth=size + _SEARCH_MARGIN) as whole:
-                if late := _known_streams(whole) - self._known:
-                    deep = Survey(self._path, whole, self._pictures).read_through()
+                if (late := _known_streams(whole) - self._known) or restarts:
+                    deep = Survey(self._path, whole, self._pictures).read_through(restarts)
                     places = [deep._listeners[index].place if index in deep.wanted else None for index in late]
-                    return deep.streams(), max(size if place is None else place for place in places) + _SEARCH_MARGIN
+                    depths = ((size if place is None else place) + _SEARCH_MARGIN for place in places)
+                    return deep.streams(), max(depths, default=0)
         return self.streams(), 0
 
     def streams(self) -> tuple[SourceStream, ...]:

@@ -11,6 +11,7 @@ from operator import itemgetter
 import av
 from av.container import InputContainer, OutputContainer
 
+from reelmend_stages.media.clock import running_on
 from reelmend_stages.media.files import demux
 from reelmend_stages.media.origin import Origin
 from reelmend_stages.media.sound.carrier import Copier, Span, Track
@@ -38,7 +39,7 @@ def add_tracks(
         carrier = kind(source.streams[index], output, track, span, stretch)
         if track.stream.kind != "attachment":
             carriers[index] = carrier
-    timed = (_carry(source, carriers, span) for source, carriers in readers.values() if carriers)
+    timed = (_carry(origin, source, carriers, span) for source, carriers in readers.values() if carriers)
     return heapq.merge(*timed, key=itemgetter(0))
 
 
@@ -50,9 +51,11 @@ def _carrier(track: Track) -> type[Copier]:
     return CaptionConverter if track.stream.codec == "eia_608" else SubtitleConverter
 
 
-def _carry(source: InputContainer, carriers: dict[int, Copier], span: Span) -> Iterator[tuple[float, av.Packet]]:
+def _carry(
+    origin: Origin, source: InputContainer, carriers: dict[int, Copier], span: Span
+) -> Iterator[tuple[float, av.Packet]]:
     unfinished = set(carriers)
-    for packet in demux(source, list(carriers)):
+    for packet in running_on(demux(source, list(carriers)), origin.restarts):
         index, start, is_shown = packet.stream.index, packet.pts, not packet.is_discard
         yield from map(_due, carriers[index].carry(packet))
         if span.stop is not None and is_shown and (start or 0) * carriers[index].time_base >= span.stop + _READ_ON:

@@ -11,12 +11,12 @@ import av
 import numpy as np
 from av.container import InputContainer
 
+from reelmend_stages.media.clock import NO_TIME
 from reelmend_stages.media.files import demux
 from reelmend_stages.media.origin import Timeline
 
-NO_TIME = np.iinfo(np.int64).min
 NO_FRAME = -1
-_COLUMNS = ("pts", "dts", "duration", "size", "key", "hidden", "corrupt")
+_COLUMNS = ("pts", "dts", "duration", "size", "place", "key", "hidden", "corrupt")
 
 
 def packets_of(container: InputContainer, stream: int) -> Iterator[av.Packet]:
@@ -31,9 +31,9 @@ def list_packets(packets: Iterable[av.Packet]) -> np.ndarray:
         for packet in packets:
             times = (NO_TIME if time is None else time for time in (packet.pts, packet.dts))
             flags = packet.is_keyframe, packet.is_discard, packet.is_corrupt
-            values.extend((*times, packet.duration or 0, packet.size, *flags))
+            values.extend((*times, packet.duration or 0, packet.size, packet.pos or 0, *flags))
     except av.FFmpegError:
-        values.extend((NO_TIME, NO_TIME, 0, 0, False, False, True))
+        values.extend((NO_TIME, NO_TIME, 0, 0, 0, False, False, True))
     return np.frombuffer(values, [(column, np.int64) for column in _COLUMNS])
 
 
@@ -78,16 +78,19 @@ class FrameIndex:
     """The first frame that is whole when decoding starts from each of `keys`."""
     key_times: np.ndarray
     """The time to seek to for each of `keys`."""
+    key_places: np.ndarray | None = None
+    """The byte to seek to instead, in a file whose clock starts again."""
 
     @classmethod
-    def build(cls, packets: np.ndarray, order: np.ndarray) -> FrameIndex:
+    def build(cls, packets: np.ndarray, order: np.ndarray, *, by_place: bool = False) -> FrameIndex:
         frames = np.full(len(packets), NO_FRAME, np.int32)
         frames[order] = np.arange(len(order))
         later = np.flatnonzero((packets["key"] != 0) & (frames > 0))
         later = later[frames[later] == np.maximum.accumulate(frames[later])]
         keys = np.append(first_key(packets), later).astype(np.int32)
         times = np.where(packets["pts"] == NO_TIME, packets["dts"], packets["pts"])
-        return cls(frames, packets["size"].astype(np.int32), keys, np.append(0, frames[later]), times[keys])
+        places = np.maximum.accumulate(packets["place"])[keys] if by_place else None
+        return cls(frames, packets["size"].astype(np.int32), keys, np.append(0, frames[later]), times[keys], places)
 
     def key_before(self, frame: int) -> int:
         """The place in `keys` of the last keyframe at or before a frame."""
@@ -98,7 +101,8 @@ class FrameIndex:
         time = packet.dts if packet.pts is None else packet.pts
         if time is None or not packet.is_keyframe:
             return None
-        matches = self.keys[self.key_times == time]
+        is_there = True if self.key_places is None else self.key_places == packet.pos
+        matches = self.keys[(self.key_times == time) & is_there]
         return int(matches[0]) if len(matches) == 1 and self.sizes[matches[0]] == packet.size else None
 
 

@@ -16,22 +16,22 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from reelmend import Clip, InputError
-from reelmend_stages.media import timing
-from reelmend_stages.media.files import MATROSKA, QUICKTIME, check_size, demux, fraction, logged, open_video
+from reelmend_stages.media import clock, timing
+from reelmend_stages.media.files import MATROSKA, MPEG, QUICKTIME, check_size, demux, fraction, logged, open_video
 from reelmend_stages.media.formats import matroska, quicktime, riff
 from reelmend_stages.media.formats.header import Aperture
 from reelmend_stages.media.origin import ColourTags, Origin, Timecode, Timeline, with_usual_aspect
 from reelmend_stages.media.planes import unpack_from
 from reelmend_stages.media.sound.survey import Survey
 from reelmend_stages.media.video import index
-from reelmend_stages.media.video.changes import HeaderWatch
+from reelmend_stages.media.video.changes import HeaderWatch, some_of
 from reelmend_stages.media.video.decoder import decode_packets
 from reelmend_stages.media.video.reader import VideoFile, damaged
 from reelmend_stages.media.video.tags import stated_reel, stated_timecode, tag_names
 from reelmend_stages.media.video.truncation import is_cut_short, stops_abruptly
 
-_LONGEST_LEAD_IN = 10
-"""Seconds. Muxers start the clock a second or two in; anything much later is a broadcast's."""
+_PARSER_LAG = 2
+"""Packets before a break in a transport stream, on one of which FFmpeg reports it."""
 _MUXERS_LEAD = 0.125
 """Seconds. Sound that starts no more than this before the pictures is only how the file was muxed."""
 
@@ -45,7 +45,8 @@ def probe_video(
         watch, survey = HeaderWatch(stream), Survey(path, container, stream.index, wanted=not pictures_only)
         packets = index.list_packets(_watched(container, stream.index, watch, survey))
         cut_short = kind == QUICKTIME and len(packets) < len(stream.index_entries)
-        _check_whole(path, packets, cut_short or any(part == MATROSKA for _, part, _ in errors))
+        seams = _seams(packets) if kind == "mpegts" else np.zeros(0, int)
+        _check_whole(path, packets, seams, cut_short or any(part == MATROSKA for _, part, _ in errors))
         number, track_id, decoder = stream.index, stream.id, stream.codec_context
         codec, field_order, entries = decoder.name, decoder.field_order, stream.index_entries
         null_frames = (
@@ -59,15 +60,16 @@ def probe_video(
         origin = Origin(
             video=path,
             stream=number,
-            zero=_broadcast_start(container),
+            restarts=clock.find_restarts(packets, time_base) if kind in MPEG else (),
             chapters=len(container.chapters()),
             tags=tag_names(container),
             reel=stated_reel(container),
             states_rate=True,
         )
-        streams, search_depth = survey.finish()
+        streams, search_depth = survey.finish(origin.restarts)
     if is_cut_short(path, kind, int(packets["size"][-1])):
         raise damaged(path, len(packets) - (kind == "dv"))  # FFmpeg makes up the rest of a partial DV frame
+    as_stored, packets = packets, clock.on_one_clock(packets, origin.restarts)
     _check_clock(path, packets, time_base)
     needs_probe = codec != "ffv1"
     with closing(_decode_all(path, number, packets, needs_probe)) as frames:
@@ -81,7 +83,11 @@ def probe_video(
             order = index.order_by_time(packets, first_packet)
     if lost := np.count_nonzero(packets["hidden"][: index.first_key(packets)] == 0):
         notice(f"{path} starts in the middle of a GOP; the {lost} frames before its first keyframe cannot be decoded.")
-    picture, frame_index = unpack_from(path, first), index.FrameIndex.build(packets, order)
+    picture = unpack_from(path, first)
+    frame_index = index.FrameIndex.build(as_stored, order, by_place=bool(origin.restarts))
+    if origin.restarts:
+        places = [f"at frame {np.count_nonzero(order < restart.packet)}" for restart in origin.restarts]
+        notice(f"The clock of {path} starts again {some_of(places)}. Each part follows on from the one before.")
     tags = ColourTags.of(first, aspect, field_order).completed(colours, is_yuv=picture.format.family == "yuv")
     timeline = index.build_timeline(packets, order, time_base, rate)
     timeline.ticks[-1] += null_frames
@@ -102,11 +108,15 @@ def probe_video(
         timecode=Timecode(timecode, timeline.seconds(0)) if timecode else None,
         aspects=tuple((timeline.seconds(frame), aspect) for frame, aspect in changes.aspects),
     )
-    origin = replace(origin, lead=_lead(origin, timeline, kind))
+    origin = replace(
+        origin, lead=_lead(origin, timeline, kind), zero=_zero(origin, timeline, time_base) if kind in MPEG else None
+    )
     clip = Clip(first.width, first.height, len(order), rate, picture.format, origin, tags.interlaced)
     video = VideoFile(path, with_usual_aspect(clip, range(clip.frames)), frame_index, needs_probe, changes.misfits)
     if kind not in (MATROSKA, QUICKTIME) and not changes.misfits:
         deque(video.read(clip.frames - 1), maxlen=0)  # these may hand over part of a last frame as if it were whole
+    for seam in () if changes.misfits else seams:
+        _check_decodes(video, frame_index.frames[seam : seam + _PARSER_LAG])
     if stops_abruptly(path, kind):
         notice(f"{path} stops in the middle of a packet after frame {clip.frames - 1}. It may have been cut short.")
     return video
@@ -171,16 +181,28 @@ def _picture_stream(path: Path, container: InputContainer) -> av.VideoStream:
     return stream
 
 
-def _broadcast_start(container: InputContainer) -> Fraction | None:
-    """A recording that starts hours into the station's clock would play as hours of nothing in MKV or MP4."""
-    starts = [stream.start_time * fraction(stream.time_base) for stream in container.streams if stream.start_time]
-    start = min(starts, default=Fraction(0))
-    return start if container.format.name in ("mpegts", "mpeg") and start > _LONGEST_LEAD_IN else None
+def _zero(origin: Origin, timeline: Timeline, tick: Fraction) -> Fraction | None:
+    """When the film begins. MKV and MP4 would play the time before that as nothing: a second, or a station's hours."""
+    sounds = (stream.sound for stream in origin.streams if stream.sound and not stream.unusable)
+    start = min([timeline.seconds(0), *(round(sound.start / tick) * tick for sound in sounds)])
+    return start if start > 0 else None
 
 
-def _check_whole(path: Path, packets: np.ndarray, packets_lost: bool) -> None:
-    if packets["corrupt"].any():
-        raise damaged(path, int(np.argmax(packets["corrupt"])))
+def _seams(packets: np.ndarray) -> np.ndarray:
+    """The packets that may be marked as corrupt only because another recording follows, with its own packet count."""
+    marked = np.flatnonzero(packets["corrupt"])
+    return marked[[packets["key"][at + 1 : at + 1 + _PARSER_LAG].any() for at in marked]]
+
+
+def _check_decodes(video: VideoFile, frames: np.ndarray) -> None:
+    if len(frames := frames[frames != index.NO_FRAME]):
+        with closing(video.read(int(frames.min()))) as pictures:
+            next(number for number, _ in pictures if number == frames.max())
+
+
+def _check_whole(path: Path, packets: np.ndarray, seams: np.ndarray, packets_lost: bool) -> None:
+    if len(corrupt := np.setdiff1d(np.flatnonzero(packets["corrupt"]), seams)):
+        raise damaged(path, int(corrupt[0]))
     if packets_lost or not len(packets):
         steps = np.diff(np.sort(packets["pts"]))
         gaps = np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else steps
@@ -188,7 +210,7 @@ def _check_whole(path: Path, packets: np.ndarray, packets_lost: bool) -> None:
 
 
 def _check_clock(path: Path, packets: np.ndarray, time_base: Fraction) -> None:
-    timed = np.flatnonzero((packets["dts"] != index.NO_TIME) & (packets["hidden"] == 0))
+    timed = np.flatnonzero((packets["dts"] != clock.NO_TIME) & (packets["hidden"] == 0))
     jumps = np.flatnonzero(np.diff(packets["dts"][timed]) * float(time_base) < -0.1)  # seconds; less is only jitter
     if len(jumps):
         raise InputError(
@@ -209,7 +231,7 @@ def _decode_all(
             if frame is not None:
                 count += 1
                 yield packet, frame
-            elif not index.NO_TIME < packets["pts"][packet] < packets["pts"][start]:  # an open GOP's first B-frames
+            elif not clock.NO_TIME < packets["pts"][packet] < packets["pts"][start]:  # an open GOP's first B-frames
                 earlier = (packets["pts"] < packets["pts"][packet]) & (packets["hidden"] == 0)
                 raise damaged(path, int(earlier.sum()) if index.has_distinct_times(packets) else count)
 

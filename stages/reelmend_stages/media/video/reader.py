@@ -15,12 +15,13 @@ from av.container import InputContainer
 from av.video.frame import PictureType
 
 from reelmend import Clip, InputError, Picture
+from reelmend_stages.media.clock import NO_TIME
 from reelmend_stages.media.dvd import first_piece, pieces_of
 from reelmend_stages.media.files import open_video, stamp
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.planes import unpack_from
 from reelmend_stages.media.video.decoder import decode_packets
-from reelmend_stages.media.video.index import NO_TIME, FrameIndex, packets_of
+from reelmend_stages.media.video.index import FrameIndex, packets_of
 
 _PREDICTED = PictureType.P, PictureType.B
 
@@ -106,7 +107,10 @@ class VideoFile:
         if time == NO_TIME:
             return None
         try:
-            container.seek(time, stream=container.streams[stream])
+            if self.index.key_places is None:
+                container.seek(time, stream=container.streams[stream])
+            else:
+                container.seek(int(self.index.key_places[aim]), unsupported_byte_offset=True)
             packets = packets_of(container, stream)
             for packet in packets:
                 if (place := self.index.recognise(packet)) is not None:
