@@ -61,7 +61,10 @@ class Document:
                 f"Cannot read the job file {path}: {error.strerror}. `reelmend init` writes one."
             ) from None
         if len(text) > MAX_BYTES:
-            raise InputError(f"{path} is over 1 MiB, too large for a job. To restore a film, use `reelmend restore`.")
+            raise InputError(
+                f"{path} has {max(path.stat().st_size, len(text)):,} bytes, and a job cannot be over 1 MiB. To restore "
+                "a film, use `reelmend restore`."
+            )
         return cls.parse(decode(text, str(path)), str(path), path.absolute().parent)
 
     @classmethod

@@ -46,6 +46,6 @@ class Guard:
         # The HTTP parser has checked the stated length, and holds the body to it.
         if "transfer-encoding" in headers:
             return "A request must state its length.", 411
-        if int(headers.get("content-length", 0)) > LARGEST_REQUEST:
-            return f"A request may hold at most {LARGEST_REQUEST:,} bytes.", 413
+        if (length := int(headers.get("content-length", 0))) > LARGEST_REQUEST:
+            return f"A request may hold at most {LARGEST_REQUEST:,} bytes, and this has {length:,}.", 413
         return None
