@@ -37,6 +37,16 @@ def write_apertured(path):
     return path
 
 
+def write_imx(path):
+    """Interlaced MXF of 64x48, whose top 16 lines are blanking. The rest is shown at 4:3."""
+    data = bytearray(write_film(path, make_frames(3, "yuv420p"), codec="mpeg2video", rate=25).read_bytes())
+    for tag, value in {0x3208: 16, 0x320B: 8}.items():  # the height and the offset of what is shown, in one field
+        struct.pack_into(">I", data, data.index(struct.pack(">HH", tag, 4)) + 4, value)
+    data[data.index(b"\x32\x0c\0\1") + 4] = 1
+    path.write_bytes(data)
+    return path
+
+
 def write_broadcast_wav(path, samples, time_reference):
     chunks = {
         b"bext": struct.pack("<256s82xQH254x", b"Reel one", time_reference, 1),

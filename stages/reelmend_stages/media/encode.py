@@ -24,7 +24,7 @@ from reelmend_stages.media.sequence.writer import PictureFolder, choose_suffix, 
 from reelmend_stages.media.sound.carrier import Track
 from reelmend_stages.media.sound.track_plan import enter_track, plan_tracks
 from reelmend_stages.media.sound.wav import plan_side_files
-from reelmend_stages.media.source_timecode import timecode_at
+from reelmend_stages.media.source_timecode import timecode_at, timecode_jump
 from reelmend_stages.media.timing import on_even_ticks
 from reelmend_stages.media.video.ffv1 import Ffv1
 from reelmend_stages.media.video.h264 import H264
@@ -103,6 +103,9 @@ class Encode(Sink):
             self._profile = _choose_profile(path, integer_clip(clip), self.params.crf, self.params.prores)
             self._try_codec()
             self._tracks = plan_tracks(self._profile, self.account)
+            if jump := timecode_jump(clip, frames):
+                words = f"the source's timecode jumps to {timecode_at(clip, jump)} at frame {jump}"
+                self.account.convert("timecode jumps", f"{words}, and this one counts on")
         for notice in self.account.notices(self._settle_account(clip)):
             setup.notice(notice)
         if isinstance(self.writer, Ffv1) and origin_of(clip).colour_tags.display_matrix:

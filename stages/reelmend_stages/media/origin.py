@@ -153,6 +153,8 @@ class Origin:
     tags: tuple[str, ...] = ()
     """The names of the file's own tags."""
     timecode: Timecode | None = None
+    later_timecodes: tuple[Timecode, ...] = ()
+    """Each that a tape jumps to, in order."""
     reel: str = ""
     aspects: tuple[tuple[Fraction, Fraction], ...] = ()
     """When the pixels' aspect changes: each, after the second at which it begins."""

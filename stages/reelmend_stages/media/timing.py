@@ -79,6 +79,7 @@ def at_rate(clip: Clip, rate: Fraction) -> Clip:
         zero=origin.zero and origin.zero * stretch,
         lead=origin.lead * stretch,
         timecode=origin.timecode and origin.timecode._replace(second=timeline.seconds(0)),
+        later_timecodes=(),
         aspects=tuple((second * stretch, aspect) for second, aspect in origin.aspects),
     )
     return replace(clip, rate=rate, origin=origin)

@@ -10,9 +10,9 @@ import pytest
 
 from films import make_frames, write_film
 from reelmend import InputError, PixelFormat
-from reelmend_stages.media.formats import matroska, quicktime, riff
+from reelmend_stages.media.formats import matroska, mxf, quicktime, riff
 from reelmend_stages.media.formats.dpx import blank_dpx
-from sources import write_apertured, write_broadcast_wav, write_reel
+from sources import write_apertured, write_broadcast_wav, write_imx, write_reel
 from timed_films import set_edits
 from transfer import transfer
 
@@ -66,6 +66,12 @@ def avi(folder):
     return path, path, [*range(200), *range(path.read_bytes().index(b"movi"), path.stat().st_size)]
 
 
+def imx(folder):
+    path = write_imx(folder / "in.mxf")
+    width = path.read_bytes().index(b"\x32\x03\0\4")
+    return path, path, range(width - 120, width + 200)
+
+
 def spoilt(data, places, rng):
     data = bytearray(data)
     for place in rng.choice(places, rng.integers(1, 4)):
@@ -79,7 +85,7 @@ def spoilt(data, places, rng):
     return data
 
 
-KINDS = [dpx, wav, mov_with_edits, mov_with_aperture, mkv, mkv_with_sound, avi]
+KINDS = [dpx, wav, mov_with_edits, mov_with_aperture, mkv, mkv_with_sound, avi, imx]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -115,7 +121,8 @@ def test_our_readers_of_containers_take_any_bytes_in_little_memory(tmp_path, kin
     try:
         for seed in range(3 * ROUNDS):
             file.write_bytes(spoilt(whole, places, np.random.default_rng(seed)))
-            for aperture in (quicktime.read_aperture(file, 1, (48, 64)), matroska.read_aperture(file, (48, 64))):
+            apertures = quicktime.read_aperture(file, 1, (48, 64)), matroska.read_aperture(file, (48, 64))
+            for aperture in (*apertures, (display := mxf.read_display(file, (48, 64))) and display.aperture):
                 assert aperture is None or (0 < aperture.size[0] <= 48 and 0 < aperture.size[1] <= 64)
             assert all(0 <= edit.start <= edit.stop for edit in quicktime.read_edits(file, 2))
             assert len(quicktime.read_codec_tag(file, 1)) in (0, 4)

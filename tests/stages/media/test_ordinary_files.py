@@ -62,6 +62,25 @@ def test_a_tape_that_changes_shape_has_that_of_most_of_its_frames(tmp_path):
     assert origin_of(clip).colour_tags.aspect == narrow
 
 
+def with_timecodes(tape, seconds_and_frames):
+    data = bytearray(tape.read_bytes())
+    for number, (second, frame) in enumerate(seconds_and_frames):
+        data[144_000 * number + 86 : 144_000 * number + 91] = bytes([0x13, frame, second, 0, 1])
+    tape.write_bytes(data)
+    return tape
+
+
+def test_a_timecode_that_jumps_goes_to_each_picture_and_is_told_for_a_video(tmp_path):
+    codes = [(0, 0), (0, 1), (5, 5), (0, 3), (9, 0), (9, 1)]  # the third is a dropout
+    tape = with_timecodes(write_tape(tmp_path / "in.dv", (6, 48000, Fraction(16, 15))), codes)
+    assert "timecode" not in "".join(transfer(tape, tmp_path / "scan/%d.dpx"))
+    stated = [Dpx.open(tmp_path / f"scan/{frame}.dpx").timecode(Fraction(25)) for frame in range(6)]
+    assert stated == [f"01:00:{end}" for end in ("00:00", "00:01", "00:02", "00:03", "09:00", "09:01")]
+    for source in (tape, tmp_path / "scan"):
+        assert "jumps to 01:00:09:00 at frame 4" in transfer(source, tmp_path / "out.mkv", frames=range(5, 6))[0]
+        assert origin_of(prepared(Decode, path=tmp_path / "out.mkv")[1]).timecode.text == "01:00:09:01"
+
+
 def joined(folder, codec, first, second):
     """A broadcast of two parts, each of ten frames with these settings."""
     data = b""
@@ -86,7 +105,7 @@ def joined(folder, codec, first, second):
 def test_indexing_sees_a_change_of_aspect_and_refuses_one_of_size_before_the_run(tmp_path, codec):
     looks, notices = [{"sample_aspect_ratio": aspect} for aspect in (Fraction(1), Fraction(4, 3))], []
     prepared(Decode, path=joined(tmp_path, codec, ((64, 48), looks[0]), ((64, 48), looks[1])), notices=notices)
-    assert "from 1:1 to 4:3 at frame 10" in notices[0]
+    assert "from 1:1 to 4:3 at frame 10" in notices[-1]
     source, _ = prepared(Decode, path=joined(tmp_path, codec, ((64, 48), looks[0]), ((80, 48), looks[0])))
     assert source.fingerprint(range(9))
     with pytest.raises(InputError, match=r"changes size or pixel format at frame (9|10), to 80x48"):

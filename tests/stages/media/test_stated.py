@@ -24,7 +24,8 @@ from reelmend_stages.media.sequence.read_image import read_still
 from reelmend_stages.media.source_timecode import timecode_at
 from reelmend_stages.review.films import open_films
 from reelmend_stages.review.ledger import Ledger
-from sources import write_apertured, write_broadcast_wav, write_reel
+from sources import write_apertured, write_broadcast_wav, write_imx, write_reel
+from timed_films import sound_packets
 from transfer import prepared, transfer, write_segments
 
 VIDEOS = ["out.mkv", "out.mov", "out.mp4"]
@@ -169,6 +170,24 @@ def test_a_clean_aperture_carries_over_and_back(tmp_path, name):
     assert struct.unpack_from(">II", data, data.index(b"pasp") + 4) == (10, 11)
     assert tags_of(tmp_path / "back.mov")["handler_name"] == "VideoHandler"
     assert "the clean aperture of 56x44 is left out" in transfer(tmp_path / name, tmp_path / "out")[0]
+
+
+def test_the_display_area_of_an_mxf_is_its_aperture_and_gives_its_pixels_shape(tmp_path):
+    transfer(write_imx(tmp_path / "in.mxf"), tmp_path / "out.mkv")
+    tags = origin_of(prepared(Decode, path=tmp_path / "out.mkv")[1]).colour_tags
+    assert (tags.aperture[1:], tags.aspect) == ((0, 16, 0, 0), Fraction(2, 3))
+
+
+@pytest.mark.parametrize(("layout", "is_told"), [("quad", True), ("5.1", False), ("5.1(side)", False)])
+def test_a_master_tells_of_a_channel_layout_that_it_cannot_state(tmp_path, layout, is_told):
+    scan = write_scan(tmp_path / "scan", halves(0, 1023))
+    with av.open(str(scan / "mix.wav"), "w") as wav:
+        voice = wav.add_stream("pcm_s16le", rate=48000, layout=layout)
+        for packet in sound_packets("pcm_s16le", 0, 0.125, [0.04], layout=layout):
+            packet.stream = voice
+            wav.mux(packet)
+    told = ["out.mkv: it cannot say that the channels of sound stream 0 are quad."]
+    assert transfer(scan, tmp_path / "out.mkv") == told * is_told
 
 
 @pytest.mark.parametrize("name", VIDEOS)

@@ -23,6 +23,7 @@ from reelmend_stages.media.video.profiles import Profile
 
 _TRIAL_PACKETS = 4
 _SAMPLE_BYTES = 1 << 20
+_USUAL_LAYOUTS = dict(enumerate(("mono", "stereo", "2.1", "4.0", "5.0", "5.1", "6.1", "7.1"), 1))  # FFmpeg's
 _CHECKS_ON_PICTURES = re.compile(r"rawcooked|md5|\.sha\d*$|checksum|qctools", re.IGNORECASE)
 
 
@@ -42,6 +43,8 @@ def plan_tracks(profile: Profile, account: Account) -> list[Track]:
         track = None if stream.unusable else _copy(profile, stream) or _conversion(profile, stream, account.name)
         enter_track(account, profile.clip, stream, track)
         tracks += [track] if track else []
+        if track and profile.container == "matroska" and (layout := _unusual_pcm_layout(track)):
+            account.convert(f"layout of {stream}", f"it cannot say that the channels of {stream} are {layout}")
     return tracks
 
 
@@ -112,6 +115,16 @@ def _conversion_words(clip: Clip, track: Track) -> str:
             "blank, and the rest stays in step."
         )
     return f"{stream} {' It '.join(words)}" if words else ""
+
+
+def _unusual_pcm_layout(track: Track) -> str:
+    """Matroska states only how many channels PCM has, and players take them to be in the usual order."""
+    sound = track.stream.sound
+    if not (sound and sound.formats and is_plain_pcm(track.convert_to or track.stream.codec)):
+        return ""
+    _, channels, layout, _ = sound.widest
+    is_usual = layout.endswith("channels") or layout.removesuffix("(side)") == _USUAL_LAYOUTS.get(channels)
+    return "" if is_usual else layout
 
 
 def _copy(profile: Profile, stream: SourceStream) -> Track | None:

@@ -16,6 +16,7 @@ import av
 import numpy as np
 
 from reelmend_stages.media.files import fraction
+from reelmend_stages.media.formats.dv import TapeTimecode
 from reelmend_stages.media.origin import ColourTags
 
 _HEAD = 2048  # bytes of a packet within which its headers lie
@@ -52,12 +53,15 @@ class HeaderWatch:
         decoder = stream.codec_context
         self._codec, self._extradata, self._size = decoder.name, decoder.extradata, (decoder.width, decoder.height)
         self._count = 0
+        self.tape = TapeTimecode()
         self._samples: dict[bytes, tuple[bytes, bytes | None]] = {}
         """The first packet with each header, and the codec's own header at that point."""
         self._runs: list[tuple[int, bytes]] = []
 
     def see(self, packet: av.Packet) -> None:
         self._count += 1
+        if self._codec == "dvvideo":
+            self.tape.see(packet)
         if not packet.is_keyframe:
             return
         header = _header(self._codec, bytes(memoryview(packet)[:_HEAD]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
@@ -18,11 +18,12 @@ from av.stream import Disposition
 from reelmend import Clip, InputError
 from reelmend_stages.media import clock, timing
 from reelmend_stages.media.files import MATROSKA, MPEG, QUICKTIME, check_size, demux, fraction, logged, open_video
-from reelmend_stages.media.formats import matroska, quicktime, riff
+from reelmend_stages.media.formats import matroska, mxf, quicktime, riff
 from reelmend_stages.media.formats.header import Aperture
 from reelmend_stages.media.origin import ColourTags, Origin, Timecode, Timeline, with_usual_aspect
 from reelmend_stages.media.planes import unpack_from
 from reelmend_stages.media.sound.survey import Survey
+from reelmend_stages.media.timecode import advance
 from reelmend_stages.media.video import index
 from reelmend_stages.media.video.changes import HeaderWatch, some_of
 from reelmend_stages.media.video.decoder import decode_packets
@@ -33,7 +34,7 @@ from reelmend_stages.media.video.truncation import is_cut_short, stops_abruptly
 _PARSER_LAG = 2
 """Packets before a break in a transport stream, on one of which FFmpeg reports it."""
 _MUXERS_LEAD = 0.125
-"""Seconds. Sound that starts no more than this before the pictures is only how the file was muxed."""
+"""Seconds. A wait of no more than this for the first picture or sound is only how the file was muxed."""
 
 
 def probe_video(
@@ -93,19 +94,20 @@ def probe_video(
     timeline.ticks[-1] += null_frames
     timeline, rate = _true_timing(path, timeline, rate, notice)
     changes = watch.changes(path, frame_index.frames, len(order), notice)
+    aperture = _aperture(path, kind, track_id, picture.shape)
+    aspect = changes.aspects[0][1] if changes.aspects else aspect
+    if kind == "mxf" and (display := mxf.read_display(path, picture.shape)):
+        aperture, aspect = display.aperture, display.aspect or aspect
     origin = replace(
         origin,
-        colour_tags=replace(
-            tags,
-            aspect=changes.aspects[0][1] if changes.aspects else aspect,
-            aperture=_aperture(path, kind, track_id, picture.shape),
-        ),
+        colour_tags=replace(tags, aspect=aspect, aperture=aperture),
         alpha=picture.alpha is not None,
         timeline=timeline,
         pixels=first.format.name,
         streams=streams,
         search_depth=search_depth,
         timecode=Timecode(timecode, timeline.seconds(0)) if timecode else None,
+        later_timecodes=_tape_timecodes(watch.tape.runs, timecode, frame_index, timeline, rate),
         aspects=tuple((timeline.seconds(frame), aspect) for frame, aspect in changes.aspects),
     )
     origin = replace(
@@ -142,6 +144,16 @@ def _true_timing(
         outcome = "Its frames are spaced evenly at that rate" if even else "The cadence breaks, so its times are kept"
         notice(f"{path} is film at {float(rate):.5g} frames a second, with pulldown. {outcome}.")
     return timeline, rate
+
+
+def _tape_timecodes(
+    runs: Sequence[tuple[int, str]], stated: str | None, frames: index.FrameIndex, timeline: Timeline, rate: Fraction
+) -> tuple[Timecode, ...]:
+    """Where a tape's timecode jumps, unless the container has given the film another."""
+    if not (runs and stated and advance(stated, runs[0][0], rate) == runs[0][1]):
+        return ()
+    starts = ((int(frames.frames[packet]), text) for packet, text in runs[1:])
+    return tuple(Timecode(text, timeline.seconds(frame)) for frame, text in starts if frame > 0)
 
 
 def _lead(origin: Origin, timeline: Timeline, kind: str) -> Fraction:
@@ -185,7 +197,7 @@ def _zero(origin: Origin, timeline: Timeline, tick: Fraction) -> Fraction | None
     """When the film begins. MKV and MP4 would play the time before that as nothing: a second, or a station's hours."""
     sounds = (stream.sound for stream in origin.streams if stream.sound and not stream.unusable)
     start = min([timeline.seconds(0), *(round(sound.start / tick) * tick for sound in sounds)])
-    return start if start > 0 else None
+    return start if start > _MUXERS_LEAD else None
 
 
 def _seams(packets: np.ndarray) -> np.ndarray:
