@@ -14,7 +14,7 @@ from pathlib import Path
 import cv2
 
 from benchmarks import footage, page, results
-from benchmarks.environment import BUILD, REPO
+from benchmarks.environment import BUILD, REPO, peer_python
 from benchmarks.measure import BenchmarkError
 from benchmarks.sections import GROUPS, SECTIONS
 from benchmarks.session import SIZES, Session
@@ -44,6 +44,7 @@ def main() -> int:
     data = given.docs / page.DATA_FOLDER / "results.json"
     measured = results.load(data)
     if names:
+        peer_python()  # set up now, before cases that run side by side all ask for it
         command = given.reelmend or Path(sys.executable).with_name("reelmend")
         session = Session(command.absolute(), SIZES[given.size], footage.gather(given.clean, given.footage), given.docs)
         about = {"command": page.command(given.size, given.footage, given.clean), "machine": results.describe_machine()}

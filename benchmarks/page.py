@@ -32,7 +32,7 @@ def write(docs: Path, results: Results) -> Path:
             if (text := rebuilt(old := path.read_text(encoding="utf-8"), results, plotted)) != old:
                 _replace(path, text)
         return docs
-    parts = [f"## {name}\n\n<!-- {name} -->\n<!-- end -->\n" for name in ["machines", *SECTIONS] if name in results]
+    parts = [f"## {name}\n\n<!-- {name} -->\n<!-- end -->\n" for name in SECTIONS if name in results]
     outline = "\n".join(["# Results\n\n<!-- machines -->\n<!-- end -->\n", *parts])
     docs.mkdir(parents=True, exist_ok=True)
     _replace(docs / "results.md", rebuilt(outline, results, plotted, every_machine=True))
