@@ -54,7 +54,9 @@ def read_candidates(answer: Answer, luma: np.ndarray, outside: np.ndarray | None
 
 def _pieces(pixels: np.ndarray, places: np.ndarray, line_odds: np.ndarray) -> np.ndarray:
     """A number above 0 for the mark that each pixel belongs to. It is odd where the mark looks like a line."""
-    touching = cv2.connectedComponents(cv2.dilate(pixels.view(np.uint8), _GAP))[1].take(places).astype(np.int32, copy=False)
+    touching = (
+        cv2.connectedComponents(cv2.dilate(pixels.view(np.uint8), _GAP))[1].take(places).astype(np.int32, copy=False)
+    )
     mostly_line = np.bincount(touching, np.where(line_odds > 0, 1, -1)) > 0
     return 2 * touching + (mostly_line[touching] & (line_odds > _SURELY_DIRT))
 

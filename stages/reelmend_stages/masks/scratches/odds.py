@@ -20,9 +20,7 @@ _CLEAR_TRAVEL = 1.5  # samples; the scene has then left the line behind, or take
 _EVEN_CARRIED = 0.65  # of the contrast; the scene carries all of its own lines, and none of a scratch
 _WANDER = 1.5  # samples that a scratch may move in a frame
 _ABSENCE = 0.2  # log odds for each nearby frame that lacks the line
-_TRACKED = 3  # frames
-_LASTING = 4  # frames
-_FLEETING = 3.0  # log odds against a short line that does not last: in a fast pan, every post looks like that
+_LASTING, _LASTING_WHOLE = 4, 3  # frames; in a fast pan, every post looks like a short line that does not last
 _BORDER = 0.04  # of the width; the gate's edge flickers and weaves there, apart from the scene
 
 
@@ -75,18 +73,16 @@ def same_line(line: Candidate, others: Sequence[Candidate], frames_apart: int) -
     return nearest if nearest and line.distance(nearest) <= reach else None
 
 
-def lasts(sightings: int, nearby: int) -> bool:
+def lasts(line: Candidate, sightings: int, nearby: int) -> bool:
     """Whether a line is seen on enough of the frames nearby. The network measures a briefer one better."""
-    return sightings >= min(_TRACKED, nearby) - 1
+    return sightings >= min((_LASTING_WHOLE if _is_whole(line) else _LASTING) - 1, nearby)
 
 
 def track_odds(own: Sighting, track: Sequence[float], nearby: int) -> float:
     """The mean odds along a line's `track`, which are its odds on some of the frames `nearby`."""
-    if not lasts(len(track), nearby):
+    if not lasts(own.line, len(track), nearby):
         return -math.inf
     odds, absences = [own.odds, *track], _ABSENCE * (nearby - len(track))
     if _is_whole(own.line):  # a scratch may rest for a few frames, so its liveliest ones speak for it
         odds = sorted(odds)[len(odds) // 3 :]
-    elif len(odds) < _LASTING:
-        absences += _FLEETING
     return sum(odds) / len(odds) - absences

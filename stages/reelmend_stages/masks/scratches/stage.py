@@ -103,7 +103,9 @@ class _Reel:
         found = []
         for line in self._lines(frame):
             matches = [(n, match) for n in others if (match := same_line(line, self._lines(n), abs(n - frame)))]
-            if not lasts(len(matches), len(others)) or (own := self._odds(frame, line)) <= least_odds - _MOST_HELP:
+            if not lasts(line, len(matches), len(others)):
+                continue
+            if (own := self._odds(frame, line)) <= least_odds - _MOST_HELP:
                 continue
             track = [odds for odds in starmap(self._odds, matches) if odds > -math.inf]
             if (odds := track_odds(Sighting(line, own), track, len(others))) > least_odds:

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
+from reelmend_stages.kernels.compiled import kernel, leaf
 from reelmend_stages.masks.scratches.search import BANDS, Candidate
 from reelmend_stages.motion.flow import Flow
 
 _RADIUS = 10  # samples each side of a line, at its scale
-_OFFSETS = np.arange(-_RADIUS, _RADIUS + 1, dtype=np.float32)
-_MIDDLE = _RADIUS - 2  # the line's place in a strip of ridge heights, which is 2 shorter at each end
-_CORE = slice(_MIDDLE - 1, _MIDDLE + 2)
-_FLANKS = slice(_MIDDLE - 3), slice(_MIDDLE + 4, None)
+_WIDTH = 2 * _RADIUS + 1
+_CORE, _FLANK = 1, 5  # samples each side that are on the line; and in each flank, which ends 2 short of the strip
 # Blind to the finest detail, which changes whenever a line of the scene moves by part of a pixel.
-_RIDGE = np.array([[-1, -2, 1, 4, 1, -2, -1]], np.float32) / 5
+_RIDGE = np.array([-1, -2, 1, 4, 1, -2, -1], np.float32) / 5
+_LEAST_CONTRAST = 0.5  # levels
 _GATE_BLACK = 30  # levels; video black with flare and grain on it
 _QUIET_FLANK = 1.4  # the busier flank may hold another scratch, so it counts as no more than this times the other
 
@@ -35,22 +34,18 @@ class Change(NamedTuple):
 
 
 class Strip:
-    """The band means round one line, straightened."""
+    """The band means round one line, straightened, with the sign that makes the line a ridge."""
 
     def __init__(self, line: Candidate, bands: np.ndarray) -> None:
         self._line = line
-        self._rows = np.arange(line.first, line.stop, dtype=np.float32)
-        self._columns = line.columns(BANDS)[line.first : line.stop].astype(np.float32)
-        self._levels = self._sample(bands, self._columns, self._rows)
-        self._ridges = _ridges(self._levels)
-        self._contrast = np.maximum(self._ridges[:, _CORE].max(axis=1), 0.5)
+        self._places = np.stack([line.columns(BANDS), np.arange(BANDS)], axis=1)[line.first : line.stop]
+        self._levels, self._ridges = self._read(bands, self._places)
 
     def step(self) -> float:
         """The difference between its two sides, over its contrast. An outline has different things on each side."""
-        sides = self._levels[:, _RADIUS - 3 :: -1] - self._levels[:, _RADIUS + 3 :]
-        # Another scratch makes the sides differ at one distance, and an edge at all.
-        steps = (_median(np.abs(part.sum(axis=1)) / (3 * self._contrast)) for part in (sides[:, :3], sides[:, -3:]))
-        return min(steps)
+        steps = np.empty((2, len(self._places)), np.float32)
+        _measure_steps(self._levels, self._ridges, steps)
+        return min(_medians(steps))  # another scratch makes the sides differ at one distance, and an edge at all
 
     def borders_gate(self) -> bool:
         """Whether the line is the rim of the black gate: unlike anything in the picture, that is black all along."""
@@ -63,32 +58,83 @@ class Strip:
     def against(self, bands: np.ndarray, flow: Flow) -> Change:
         """Compare with a neighbour's band means at the same scale, to which `flow` leads."""
         (height, width), (rows, columns) = flow.shape, flow.vectors.shape[:2]
-        across = np.clip(self._columns * columns / width, 0, columns - 1).astype(int)
-        right, down = flow.vectors[((self._rows + 0.5) * rows / BANDS).astype(int), across].T
-        ridges = _ridges(self._sample(bands, self._columns + right, self._rows + down * (BANDS / height)))
-        unexplained = ridges - self._ridges
-        quiet, busy = sorted(_median(_strength(unexplained[:, flank]) / self._contrast) for flank in _FLANKS)
-        return Change(
-            _median(np.abs(right)) / self._line.scale,
-            _median(ridges[:, _CORE].max(axis=1) / self._contrast),
-            _median(_strength(unexplained[:, _CORE]) / self._contrast),
-            min(busy, _QUIET_FLANK * quiet),
-        )
+        cells = ((self._places + (0, 0.5)) * (columns / width, rows / BANDS)).astype(int)
+        moves = flow.vectors[cells[:, 1], np.minimum(np.maximum(cells[:, 0], 0), columns - 1)]
+        _, ridges = self._read(bands, self._places + moves * (1, BANDS / height))
+        measures = np.empty((5, len(moves)), np.float32)
+        np.abs(moves[:, 0], out=measures[0])
+        _measure_change(self._ridges, ridges, measures[1:])
+        travel, carried, on_line, *flanks = _medians(measures)
+        return Change(travel / self._line.scale, carried, on_line, min(max(flanks), _QUIET_FLANK * min(flanks)))
 
-    def _sample(self, bands: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Levels across the line, with the sign that makes it a ridge."""
-        xs = ((columns + 0.5) / self._line.scale - 0.5)[:, None] + _OFFSETS
-        ys = rows[:, None].repeat(len(_OFFSETS), 1)
-        return self._line.sign * cv2.remap(bands, xs, ys, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+    def _read(self, bands: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        levels, ridges = np.empty((len(places), _WIDTH), np.float32), np.empty((len(places), _WIDTH), np.float32)
+        read_strip(bands, places, self._line.scale, self._line.sign, levels, ridges)
+        return levels, ridges
 
 
-def _ridges(levels: np.ndarray) -> np.ndarray:
-    return cv2.filter2D(levels, -1, _RIDGE, borderType=cv2.BORDER_REPLICATE)[:, 2:-2]
+def _medians(rows: np.ndarray) -> list[float]:
+    rows.sort(axis=1)  # a tenth of np.median's time on so few
+    return list(map(float, rows[:, rows.shape[1] // 2]))
 
 
-def _strength(values: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
+@kernel
+def read_strip(
+    bands: np.ndarray, places: np.ndarray, scale: int, sign: int, levels: np.ndarray, ridges: np.ndarray
+) -> None:
+    """The levels across each of `places`, a full-size column and a band, and their heights as ridges."""
+    line = np.empty(_WIDTH + 3, np.float32)
+    for index in range(len(places)):
+        x, y = (places[index, 0] + 0.5) / scale - 0.5 - _RADIUS, places[index, 1]
+        left, top = int(np.floor(x)) - 1, int(np.floor(y)) - 1
+        line[:], levels[index] = 0, 0
+        for tap in range(4):
+            row, weight = min(max(top + tap, 0), len(bands) - 1), np.float32(sign * _cubic(y - top - tap))
+            for offset in range(len(line) if weight else 0):
+                line[offset] += weight * bands[row, min(max(left + offset, 0), bands.shape[1] - 1)]
+        for tap in range(4):
+            weight = np.float32(_cubic(x - left - tap))
+            for offset in range(_WIDTH):
+                levels[index, offset] += weight * line[offset + tap]
+        for offset in range(_WIDTH):
+            height = 0.0
+            for tap in range(len(_RIDGE)):
+                height += _RIDGE[tap] * levels[index, min(max(offset + tap - len(_RIDGE) // 2, 0), _WIDTH - 1)]
+            ridges[index, offset] = height
 
 
-def _median(values: np.ndarray) -> float:
-    return float(np.sort(values)[len(values) // 2])  # a tenth of np.median's time on so few
+@leaf
+def _cubic(distance: float) -> float:
+    """Keys's kernel with a = -0.75, as in OpenCV."""
+    t = abs(distance)
+    return (1.25 * t - 2.25) * t * t + 1 if t < 1 else ((3.75 - 0.75 * t) * t - 6) * t + 3
+
+
+@leaf
+def _crest(ridges: np.ndarray, band: int) -> float:
+    return float(max(ridges[band, _RADIUS - _CORE], ridges[band, _RADIUS], ridges[band, _RADIUS + _CORE]))
+
+
+@kernel
+def _measure_steps(levels: np.ndarray, ridges: np.ndarray, steps: np.ndarray) -> None:
+    """For each band: how far the sides differ, near the line and further off, over the line's contrast."""
+    for band in range(len(levels)):
+        for part, nearest in enumerate((3, _RADIUS - 2)):
+            step = 0.0
+            for away in range(nearest, nearest + 3):
+                step += levels[band, _RADIUS - away] - levels[band, _RADIUS + away]
+            steps[part, band] = abs(step) / (3 * max(_crest(ridges, band), _LEAST_CONTRAST))
+
+
+@kernel
+def _measure_change(own: np.ndarray, other: np.ndarray, measures: np.ndarray) -> None:
+    """For each band, over the contrast: the other's crest, then their difference on the line and in each flank."""
+    parts = (_RADIUS - _CORE, 2 * _CORE + 1), (2, _FLANK), (_WIDTH - 2 - _FLANK, _FLANK)
+    for band in range(len(own)):
+        contrast = max(_crest(own, band), _LEAST_CONTRAST)
+        measures[0, band] = _crest(other, band) / contrast
+        for part in range(len(parts)):
+            (first, count), squares = parts[part], 0.0
+            for offset in range(first, first + count):
+                squares += (other[band, offset] - own[band, offset]) ** 2
+            measures[1 + part, band] = np.sqrt(squares / count) / contrast
