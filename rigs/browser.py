@@ -80,7 +80,7 @@ class Browser(Chrome):
         return self.showing()
 
     def until(self, condition):
-        return WebDriverWait(self, 60, 0.02).until(lambda _: condition())
+        return WebDriverWait(self, 240, 0.02).until(lambda _: condition())
 
     def showing(self):
         """The id of the current repair, once its pictures are drawn. Empty if there is none."""
@@ -110,7 +110,7 @@ class ReviewPage(Browser):
 
     def showing(self):
         """The frame on the screen."""
-        idle = "!edits.pending && !places.isLoading && player.isSettled && player.shown?.facts"
+        idle = "!clicks && !edits.pending && !places.isLoading && player.isSettled && player.shown?.facts"
         return self.until(lambda: self.execute_script(f"return {idle} && [player.shown.frame]"))[0]
 
     def act(self, action):

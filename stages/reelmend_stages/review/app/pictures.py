@@ -12,15 +12,19 @@ from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.resizing import halve
 from reelmend_stages.review.app.views import View
 from reelmend_stages.review.display import to_screen
+from reelmend_stages.review.ledger.repairs import inventing
 
-SIDES = ("before", "after", "repairs", "suspects")
+SIDES = ("before", "after", "faint", "repairs", "suspects")
 _QUALITY = 92
+_PLAIN = 4  # levels of mean change; a worn print has fainter corrections all over, whose outlines would hide the rest
 
 
 def picture_of(view: View, side: str, width: int | None) -> tuple[bytes, str]:
     """The file and its media type. With a `width`, for playing, it is a JPEG that need not be much wider than that."""
-    if side in ("repairs", "suspects"):
-        return _stencil(view.repairs.pixels() if side == "repairs" else _suspected(view)), "image/png"
+    if side == "suspects":
+        return _stencil(_suspected(view)), "image/png"
+    if side in ("faint", "repairs"):
+        return _stencil(_repaired(view, faint=side == "faint")), "image/png"
     picture, look = view.before() if side == "before" else view.after()
     screen = to_screen(picture, look, Box.whole(view.shape))  # a lossy codec may have padded it
     while width and screen.shape[1] >= 2 * width:
@@ -29,6 +33,13 @@ def picture_of(view: View, side: str, width: int | None) -> tuple[bytes, str]:
     if width:
         return cv2.imencode(".jpg", screen, [cv2.IMWRITE_JPEG_QUALITY, _QUALITY])[1].tobytes(), "image/jpeg"
     return cv2.imencode(".bmp", screen)[1].tobytes(), "image/bmp"  # exact, and quicker on loopback than any packing
+
+
+def _repaired(view: View, *, faint: bool) -> np.ndarray:
+    """The pixels of the faint corrections, or of all the other repairs."""
+    repairs = view.repairs
+    is_faint = (repairs.rows["change"] < _PLAIN) & ~inventing(repairs.methods)[repairs.rows["method"]]
+    return repairs.pixels(is_faint[repairs.owners] == faint)
 
 
 def _suspected(view: View) -> np.ndarray:

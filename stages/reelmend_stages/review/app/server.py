@@ -13,7 +13,7 @@ from threading import Thread
 from typing import Any
 
 import uvicorn
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
@@ -42,6 +42,14 @@ class _Query(BaseModel):
     start: int = 0
     stop: int = 1 << 32
     text: str = ""
+
+
+class _Point(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    x: float
+    y: float
+    reach: float = 0
 
 
 class _Apply(BaseModel):
@@ -98,6 +106,10 @@ def _routes(session: Session, base: str) -> list[Route]:
         data, kind = picture_of(session.view(frame(request)), word(request, SIDES), query(request).width)
         return Response(data, media_type=kind)
 
+    def repair_at(request: Request, _: bytes) -> Any:
+        point = _Point.model_validate(dict(request.query_params))
+        return {"id": session.view(frame(request)).repair_at(point.x, point.y, point.reach)}
+
     def leads(request: Request, _: bytes) -> Any:
         return session.leads(word(request, LISTS), range(query(request).start, query(request).stop))
 
@@ -105,6 +117,7 @@ def _routes(session: Session, base: str) -> list[Route]:
         ("GET", ""): lambda *_: HTMLResponse(pages.render(__package__, session.page_content())),
         ("GET", "page/{name}"): asset,
         ("GET", "frames/{frame:int}"): lambda request, _: session.view(frame(request)).facts(),
+        ("GET", "frames/{frame:int}/repair"): repair_at,
         ("GET", "frames/{frame:int}/{name}"): picture,
         ("GET", "leads/{name}"): leads,
         ("GET", "find"): lambda request, _: {"frame": session.find(query(request).text)},

@@ -45,6 +45,10 @@ class View:
     def suspects(self) -> Suspects:
         return self._footage.ledger.suspects(self.frame)
 
+    def repair_at(self, x: float, y: float, reach: float) -> str | None:
+        index = self.repairs.nearest(x, y, reach)
+        return None if index is None else self.repairs.ids[index]
+
     def facts(self) -> dict[str, Any]:
         repairs = self.repairs
         return {

@@ -143,6 +143,13 @@ class FrameRepairs:
         marked.put(self.cells[chosen], True)
         return marked.repeat(down, 0).repeat(across, 1)[:height, :width]
 
+    def nearest(self, x: float, y: float, reach: float) -> int | None:
+        """The index of the repair whose pixels come closest to a point, if any is within reach."""
+        (down, across), (ys, xs) = self.grid.cell, np.divmod(self.cells, self.grid.size[1])
+        gaps = [np.abs((cells + 0.5) * side - at) - side / 2 for cells, side, at in [(ys, down, y), (xs, across, x)]]
+        distances = np.hypot(*np.maximum(gaps, 0))
+        return int(self.owners[distances.argmin()]) if len(self) and distances.min() <= reach else None
+
     def only(self, chosen: np.ndarray | Sequence[bool]) -> FrameRepairs:
         """The repairs whose flag is true."""
         flags = np.asarray(chosen, bool)

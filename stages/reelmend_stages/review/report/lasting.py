@@ -12,6 +12,9 @@ LONGEST_BREAK = 3  # frames from one showing of a line to the next, where it fad
 _MOST_FRAMES = 100  # each way, which bounds the page's size
 _SWAY = 4  # pixels that a line may move sideways between showings
 _LEAST_OVERLAP = 0.5  # of two boxes' union
+# A worn print has short or broad streaks by the dozen, new on each frame. There is always another in about the place.
+_LEAST_LENGTH = 1 / 3  # of the picture's height
+_MOST_WIDTH, _MOST_WIDTH_PIXELS = 1 / 50, 12  # a line's mean width: of the picture's, or in a small picture
 
 
 def is_line(rows: np.ndarray | np.void) -> np.ndarray:
@@ -27,13 +30,20 @@ def other_showings(ledger: Ledger, row: np.void) -> list[np.void]:
     return _follow(ledger, row, range(frame - 1, first - 1, -1))[::-1] + _follow(ledger, row, range(frame + 1, stop))
 
 
+def _is_long_line(rows: np.ndarray | np.void, shape: tuple[int, int]) -> np.ndarray:
+    is_narrow = rows["area"] / rows["height"] <= max(_MOST_WIDTH * shape[1], _MOST_WIDTH_PIXELS)
+    return is_line(rows) & is_narrow & (rows["height"] >= _LEAST_LENGTH * shape[0])
+
+
 def _follow(ledger: Ledger, row: np.void, frames: range) -> list[np.void]:
-    found, last, line = [], row, bool(is_line(row))
+    shape = ledger.header.clip.shape
+    found, last, line = [], row, bool(_is_long_line(row, shape))
     for frame in frames:
         if abs(frame - int(last["frame"])) > (LONGEST_BREAK if line else 1):
             break
         rows = ledger.rows(frame)
         rows = rows[rows["kind"] == row["kind"]]
+        rows = rows[_is_long_line(rows, shape)] if line else rows
         overlaps = _overlaps(rows, last, line)
         if len(rows) and overlaps.max() >= _LEAST_OVERLAP:
             last = rows[overlaps.argmax()]
@@ -53,5 +63,5 @@ def _overlaps(rows: np.ndarray, row: np.void, line: bool) -> np.ndarray:
     across, widths, width = sides("left", "width", 3 * _SWAY if line else 0)
     down, heights, height = sides("top", "height")
     if line:
-        return across / (widths + width - across) * (down > 0) * is_line(rows)
+        return across / (widths + width - across) * (down > 0)
     return across * down / (widths * heights + width * height - across * down)

@@ -100,11 +100,11 @@ class Places {
   static #describe(place) {
     const { type, kind, frame, last = frame, area, confidence, change } = place;
     const when = framesText(frame, last);
-    const sure = confidence == null ? "" : `, ${percent(confidence)}`;
+    const sure = confidence == null ? "" : `, ${percent(confidence)} sure`;
     if (type === "difference") return [counted(change, "level"), when];
     if (type === "region") return [place.purpose === "mended" ? "Mended" : "Protected", when];
     if (type === "rejection") return [`Rejected ${kind}`, when];
     if (type === "sensitivity") return [`${place.detector} at ${place.value}`, when];
-    return [type === "cut" ? kind : `${kind}, ${thousands(area)} px${sure}`, when];
+    return type === "cut" ? [kind, when] : [`${kind}, ${thousands(area)} px`, `${when}${sure}`];
   }
 }

@@ -7,6 +7,7 @@ const CLICK_REACH = 5; // CSS pixels round a place that count as on it
 
 let selected = null;
 let isFollowing = false; // the selected region stays selected on other frames, where a drag gives it a key
+let clicks = 0; // that the server has yet to place
 let states = new Map(); // of the places on the timeline
 
 const viewer = new Viewer();
@@ -108,18 +109,25 @@ function decideBy(button, options) {
 }
 
 /** Select the smallest place under the pointer. What the overlay shows can be decided by that one click. */
-function clickAt(point) {
+async function clickAt(point) {
   const { frame, facts } = player.shown ?? {};
   if (!facts) return;
+  // A streak's box can span most of the frame, so a repair is found by its pixels, which only the server has.
+  const reach = CLICK_REACH / viewer.zoom;
+  clicks++;
+  const hit = await askJson(`frames/${frame}/repair?${new URLSearchParams({ x: point.x, y: point.y, reach })}`).catch(complain);
+  clicks--;
+  if (!hit) return;
   const typed = (type) => (place) => ({ ...place, type });
   const candidates = [
     ...facts.suspects.map(typed("suspect")),
-    ...facts.repairs.filter(({ kind }) => kind !== "mended").map(typed("repair")),
+    ...facts.repairs.filter(({ id, kind }) => id === hit.id && kind !== "mended").map(typed("repair")),
     ...edits.state.rejected.filter((one) => one.frame === frame).map(typed("rejection")),
     ...edits.regions.filter((region) => lasts(region, frame)).map((region) => ({ ...regionPlace(region), ...boxAt(region, frame) })),
   ];
-  const near = candidates.filter((place) => holds(place, point, CLICK_REACH / viewer.zoom));
-  const [place] = near.sort((one, other) => holds(other, point) - holds(one, point) || one.width * one.height - other.width * other.height);
+  const near = candidates.filter((place) => holds(place, point, reach));
+  const size = (place) => place.area ?? place.width * place.height;
+  const [place] = near.sort((one, other) => holds(other, point) - holds(one, point) || size(one) - size(other));
   select(place);
   if (place && viewer.overlay && place.type !== "region") decide(place);
 }

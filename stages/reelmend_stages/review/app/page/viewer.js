@@ -28,7 +28,7 @@ class Viewer {
   }
 
   get layers() {
-    return [...(this.mode === "wipe" ? ["before", "after"] : [this.mode]), ...(this.overlay ? ["repairs", "suspects"] : [])];
+    return [...(this.mode === "wipe" ? ["before", "after"] : [this.mode]), ...(this.overlay ? ["faint", "repairs", "suspects"] : [])];
   }
 
   /** CSS pixels to one of the picture's rows. */
@@ -75,7 +75,7 @@ class Viewer {
   draw(changes = {}) {
     const scene = Object.assign(this.#scene, changes);
     const { context, width } = blank(this.canvas);
-    const { before, after, repairs, suspects } = scene.shown?.layers ?? {};
+    const { before, after, faint, repairs, suspects } = scene.shown?.layers ?? {};
     const isWiping = this.mode === "wipe" && before && after;
     const first = isWiping || this.mode === "before" ? (before ?? after) : (after ?? before);
     for (const mode of ["before", "after", "wipe"]) press(mode, mode === this.mode);
@@ -90,6 +90,7 @@ class Viewer {
     this.#picture(context, first);
     if (isWiping) this.#picture(context, after, this.#wipe * width);
     if (this.overlay) {
+      if (faint) this.#stencil(context, faint, colours.mask, { isOutlined: false });
       if (repairs) this.#stencil(context, repairs, colours.mask);
       if (suspects) this.#stencil(context, suspects, PLACE_COLOURS.suspect);
       for (const box of scene.rejected ?? []) this.outline(context, box, colours.rejected, [3, 3]);
@@ -165,15 +166,15 @@ class Viewer {
     context.restore();
   }
 
-  /** Tint a mask's pixels lightly, so that they still show, and draw a line just outside them. */
-  #stencil(context, bitmap, colour) {
+  /** Tint a mask's pixels lightly, so that they still show, and perhaps draw a line just outside them. */
+  #stencil(context, bitmap, colour, { isOutlined = true } = {}) {
     const layer = Object.assign(this.#scratch, { width: this.canvas.width, height: this.canvas.height }).getContext("2d");
     const stamp = (x, y) => {
       layer.setTransform(context.getTransform().translate(x, y));
       this.#picture(layer, bitmap);
     };
-    for (const [x, y] of [[-1, 0], [1, 0], [0, -1], [0, 1]]) stamp(x, y);
-    Object.assign(layer, { globalCompositeOperation: "destination-out", globalAlpha: 0.8 });
+    for (const [x, y] of isOutlined ? [[-1, 0], [1, 0], [0, -1], [0, 1]] : [[0, 0]]) stamp(x, y);
+    Object.assign(layer, { globalCompositeOperation: "destination-out", globalAlpha: isOutlined ? 0.8 : 0.87 });
     stamp(0, 0);
     Object.assign(layer, { globalCompositeOperation: "source-in", globalAlpha: 1, fillStyle: colour });
     layer.fillRect(0, 0, this.canvas.clientWidth, this.canvas.clientHeight);
