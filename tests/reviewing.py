@@ -29,13 +29,12 @@ def doubting(frame=MISSED, top=70, left=20):
     process = stage.process
 
     def with_a_suspect(self, window):
-        mask, *others = result if isinstance(result := process(self, window), tuple) else [result]
+        mask, marks, extent = process(self, window)
         labels = [label for label in mask.labels if not label.is_suspect]
         if window.frame == frame:
             step = 1 if window.field is None else 2
             labels.append(Label.suspect("dirt", np.ones((6 // step, 6), bool), top // step, left, 0))
-        mask = Mask(mask.pixels, tuple(labels))
-        return (mask, *others) if others else mask
+        return Mask(mask.pixels, tuple(labels)), marks, Mask(extent.pixels, tuple(labels))
 
     with patch.object(stage, "process", with_a_suspect):
         yield

@@ -68,7 +68,9 @@ def test_placed_edits_change_only_their_pixels_without_running_a_detector(job):
     changed, allowed = changed_pixels(job.master, final.master), np.zeros((FRAMES, 96, 128), bool)
     [repair] = [one for one in Ledger(job.ledger).repairs(5) if one.id == rejection["id"]]
     allowed[5][repair.box.slices] = repair.mask
-    assert np.array_equal(changed[5], allowed[5])
+    # A repair is whole chroma samples, and a faint fringe may have changed only some pixels of one.
+    assert np.array_equal(changed[5], allowed[5] & changed_pixels(job.source, job.master)[5])
+    assert changed[5, 25:31, 40:46].all()
     allowed[MISSED, 34:46, 70:82] = allowed[MISSED, 68:78, 18:28] = allowed[2, 10:30, 10:20] = True
     allowed[2, 50:80, 86:94] = True
     assert not (changed & ~allowed).any()

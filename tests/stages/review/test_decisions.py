@@ -12,7 +12,13 @@ from reelmend import InputError
 from reelmend_stages.review.decisions import read_decisions
 from reelmend_stages.review.ledger import Ledger
 from reelmend_stages.review.revert.job import revert
-from soiled import FRAMES, save_decisions, soiled_frames, with_originals, write_soiled
+from soiled import FRAMES, finding, save_decisions, soiled_frames, with_originals, write_soiled
+
+
+@pytest.fixture(scope="module", autouse=True)
+def known_marks():
+    with finding():
+        yield
 
 
 def restore(folder, source="in.mkv", **options):

@@ -18,7 +18,7 @@ from reelmend_stages.media.formats.dpx import blank_dpx
 from reelmend_stages.review.ledger import ROW
 from reelmend_stages.review.report.build import build_report
 from reelmend_stages.review.report.shortlist import Shortlist
-from soiled import FRAMES, write_soiled
+from soiled import FRAMES, finding, write_soiled
 
 SPECK = np.s_[20:26, 30:40]
 
@@ -27,7 +27,8 @@ SPECK = np.s_[20:26, 30:40]
 def restored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("restored")
     film = write_soiled(folder / "in.mkv", "gbrp")
-    reelmend.restore(film, folder / "out.mkv", preset="dirt", ledger=folder / "ledger", frames="1:11")
+    with finding():
+        reelmend.restore(film, folder / "out.mkv", preset="dirt", ledger=folder / "ledger", frames="1:11", workers=1)
     film.rename(folder / "scan.mkv")  # a lossless output needs no input
     return folder
 
@@ -142,7 +143,7 @@ def test_a_lossy_output_is_shown_beside_its_long_gop_input(tmp_path, monkeypatch
     report, repair = fill("in.mp4", "out.mp4", frames="3:10")
     before, after = views(report, repair)
     assert before.mean() < 40 and after.mean() > 80
-    assert data_of(report)["commands"]["patch"] == ""
+    assert data_of(report)["commands"]["patch"].startswith("reelmend apply ")  # as `revert` cannot
     Path("in.mp4").rename("moved.mp4")
     with pytest.raises(InputError, match="--original"):
         build_report(Path("filled.ledger"), Path("new"))

@@ -16,18 +16,17 @@ from PIL import Image
 from selenium.webdriver import ActionChains, Keys
 
 import reelmend
-from films import make_frames, read_film, same_frames, write_film
+from films import read_film, same_frames, write_film
 from reelmend_stages.media.timecode import advance
 from reelmend_stages.review.decisions import read_decisions
 from reelmend_stages.review.ledger import Ledger, repair_id
 from reelmend_stages.review.report.build import build_report
 from rigs.browser import MISSING, Browser
-from soiled import FRAMES, save_decisions, soiled_frames, with_originals
+from soiled import FRAMES, finding, save_decisions, soiled_frames, with_originals
 
 pytestmark = pytest.mark.skipif(bool(MISSING), reason=MISSING)
 MARKUP = "</script><img src=x onerror=alert(1)> 'a' \"b\" & {{ 7*7 }} $HOME <!--"
 HAIR = np.s_[84:88, 60:100]
-FAINT = np.s_[70:76, 20:26]  # the last speck is made so faint that the detector has some doubt
 
 
 class Job(NamedTuple):
@@ -45,7 +44,8 @@ class Job(NamedTuple):
 
     def restore(self, output, **options):
         paths = {"mask": self.folder / "hair.png", "ledger": output.with_suffix(".ledger")}
-        reelmend.restore(self.film, output, **paths, **options)
+        with finding():
+            reelmend.restore(self.film, output, workers=1, **paths, **options)
         return build_report(paths["ledger"], output.with_name("report")).page
 
     def rows(self, *ids):
@@ -61,7 +61,6 @@ def job(tmp_path_factory):
     job.folder.mkdir(parents=True)
     frames, hair = soiled_frames(), np.zeros((96, 128), bool)
     hair[HAIR] = True
-    frames[9][0][FAINT] = make_frames(FRAMES, width=128, height=96)[9][0][FAINT] - 12
     for luma, u, v in frames:
         luma[HAIR], u[:], v[:] = 250, 128, 128
     Image.fromarray(hair).save(job.folder / "hair.png")

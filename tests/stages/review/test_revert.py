@@ -17,7 +17,7 @@ from reelmend import InputError, Picture, PixelFormat
 from reelmend_stages.media.formats.dpx import blank_dpx
 from reelmend_stages.review.ledger import Ledger, repair_id
 from reelmend_stages.review.revert.job import revert
-from soiled import FRAMES, HEIGHT, SPECKS, WIDTH, soiled_frames, with_originals, write_soiled
+from soiled import FRAMES, HEIGHT, SPECKS, WIDTH, finding, soiled_frames, with_originals, write_soiled
 
 RECORDS = ["frames.bin", "repairs.bin", "samples.bin", "input.framemd5", "output.framemd5"]
 
@@ -26,7 +26,8 @@ RECORDS = ["frames.bin", "repairs.bin", "samples.bin", "input.framemd5", "output
 def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("made")
     write_soiled(folder / "in.mkv", sound=True, tags={"title": "Reel 1", "timecode": "10:00:00:20"})
-    reelmend.restore(folder / "in.mkv", folder / "out.mkv", ledger=folder / "ledger", workers=1)
+    with finding():
+        reelmend.restore(folder / "in.mkv", folder / "out.mkv", ledger=folder / "ledger", workers=1)
     return folder
 
 
@@ -46,7 +47,8 @@ def cli(line):
 
 def restore_and_revert(source="in.mkv", **options):
     """The new ledger, and the frames that it gives back."""
-    reelmend.restore(source, "new.mkv", ledger="new", workers=1, **options)
+    with finding():
+        reelmend.restore(source, "new.mkv", ledger="new", workers=1, **options)
     revert("new.mkv", "back.mkv", ledger="new", workers=1)
     return Ledger("new"), read_film("back.mkv")
 
@@ -88,6 +90,7 @@ def test_an_interrupted_job_on_other_workers_and_chunks_writes_the_same_ledger(f
     assert not (folder / "new").exists()
     done = cli("restore in.mkv -o new.mkv --ledger new --chunk-frames 5 --workers 2")
     assert done.returncode == 0 and "5 reused" in done.stdout
+    reelmend.restore("in.mkv", "out.mkv", ledger="ledger", workers=1, overwrite=True)  # with the real network too
     for name in RECORDS:
         assert (folder / "new" / name).read_bytes() == (folder / "ledger" / name).read_bytes()
 

@@ -12,12 +12,13 @@ from reelmend_stages.review.ledger import Ledger
 from reviewing import MISSED, SUSPECT, Job, changed_pixels
 from rigs.browser import MISSING, ReviewPage, private_network
 from rigs.server import Server
-from soiled import FRAMES, soiled_frames, write_soiled
+from soiled import FRAMES, finding, soiled_frames, write_soiled
 
 pytestmark = pytest.mark.skipif(bool(MISSING), reason=MISSING)
 MARKUP = "<img src=x onerror=alert(1)> 'a' \"b\" & {{ 7*7 }} <!--"
 BLOTCH, DOUBTED, REPAIRED = (75, 40), (23, 73), (43, 28)
 """The middles of the two missed specks, and of the one on frame 5."""
+WHOLE = {"left": 0, "top": 0, "width": 128, "height": 96}  # as the box of a sprawling streak may be
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,8 @@ def job(tmp_path_factory):
     """It is shown turned a quarter, so that any mistake between the screen and the stored pixels tells."""
     folder = tmp_path_factory.mktemp("review") / "<" / "script>"
     folder.mkdir(parents=True)
-    return Job(write_soiled(folder / f"{MARKUP}.mkv", rotation=90), folder / "out.mkv", {}).run()
+    with finding():
+        return Job(write_soiled(folder / f"{MARKUP}.mkv", rotation=90), folder / "out.mkv", {}).run()
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +79,7 @@ def test_a_missed_blotch_is_boxed_and_a_repair_rejected_and_just_those_pixels_ch
     final, expected = job.master.with_stem("out-reviewed"), np.zeros((FRAMES, 96, 128), bool)
     [repair] = [one for one in Ledger(job.ledger).repairs(5) if one.id == job.rejecting(5)["id"]]
     expected[5][repair.box.slices], expected[MISSED, 34:46, 70:82] = repair.mask, True
+    expected[5] &= changed_pixels(job.source, job.master)[5]  # a repair is whole chroma samples
     assert np.array_equal(changed_pixels(job.master, final), expected)
     assert not (changed_pixels(job.source, final)[5] & expected[5]).any()
     reelmend.revert(final, final.with_stem("back"), ledger=final.with_suffix(".ledger"), workers=1)
@@ -139,6 +142,15 @@ def test_scrubbing_the_wipe_and_zoom_show_the_right_pixels(page, job):
     assert edge[1] < 40 < edge[0]
     page.press("z", "z")
     assert page.find("#zoom").text == "100%"
+
+
+def test_a_click_on_clean_picture_in_a_repairs_box_rejects_nothing(page, job):
+    page.press("o", *[Keys.RIGHT] * 5)
+    page.execute_script("for (const one of player.shown.facts.repairs) Object.assign(one, arguments[0])", WHOLE)
+    page.drag((100, 80))
+    assert not page.find("#undo").is_enabled()
+    page.drag(REPAIRED)
+    assert [one.id for one in read_decisions(job.decisions).rejected] == [job.rejecting(5)["id"]]
 
 
 def test_names_stay_text(page, job):
