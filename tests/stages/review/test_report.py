@@ -206,6 +206,15 @@ def test_the_largest_the_least_sure_and_a_rare_kind_are_shown_however_the_ledger
     assert shortlist(20, *np.array_split(rows, 7)).tobytes() == chosen.tobytes()
 
 
+def test_faint_streaks_that_span_the_frame_do_not_fill_the_list():
+    rows = specks(600)
+    rows["area"], rows["change"] = 300, 10
+    rows[["area", "change", "confidence"]][::3] = 15000, 2, 0.99
+    rows[["area", "change"]][300] = 15000, 40
+    chosen = shortlist(50, rows)
+    assert chosen["change"][chosen["area"] == 15000].tolist() == [40]
+
+
 def test_one_long_scratch_does_not_fill_the_list():
     rows = specks(600)
     rows["frame"] = np.arange(600) // 3

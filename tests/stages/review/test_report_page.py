@@ -234,7 +234,7 @@ def test_names_and_tags_stay_text_and_the_folder_can_be_moved(page, job, tmp_pat
 def test_the_summary_says_how_much_was_invented(page, job):
     page.act("summary")
     share = job.ledger.invented.max() / (96 * 128)
-    assert f"Most on frame {job.ledger.invented.argmax()} ({share:.1%})" in page.find("#invented").text
+    assert f"Most on frame {job.ledger.invented.argmax()} ({100 * share:.2g}%)" in page.find("#invented").text
 
 
 def test_a_report_without_pictures_opens(page, job, tmp_path):

@@ -12,11 +12,10 @@ from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.resizing import halve
 from reelmend_stages.review.app.views import View
 from reelmend_stages.review.display import to_screen
-from reelmend_stages.review.ledger.repairs import inventing
+from reelmend_stages.review.ledger.repairs import FAINT, inventing
 
 SIDES = ("before", "after", "faint", "repairs", "suspects")
 _QUALITY = 92
-_PLAIN = 4  # levels of mean change; a worn print has fainter corrections all over, whose outlines would hide the rest
 
 
 def picture_of(view: View, side: str, width: int | None) -> tuple[bytes, str]:
@@ -36,9 +35,9 @@ def picture_of(view: View, side: str, width: int | None) -> tuple[bytes, str]:
 
 
 def _repaired(view: View, *, faint: bool) -> np.ndarray:
-    """The pixels of the faint corrections, or of all the other repairs."""
+    """The pixels of the faint corrections, whose outlines would hide the picture, or of all the other repairs."""
     repairs = view.repairs
-    is_faint = (repairs.rows["change"] < _PLAIN) & ~inventing(repairs.methods)[repairs.rows["method"]]
+    is_faint = (repairs.rows["change"] < FAINT) & ~inventing(repairs.methods)[repairs.rows["method"]]
     return repairs.pixels(is_faint[repairs.owners] == faint)
 
 

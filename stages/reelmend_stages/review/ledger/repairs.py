@@ -34,6 +34,8 @@ ROW = np.dtype(
 PAINTED, UNKNOWN = "painted", "other"
 CORRECTIONS = ("subtract", "correct")
 """The methods that adjust the scanned samples. Every other invents new ones."""
+FAINT = 4
+"""Levels of mean change. A worn print has fainter corrections all over."""
 
 _ID = re.compile(r"f(\d{1,9})x\d{1,5}y\d{1,5}")
 

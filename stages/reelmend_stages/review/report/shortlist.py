@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from reelmend_stages.review.ledger import ROW
+from reelmend_stages.review.ledger.repairs import FAINT
 from reelmend_stages.review.report.lasting import LONGEST_BREAK, is_line
 
 _LEAST_DOUBT = 0.05  # a detector that is certain can still be wrong
@@ -12,6 +13,8 @@ _PLACE = 48  # pixels; repairs this close on neighbouring frames may be one last
 # Each ranking's share of the pictures, before repairs that are in several are counted once.
 _SHARES = {"worth": 1.0, "largest": 0.4, "least sure": 0.4}
 _KIND_SHARE = 0.2  # so that a rare kind is not crowded out
+# Faint streaks run together into repairs that span the frame. By size they would lead every list, with nothing to see.
+_SPRAWL, _SPRAWL_WEIGHT = 2000, 0.01  # pixels, and how much such a repair counts
 
 
 class Shortlist:
@@ -27,8 +30,9 @@ class Shortlist:
         doubt = 1 - np.nan_to_num(rows["confidence"].astype(np.float64), nan=1)
         # One scratch or logo would otherwise fill the list, a frame at a time.
         novelty = 1 / (1 + _showings_that_outrank(rows, doubt)) ** 2
-        worth = _harm(rows, doubt) * novelty
-        for ranking, scores in zip(_SHARES, [worth, rows["area"] * novelty, doubt * novelty], strict=True):
+        weight = novelty * np.where((rows["change"] < FAINT) & (rows["area"] > _SPRAWL), _SPRAWL_WEIGHT, 1)
+        worth = _harm(rows, doubt) * weight
+        for ranking, scores in zip(_SHARES, [worth, rows["area"] * weight, doubt * novelty], strict=True):
             self._keep(ranking, rows, scores, worth)
         for kind in np.unique(rows["kind"]).tolist():
             its = (rows["kind"] == kind) & (novelty == 1)
