@@ -99,6 +99,19 @@ def test_a_rejection_and_a_sensitivity_give_what_a_fresh_run_gives_and_revert(fi
     assert same_frames(read_film(tmp_path / "back.mkv"), read_film(tmp_path / "in.mkv"))
 
 
+@pytest.mark.parametrize(("method", "invented"), [("subtract", 400), ("correct", 360)])
+def test_a_fill_is_still_invented_once_a_streak_is_subtracted_from_it(method, invented):
+    """`correct` goes back to the scanned samples, as it does under a stain."""
+    grey, plane = PixelFormat("grey"), np.zeros((64, 64), np.uint8)
+    plane[10:30, 10:30] = plane[:, 20:22] = 9
+    fill = Label(np.ones((20, 20), bool), 10, 10, "damage", 1, "spacetime")
+    streak = Label(np.ones((64, 2), bool), 0, 20, "scratch", 1, method)
+    original = Picture((plane * 0,), grey)
+    repairs = find_repairs(original, Picture((plane,), grey, None, (fill, streak)), 0)
+    again = find_repairs(original, Picture((plane,), grey, None, repairs.labels()), 0)
+    assert repairs.invented == again.invented == invented and [one.method for one in again] == [method, "spacetime"]
+
+
 def test_a_long_scratch_lasts_and_brief_streaks_in_about_one_place_do_not(tmp_path):
     shape, grey = (360, 480), PixelFormat("grey")
     clip = Layout(width=480, height=360, frames=FRAMES, rate=Fraction(24), format=grey)

@@ -10,7 +10,7 @@ import numpy as np
 from reelmend import Label, Picture
 from reelmend_stages.kernels.compiled import kernel
 from reelmend_stages.review.ledger.cells import Grid, layers
-from reelmend_stages.review.ledger.repairs import PAINTED, ROW, UNKNOWN, FrameRepairs, inventing
+from reelmend_stages.review.ledger.repairs import PAINTED, ROW, SUBTRACT, UNKNOWN, FrameRepairs, inventing
 
 _TILE = 8  # pixels; changes that no detector claims are one repair while their tiles touch
 _RUN = 256  # bytes that are compared as vectors before any is looked at alone
@@ -90,15 +90,18 @@ def _methods(
 ) -> tuple[list[str], np.ndarray, np.ndarray]:
     """The methods' names, each repair's, and `FrameRepairs.exceptions`.
 
-    A cell's method is the last that labelled it. A repair was invented or corrected as most of its cells were, and is
-    listed under the commonest method of that sort.
+    A cell's method is the last that labelled it, except that a fill stays one when a mark is subtracted from it. A
+    repair was invented or corrected as most of its cells were, and is listed under the commonest method of that sort.
     """
     names = list(dict.fromkeys([UNKNOWN, *(label.method for label in labels)]))
-    last = np.zeros(len(cells), np.int64)
+    last, invents = np.zeros(len(cells), np.int64), inventing(names)
     for label in labels:
-        last[_under(grid, cells, label)] = names.index(label.method)
+        under = _under(grid, cells, label)
+        if label.method == SUBTRACT:
+            under = under[(last[under] == 0) | ~invents[last[under]]]
+        last[under] = names.index(label.method)
     votes = np.bincount(owners * len(names) + last, minlength=(owners.max() + 1) * len(names))
-    votes, invents = votes.reshape(-1, len(names)), inventing(names)
+    votes = votes.reshape(-1, len(names))
     is_invented = 2 * votes[:, invents].sum(axis=1) >= votes.sum(axis=1)
     used = (votes * (invents == is_invented[:, None])).argmax(axis=1)
     return names, used, invents[last] != is_invented[owners]

@@ -32,7 +32,8 @@ ROW = np.dtype(
 """A repair without its mask and samples."""
 
 PAINTED, UNKNOWN = "painted", "other"
-CORRECTIONS = ("subtract", "correct")
+SUBTRACT, CORRECT = "subtract", "correct"
+CORRECTIONS = (SUBTRACT, CORRECT)
 """The methods that adjust the scanned samples. Every other invents new ones."""
 FAINT = 4
 """Levels of mean change. A worn print has fainter corrections all over."""
@@ -135,7 +136,7 @@ class FrameRepairs:
         labels = [Label(one.mask, *one.box[:2], one.kind, one.confidence, one.method) for one in self]
         if self.exceptions is not None:
             follows = inventing(self.methods)[self.rows["method"]][self.owners]
-            for method, flags in [(CORRECTIONS[0], follows), (UNKNOWN, ~follows)]:
+            for method, flags in [(CORRECT, follows), (UNKNOWN, ~follows)]:
                 labels.append(Label(self.pixels(self.exceptions & flags), method=method))
         return tuple(labels)
 
