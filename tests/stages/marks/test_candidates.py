@@ -76,7 +76,7 @@ def test_only_a_thing_on_a_straight_path_has_twins_through_it():
 def test_peers_are_counted_as_a_plain_sum_counts_them():
     rng = np.random.default_rng(0)
     energies, weights = np.exp(rng.uniform(0, 15, 200)), rng.random(200)
-    shares = (1 + np.log(energies / energies[:, None]) / np.log(32)).clip(0, 1)
+    shares = (1 + np.log(energies / energies[:, None]) / np.log(64)).clip(0, 1)
     assert np.allclose(count_peers(energies, weights), shares @ weights)
 
 

@@ -12,15 +12,15 @@ import numpy as np
 
 from reelmend_stages.masks.marks.candidates import Candidates
 
-_SURE = 1.0  # log odds at which a mark counts as half a peer
-_WEAKEST_PEER = 32.0  # times less energy, at which a mark says nothing of another: specks do not vouch for a blotch
+_SURE = 2.0  # log odds at which a mark counts as half a peer
+_WEAKEST_PEER = 64.0  # times less energy, at which a mark says nothing of another: specks do not vouch for a blotch
 _MOST_PEERS = 5.0  # a frame; however dirty the reel, a limb must not be taken for one more blotch
 _FAINT = 8.0  # levels, root mean square; to take off a false mark this faint does next to no harm
 _STREAK = 250  # pixels; faint streaks that touch are read as one mark, and count as many
-_FOR_STREAK = 1.5  # log odds; the eye follows a streak far fainter than any speck
+_FOR_STREAK = 1.0  # log odds; the eye follows a streak far fainter than any speck
 _AT_EDGE = -0.5  # log odds; what has just entered the picture is missing from earlier frames, as dirt is
 _RESTLESS = 1.5  # the power of the unrest round a mark by which its odds fall
-_LARGE, _CAUTION = 30_000, 0.4  # past this energy a mistake costs more, and the odds fall by this power of it
+_LARGE, _CAUTION = 100_000, 0.2  # past this energy a mistake costs more, and the odds fall by this power of it
 
 
 def with_prior(candidates: Candidates, nearby: Sequence[Candidates], shape: tuple[int, int]) -> Candidates:
