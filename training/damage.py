@@ -62,9 +62,9 @@ def damage(rng: np.random.Generator, stock: Stock, luma: np.ndarray) -> Damaged:
         (0.25, 0.5, 4, _real_lines),
         (0.35, 0.5, 7, _fine_lines),
         (0.18, 6, 50, _rain),
-        (0.62, 1.5, 12, _generated),
+        (0.55, 1.5, 10, _generated),
         (0.25, 0.3, 2, _stamped),
-        (0.18, 0.3, 0.7, _blotches),
+        (0.12, 0.3, 0.6, _blotches),
     ):
         if rng.random() < chance:
             make = source(rng, stock)

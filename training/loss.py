@@ -13,8 +13,8 @@ from reelmend_stages.masks.marks.features import MEDIAN, expand
 from training.samples import CLEAN, LINE, SPOT, WEIGHT_UNIT
 
 _LEVELS = torch.from_numpy(expand(np.arange(256, dtype=np.uint8)))
-_GLARING = 64  # levels; a stronger mistake looks no worse
-_HARM = 1 + (_LEVELS.abs().clamp(max=_GLARING) / 14) ** 2
+_GLARING = 48  # levels; a stronger mistake looks no worse
+_HARM = 1 + (_LEVELS.abs().clamp(max=_GLARING) / 16) ** 2
 _WEIGHED = torch.tensor(outputs.DIFFERENCES)[:, None] + torch.arange(4)
 _CHROMA_WEIGHED = torch.tensor(outputs.CHROMA_DIFFERENCES)[:, None] + torch.arange(2)
 _LIKELY = -2.0  # log odds above which the product may use a pixel's estimate

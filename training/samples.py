@@ -107,7 +107,7 @@ def _label(laid: np.ndarray, added: np.ndarray, lines: np.ndarray, seen: np.ndar
     kinds[where] = np.where(certain, np.where(is_line, LINE, SPOT), DOUBTFUL)
     weights = np.zeros(SHAPE, np.uint8)
     weights[where] = WEIGHT_UNIT * np.sqrt(80 / areas[marks]).clip(
-        np.where(is_line, np.where(peaks[marks] < _FAINT, 1.5, 0.9), 0.5), 3
+        np.where(is_line, np.where(peaks[marks] < _FAINT, 1.8, 0.9), 0.3), 3
     )
     return kinds, weights
 

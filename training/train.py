@@ -24,7 +24,9 @@ _BATCH = 8
 _STEPS_A_SHOT = 3
 _FIRST_SAMPLES = 300
 _WARM_UP = 60  # steps
-_SETTLED = 0.8  # of the steps; from then on the batch's statistics are fixed, as they are in the product
+_SETTLED = 0.8  # of the steps; the checkpoints from then on are averaged
+_LAST_PACE = 0.2  # of the first rate
+_CALIBRATING = 100  # batches
 _RATE, _MATRIX_RATE = 5e-3, 4e-3
 _CHECKPOINT = 200  # steps
 
@@ -78,8 +80,7 @@ def train(material_folder: Path, build: Path, steps: int, seed: int) -> Network:
         for _ in range(max((_FIRST_SAMPLES - len(replay)) // 5, step % _STEPS_A_SHOT == 0)):
             for sample in make_samples(rng, material, stock):
                 replay.add(rng, sample)
-        pace = min((step + 1) / _WARM_UP, 1 - step / steps)
-        network.train(step < _SETTLED * steps)
+        pace = min((step + 1) / _WARM_UP, 1 - (1 - _LAST_PACE) * step / steps)
         slots, batch = replay.draw(rng, _BATCH)
         losses = loss.measure(network(batch["features"].contiguous(memory_format=torch.channels_last)), batch)
         network.zero_grad()
@@ -94,9 +95,20 @@ def train(material_folder: Path, build: Path, steps: int, seed: int) -> Network:
         if (step + 1) % _CHECKPOINT == 0 or step + 1 == steps:
             states = [part.state_dict() for part in (network, *optimisers)]
             torch.save((step + 1, usual.tolist(), states), build / "checkpoint.new")
+            if step + 1 >= _SETTLED * steps:
+                torch.save(states[0], build / f"settled-{steps}-{step + 1}.pt")
             (build / "checkpoint.new").replace(checkpoint)
             figures = ", ".join(f"{name} {value:.1f}" for name, value in zip(loss.Losses._fields, usual, strict=True))
             print(f"step {step + 1}, {time.monotonic() - started:.0f} s: {figures}", flush=True)
+    return _averaged(network, sorted(build.glob(f"settled-{steps}-*.pt")), replay, seed)
+
+
+def _averaged(network: Network, checkpoints: list[Path], replay: Replay, seed: int) -> Network:
+    """One checkpoint's rare false alarms are mostly its own. The mean needs its batch statistics measured again."""
+    states, rng = [torch.load(path) for path in checkpoints], np.random.default_rng(seed)
+    network.load_state_dict({name: sum(state[name] for state in states) / len(states) for name in states[0]})
+    with torch.no_grad():
+        torch.optim.swa_utils.update_bn((replay.draw(rng, _BATCH)[1]["features"] for _ in range(_CALIBRATING)), network)
     return network
 
 
@@ -104,7 +116,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("material", type=Path, help="holds clean/, film/ and stamps/; see README.md")
     parser.add_argument("build", type=Path, help="gets decoded clips, samples and checkpoints (12 GB), and marks.onnx")
-    parser.add_argument("--steps", type=int, default=40000)
+    parser.add_argument("--steps", type=int, default=22200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()

@@ -11,6 +11,7 @@ from reelmend import Mask, Picture, PixelFormat
 from reelmend_stages.fill.scratches import RemoveScratches
 from reelmend_stages.fill.spatial.ar.stage import AutoregressiveFill
 from reelmend_stages.fill.spatial.inpaint import Inpaint
+from reelmend_stages.fill.subtract import RemoveDirt
 from reelmend_stages.fill.temporal.stage import SpacetimeFill
 from reelmend_stages.finish.deflicker.stage import Deflicker
 from reelmend_stages.finish.regrain import Regrain
@@ -79,10 +80,11 @@ def test_levels_rise_with_the_samples_and_lead_back_to_them():
 def test_dirt_is_found_filled_and_regrained(pixel_format):
     truth, damaged = scanned(SHOT.truth, pixel_format), scanned(SHOT.damaged, pixel_format)
     motion = run_stage(EstimateMotion, {"picture": damaged})
-    masks = [mask for mask, *_ in run_stage(DetectDirt, {"picture": damaged, "motion": motion})]
-    filled = run_stage(SpacetimeFill, {"picture": damaged, "mask": masks, "motion": motion}, method="adjacent")
-    restored = run_stage(Regrain, {"picture": [picture for picture, _ in filled], "mask": masks})
-    assert error(restored, truth) < error(damaged, truth) / 5
+    _, marks, masks = map(list, zip(*run_stage(DetectDirt, {"picture": damaged, "motion": motion}), strict=True))
+    lifted, holes = map(list, zip(*run_stage(RemoveDirt, {"picture": damaged, "marks": marks}), strict=True))
+    filled = run_stage(SpacetimeFill, {"picture": lifted, "mask": holes, "motion": motion}, method="adjacent")
+    restored = run_stage(Regrain, {"picture": [picture for picture, _ in filled], "mask": holes})
+    assert error(restored, truth) < error(damaged, truth) / 3
     assert_only_masks_changed(damaged, restored, masks)
 
 

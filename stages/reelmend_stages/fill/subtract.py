@@ -31,7 +31,7 @@ class RemoveDirt(Stage):
 def remove_marks(picture: Picture, marks: Sequence[Mark]) -> tuple[Picture, Mask]:
     """The picture less the marks, and the parts of them through which too little of it showed."""
     if marks:
-        labels = (mark.label._replace(method="subtract") for mark in marks if not mark.is_opaque)
+        labels = (mark.label._replace(method="subtract") for mark in marks)
         picture = replace(picture, planes=_subtracted(picture, marks), labels=(*picture.labels, *labels))
     opaque = [mark for mark in marks if mark.is_opaque]
     return picture, Mask(_cores(opaque, picture.shape), tuple(mark.label for mark in opaque))

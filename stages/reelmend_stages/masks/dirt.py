@@ -12,7 +12,7 @@ from reelmend_stages.masks.marks.choose import choose
 from reelmend_stages.masks.marks.mark import Mark, Marks, covered
 from reelmend_stages.masks.marks.stage import REACH, marks_of, searched
 
-_PLAIN = 6  # levels; a fill errs by about this much
+_PLAIN = 14  # levels; a fill that replaces the grain gains little on anything fainter
 
 
 class DetectDirt(Stage):

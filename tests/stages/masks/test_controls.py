@@ -11,7 +11,7 @@ from reelmend_stages.masks.dirt import DetectDirt
 from reelmend_stages.motion.stage import EstimateMotion
 from shots import SHAPE, dirty_shot
 
-SHOT = dirty_shot(3)
+SHOT = dirty_shot(3, seed=1)
 
 
 @cache

@@ -58,7 +58,7 @@ class Strip:
     def against(self, bands: np.ndarray, flow: Flow) -> Change:
         """Compare with a neighbour's band means at the same scale, to which `flow` leads."""
         (height, width), (rows, columns) = flow.shape, flow.vectors.shape[:2]
-        cells = ((self._places + (0, 0.5)) * (columns / width, rows / BANDS)).astype(int)
+        cells = (np.add(self._places, (0, 0.5)) * (columns / width, rows / BANDS)).astype(int)
         moves = flow.vectors[cells[:, 1], np.minimum(np.maximum(cells[:, 0], 0), columns - 1)]
         _, ridges = self._read(bands, self._places + moves * (1, BANDS / height))
         measures = np.empty((5, len(moves)), np.float32)
