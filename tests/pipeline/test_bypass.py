@@ -26,7 +26,8 @@ def wiring(text, **settings):
 
 @pytest.mark.parametrize("name", PRESETS.names())
 def test_a_preset_is_a_clean_job_with_any_of_its_optional_paths(name):
-    optional = yaml.safe_load(PRESETS.load(name).read_text())["optional"]
+    preset = PRESETS.load(name)
+    optional = yaml.safe_load(preset if isinstance(preset, str) else preset.read_text())["optional"]
     for count in range(len(optional) + 1):
         for blanks in combinations(optional, count):
             text = preset_text(name, *blanks, *["mask"] * (name == "fill"))
@@ -52,7 +53,7 @@ def test_a_stage_that_is_not_enabled_hands_on_its_inputs():
     text = preset_text("dirt", "protect")
     assert wiring(text)["master"] == ["matched.picture"]
     assert wiring(text, deflicker="true")["master"] == ["deflicker.picture"]
-    assert wiring(text, completed="false")["filled"] == ["film.picture", "dirt.mask"]
+    assert wiring(text, completed="false")["filled"] == ["lifted.picture", "lifted.unsure"]
     assert wiring(text, dirt="no") == {"film": [], "master": ["film.picture"]}
     with pytest.raises(reelmend.InputError, match="no stage writes anything"):
         wiring(text, film="false")

@@ -66,7 +66,10 @@ def start_driver(trapped_job):
         program = ["-c", WITHOUT_FORK_OR_RAY] if workers == "spawned" else ["-m", "reelmend"]
         command = [sys.executable, *program, "run", "job.yaml", "--chunk-frames=5"]
         command += [f"--workers={2 if workers == 'spawned' else workers}"] if workers else []
+        # A shell that runs the tests in the background ignores Ctrl-C, and a child would inherit that.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
         drivers.append(psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True))
+        signal.signal(signal.SIGINT, before)
         wait_until(is_at_the_trap)
         return drivers[-1]
 
@@ -169,9 +172,9 @@ def test_a_job_that_may_not_fit_in_memory_says_so_before_it_starts(trapped_job, 
     monkeypatch.setattr(runner, "usable_memory", lambda: 100_000_000)
     Path("armed").unlink()
     notices = []
-    reelmend.run(trapped_job, notice=notices.append)
+    reelmend.run(trapped_job, workers=1, notice=notices.append)
     assert notices == [
-        "The job may need 0.4 GB of memory, and 0.1 GB is free. If the system stops it, free some memory."
+        "The job may need 0.3 GB of memory, and 0.1 GB is free. If the system stops it, free some memory."
     ]
 
 

@@ -9,7 +9,9 @@ from types import SimpleNamespace
 import pytest
 
 import reelmend
+from films import make_frames, read_film, same_frames, write_film
 from reelmend.engine.ray import demand, internals
+from reelmend_stages.review.ledger import Ledger
 from rigs.cluster import Rig, has_namespaces
 
 PATIENCE = 120  # seconds; only a hang takes this long
@@ -21,6 +23,16 @@ stages:
   film: {{use: numbers, path: film.txt}}
   held: {{use: trap, picture: film, frame: 0, armed: {name}.armed}}
   out:  {{use: listing, picture: held, path: {name}.txt}}
+"""
+LEDGER_JOB = """
+version: 1
+stages:
+  scan:   {use: decode, path: scan.mkv}
+  mended: {use: decode, path: mended.mkv}
+  early:  {use: trap, picture: mended, frame: 0, armed: first.armed}
+  held:   {use: trap, picture: early, frame: 5, armed: last.armed}
+  ledger: {use: ledger, original: scan, picture: held, path: a.ledger}
+  out:    {use: encode, picture: held, path: a.mkv}
 """
 # While the file `slow` exists, a job leaves its workers waiting after each chunk.
 DRIVER = """
@@ -74,9 +86,9 @@ def write_jobs(frames):
         Path(f"{name}.yaml").write_text(JOB.format(name=name))
 
 
-def nodes_of(name):
+def nodes_of(name, suffix="txt"):
     with suppress(reelmend.InputError):
-        return reelmend.status(f"{name}.txt.reelmend").nodes
+        return reelmend.status(f"{name}.{suffix}.reelmend").nodes
     return {}
 
 
@@ -130,6 +142,28 @@ def test_a_job_goes_to_the_idle_node_while_another_holds_the_first(two_nodes, st
     assert "Still waiting.\n" in first.stderr
     assert finishes(start("b", workers=1), "b", 4)
     assert first.poll() is None
+
+
+def test_a_ledger_written_on_two_nodes_gives_the_scan_back(two_nodes, start):
+    scan, mended = make_frames(6), make_frames(6)
+    for number, (luma, _, _) in enumerate(mended):
+        luma[number : number + 4, 8:12] = 0
+    write_film("scan.mkv", scan)
+    write_film("mended.mkv", mended)
+    Path("a.yaml").write_text(LEDGER_JOB)
+    traps = [Path("first.armed"), Path("last.armed")]  # each holds a node, so that neither can do all the frames
+    for trap in traps:
+        trap.write_text("wait")
+    driver = start("a")
+    for count, trap in enumerate(traps, 1):
+        wait_until(lambda count=count: len(nodes_of("a", "ledger")) == count, driver)
+        trap.unlink()
+    _, said = driver.communicate(timeout=PATIENCE)
+    assert driver.returncode == 0, said
+    assert nodes_of("a", "ledger").keys() == set(NODES)
+    assert Ledger("a.ledger").frames == range(6)
+    reelmend.revert("a.mkv", "back.mkv", ledger="a.ledger", workers=1)
+    assert same_frames(read_film("back.mkv"), scan)
 
 
 def test_a_local_run_stays_on_the_loopback_after_an_import_and_a_cluster_run_can_follow(rig, two_nodes, folder):

@@ -83,9 +83,9 @@ def test_frames_that_an_edit_list_hides_are_left_out(tmp_path):
 @pytest.mark.parametrize("name", ["open-gop.ts", "mpeg2.ts"])
 def test_a_recording_that_starts_inside_a_gop_starts_at_its_first_whole_frame(tmp_path, name):
     data = (path := coded(tmp_path, name)).read_bytes()
+    whole = read_film(path)  # x264 does not always give the same bytes twice
     path.write_bytes(data[: packet_places(path)[0][0]] + data[packet_places(path)[3][0] :])
     source, clip = prepared(Decode, path=path, notices=(notices := []))
-    whole = read_film(coded(tmp_path.parent, name))
     assert 28 <= clip.frames <= 31
     assert same_frames([picture.planes for _, picture in source.read(0)], whole[-clip.frames :])
     assert "middle of a GOP" in notices[0]
