@@ -10,7 +10,7 @@ import numpy as np
 
 from reelmend import Picture
 from reelmend_stages.imaging.boxes import Box
-from reelmend_stages.imaging.resizing import shrink
+from reelmend_stages.imaging.resizing import halve, shrink
 
 CELL = 16
 """Pixels to one cell of the network's coarsest layer. Pictures are padded to whole cells."""
@@ -68,7 +68,7 @@ def _reduced(plane: np.ndarray, scale: int) -> np.ndarray:
         rows, columns = plane.shape
         if rows % 2 or columns % 2:
             plane = np.pad(plane, ((0, rows % 2), (0, columns % 2)), mode="edge")
-        plane = shrink(plane, (plane.shape[0] // 2, plane.shape[1] // 2))
+        plane = halve(plane)
         scale //= 2
     return plane
 
