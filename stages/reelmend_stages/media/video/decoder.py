@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import av
 
 from reelmend_stages.media.files import logged
+from reelmend_stages.media.video.slices import BATCH, Slicing, is_telling
 
 
 def be_strict(decoder: av.VideoCodecContext) -> None:
@@ -22,8 +23,44 @@ def decode_packets(
 ) -> Iterator[tuple[int, av.VideoFrame | None]]:
     """Frames in the order shown, each with its packet's number. None stands for a packet that is damaged."""
     be_strict(decoder)
+    return _decode_each(decoder, chain(packets, [(0, None)]))
+
+
+def decode_pictures(
+    decoder: av.VideoCodecContext, packets: Iterator[tuple[int, av.Packet]]
+) -> Iterator[tuple[int, av.VideoFrame | None]]:
+    """As `decode_packets`, for a caller that wants only the samples. That is much faster for some FFV1."""
+    be_strict(decoder)
+    if decoder.name == "ffv1":
+        for number, packet in packets:
+            frames = list(_decode_each(decoder, [(number, packet)]))
+            yield from frames
+            if frames and (frame := frames[0][1]) and is_telling(frame, packet):
+                if slicing := Slicing.learn(frame, packet):
+                    yield from _decode_slices(slicing, decoder, packets)
+                break
+    yield from _decode_each(decoder, chain(packets, [(0, None)]))
+
+
+def _decode_slices(
+    slicing: Slicing, decoder: av.VideoCodecContext, packets: Iterator[tuple[int, av.Packet]]
+) -> Iterator[tuple[int, av.VideoFrame | None]]:
+    """Up to the end of the first batch that needs FFmpeg."""
+    last: list[tuple[int, av.Packet]] = []
+    while batch := list(islice(packets, BATCH)):
+        if (frames := slicing.decode([packet for _, packet in batch])) is None:
+            list(_decode_each(decoder, last))  # a frame that is no keyframe goes on from what the one before taught
+            yield from _decode_each(decoder, batch)
+            return
+        yield from zip((number for number, _ in batch), frames, strict=True)
+        last = batch[-1:]
+
+
+def _decode_each(
+    decoder: av.VideoCodecContext, packets: Iterable[tuple[int, av.Packet | None]]
+) -> Iterator[tuple[int, av.VideoFrame | None]]:
     last = 0
-    for number, packet in chain(packets, [(0, None)]):
+    for number, packet in packets:
         if packet is not None:
             packet.pts = packet.dts = last = number  # the decoder carries this through any reordering
         frames = _decode(decoder, packet)

@@ -16,12 +16,35 @@ from reelmend_stages.media.formats.matroska import make_room, write_display
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.planes import pack, planar_name, unpack
 from reelmend_stages.media.video.profiles import Profile
+from reelmend_stages.media.video.slices import BATCH, GRIDS, Slicing, is_telling
 
 # Rice codes and the small context are the fastest settings, and within 3% of the smallest.
 # Above 8 bits FFmpeg uses its range coder whatever is asked. The number of slices hardly matters.
 _OPTIONS = {"level": "3", "g": "1", "slicecrc": "1", "coder": "rice", "context": "0"}
-_SLICE_COUNTS = [0, *(down * across for down in range(1, 12) for across in range(down, 2 * down + 1))]
+_SLICE_COUNTS = [0, *(down * across for down, across in GRIDS)]
 """0 leaves the choice to FFmpeg; the others are the grids that it knows."""
+
+
+class _Encoder:
+    """FFmpeg's, until a frame has shown that `Slicing` writes the same bytes."""
+
+    def __init__(self, stream: av.VideoStream) -> None:
+        self.waiting: list[av.VideoFrame] = []
+        self._coder: av.VideoStream | Slicing = stream
+        self._has_tried = False
+
+    def encode(self, frame: av.VideoFrame | None) -> list[av.Packet]:
+        """None asks for the frames that are waiting."""
+        if isinstance(self._coder, Slicing):
+            self.waiting += [frame] if frame else []
+            if frame and len(self.waiting) < BATCH:
+                return []
+            frames, self.waiting = self.waiting, []
+            return self._coder.encode(frames)
+        packets = self._coder.encode(frame) if frame else []
+        if frame and packets and not self._has_tried and is_telling(frame, packets[0]):
+            self._coder, self._has_tried = Slicing.learn(frame, packets[0]) or self._coder, True
+        return packets
 
 
 class Ffv1(Profile):
@@ -69,9 +92,10 @@ class Ffv1(Profile):
 
     def segment_encoder(self, stream: av.VideoStream) -> Callable[[av.VideoFrame | None], list[av.Packet]]:
         """One encoder serves every segment, as frames stand alone. A new one clears 20 times a frame's memory."""
+        self._encoder.waiting.clear()  # of a segment that was abandoned
 
         def encode(frame: av.VideoFrame | None) -> list[av.Packet]:
-            packets = [] if frame is None else self._lasting_stream.encode(frame)
+            packets = self._encoder.encode(frame)
             for packet in packets:
                 packet.stream = stream
             return packets
@@ -79,11 +103,11 @@ class Ffv1(Profile):
         return encode
 
     @cached_property
-    def _lasting_stream(self) -> av.VideoStream:
-        return self.add_stream(av.open(io.BytesIO(), "w", format=self.segment_container))
+    def _encoder(self) -> _Encoder:
+        return _Encoder(self.add_stream(av.open(io.BytesIO(), "w", format=self.segment_container)))
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_lasting_stream"}
+        return {name: value for name, value in vars(self).items() if name != "_encoder"}
 
     def losses(self) -> list[str]:
         return []

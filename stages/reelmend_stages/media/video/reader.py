@@ -20,7 +20,7 @@ from reelmend_stages.media.dvd import first_piece, pieces_of
 from reelmend_stages.media.files import open_video, stamp
 from reelmend_stages.media.origin import origin_of
 from reelmend_stages.media.planes import unpack_from
-from reelmend_stages.media.video.decoder import decode_packets
+from reelmend_stages.media.video.decoder import decode_pictures
 from reelmend_stages.media.video.index import FrameIndex, packets_of
 
 _PREDICTED = PictureType.P, PictureType.B
@@ -77,7 +77,7 @@ class VideoFile:
         with container:
             decoder = container.streams[origin_of(self.clip).stream].codec_context
             assert isinstance(decoder, av.VideoCodecContext)
-            for packet, decoded in decode_packets(decoder, packets):
+            for packet, decoded in decode_pictures(decoder, packets):
                 number = int(self.index.frames[packet])
                 if number < start:
                     continue  # hidden by an edit list, or a B-frame that leans on the GOP before
