@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
+from reelmend_stages.imaging.resizing import halve
 from reelmend_stages.masks.marks import features, outputs, twins
 from reelmend_stages.masks.marks.candidates import TRAITS, Candidates
 from reelmend_stages.masks.marks.enlarge import enlarge
@@ -67,7 +68,7 @@ def test_a_things_best_twins_are_those_of_a_plain_search(rng):
 def test_only_a_thing_on_a_straight_path_has_twins_through_it():
     def through(places):
         own, *others = (cv2.circle(np.zeros((160, 240), np.float32), place, 5, 90, -1) for place in places)
-        return twins.find_twins([own - other for other in others])[twins.THROUGH].max()
+        return twins.find_twins([halve(own - other) for other in others])[twins.THROUGH].max()
 
     assert through([(120, 80), (88, 72), (152, 88), (56, 64), (184, 96)]) > 0.9
     assert through([(120, 80), (88, 72), (100, 130), (200, 20), (30, 140)]) < 0.3

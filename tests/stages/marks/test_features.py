@@ -4,7 +4,7 @@ import pytest
 
 from reelmend import Flow
 from reelmend_stages.masks.marks import features
-from reelmend_stages.masks.marks.align import BLOCK, match_brightness, move
+from reelmend_stages.masks.marks.align import BLOCK, Brightness, match_brightness, move
 from reelmend_stages.masks.marks.dust import _ACROSS, _PATCH, _cut_patches
 from reelmend_stages.masks.marks.exposure import RIM, Exposure, inside
 from reelmend_stages.masks.marks.features import Reference, expand, make_features
@@ -88,3 +88,57 @@ def test_patches_are_cut_where_they_fit_best():
     for index, (top, left) in enumerate(corners):
         tile = tiles[index // _ACROSS * _PATCH :, index % _ACROSS * _PATCH :][:_PATCH, :_PATCH]
         assert np.array_equal(tile, own[top : top + _PATCH, left : left + _PATCH])
+
+
+def squeezed(levels):
+    return np.floor(8 * levels / np.sqrt(np.abs(levels) + 4) + 128.5).clip(1, 255)
+
+
+def squares_of(plane):
+    return np.stack([plane[y::2, x::2] for y, x in np.ndindex(2, 2)])
+
+
+@twin(rounds=4)
+def test_differences_and_their_median_are_stored_as_numpy_works_them_out(rng):
+    rows, columns = (16 * count for count in random_shape(rng, 1, 4))
+    own, *others = rng.uniform(0, 255, (5, rows, columns)).astype(np.float32)
+    match = Brightness(np.float32(0.9), rng.normal(0, 9, (rows // BLOCK, columns // BLOCK)).astype(np.float32))
+    expected = [own - (match.gain * other + np.kron(match.offsets, np.ones((BLOCK, BLOCK)))) for other in others]
+    stored, means = np.empty((4, rows // 2, columns // 2), np.uint8), np.empty((rows // 2, columns // 2), np.float32)
+    for other, difference in zip(others, expected, strict=True):
+        features._subtract(own, other, match, stored, means)
+        assert np.abs(stored - squeezed(squares_of(difference))).mean() < 0.01
+        assert np.allclose(means, squares_of(difference).mean(axis=0), atol=0.01)
+    features._store_median(tuple(others), stored)
+    assert np.abs(stored - squeezed(squares_of(np.median(expected, axis=0)))).mean() < 0.01
+
+
+@twin(rounds=4)
+def test_tall_means_and_sizes_are_those_that_numpy_works_out(rng):
+    made = rng.integers(1, 256, (features.CHANNELS, *(8 * count for count in random_shape(rng, 1, 4))), np.uint8)
+    features._store_tall(made[:4], made[features.TALL_MEDIAN :][:2])
+    features._store_sizes(made)
+
+    def given(name, count=1):
+        return made[getattr(features, name) :][:count] - 128.0
+
+    def spike(*two):
+        return np.maximum(np.min(two, axis=0), -np.max(two, axis=0)).clip(0)
+
+    pairs = np.pad(given("PREVIOUS", 4).reshape(2, 2, *made.shape[1:]).sum(axis=0), ((0,), (7,), (0,)), "symmetric")
+    four = [given(name, 4) for name in ("PREVIOUS", "NEXT", "EARLIER", "LATER")]
+    expected = {
+        "TALL_MEDIAN": ((np.lib.stride_tricks.sliding_window_view(pairs, 15, 1).sum(axis=-1) + 8) // 16).clip(
+            -127, 127
+        ),
+        "SPIKE": spike(*four[:2]),
+        "MEDIAN_SIZE": np.abs(given("MEDIAN", 4)),
+        "DISCORD": [np.ptp(four[:2], axis=0).max(axis=0) // 2],
+        "RANGE": [np.ptp(four, axis=0).max(axis=0) // 2],
+        "CLOSE_SPIKE": [spike(given("CLOSE_PREVIOUS", 4), given("CLOSE_NEXT", 4)).max(axis=0)],
+        "STILL_SPIKE": spike(given("STILL_PREVIOUS"), given("STILL_NEXT")),
+        "CHROMA_SPIKE": [spike(given("CHROMA_PREVIOUS", 2), given("CHROMA_NEXT", 2)).max(axis=0)],
+        "TALL_SIZE": [np.abs(given("TALL_MEDIAN", 2)).max(axis=0)],
+    }
+    for name, planes in expected.items():
+        assert np.array_equal(given(name, len(planes)), planes), name

@@ -1,11 +1,14 @@
 import cv2
+import numba
 import numpy as np
 import pytest
 
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.motion.flow import Reduced, measure_flow
-from reelmend_stages.motion.search import RIM, build_pyramid, compare_patch
+from reelmend_stages.motion.search import RIM, _blend_patches, _cover, build_pyramid, compare_patch
 from twins import random_shape, twin
+
+COMPARE = numba.njit(compare_patch)
 
 
 def texture(shape, seed=0):
@@ -32,7 +35,7 @@ def test_a_patch_compares_as_its_plain_twin_does(rng):
     patch = np.s_[top : top + 8, left : left + 8]
     error = (moved(other.luma.reshape(shape), -x, -y) - own.luma.reshape(shape))[patch]
     pulls = [(error * gradient.reshape(shape)[patch]).sum() for gradient in (own.across, own.down)]
-    found = compare_patch(own, other.luma, top, left, np.float32(x), np.float32(y))
+    found = COMPARE(own, other.luma, top, left, np.float32(x), np.float32(y))
     assert found == pytest.approx([64 * error.var(), error.sum(), *pulls], rel=1e-3, abs=0.1)
 
 
@@ -55,3 +58,30 @@ def test_a_figure_and_its_background_each_get_their_own_motion():
 @pytest.mark.parametrize("shape", [(1, 1), (31, 200), (32, 32), (33, 700), (700, 33)])
 def test_flat_and_tiny_pictures_stand_still(shape):
     assert not flow_between(np.full(shape, 16, np.uint8), np.full(shape, 90, np.uint8)).any()
+
+
+@twin(rounds=4)
+def test_patches_are_blended_as_a_plain_sum_blends_them(rng):
+    size = random_shape(rng, 32, 60)
+    own, other = (build_pyramid(texture(size, seed))[0] for seed in range(2))
+    patches = (rng.integers(-16, 17, (*own.traits.shape[:2], 2)) / 8).astype(np.float32)
+    flow = np.empty((own.rows // 2, own.columns // 2, 2), np.float32)
+    _blend_patches(
+        own,
+        other.luma,
+        patches,
+        _cover(own.rows),
+        _cover(own.columns),
+        np.empty((*patches.shape[:2], 16), np.float32),
+        flow,
+    )
+
+    def sample(level, place):
+        return cv2.getRectSubPix(level.luma.reshape(own.rows + 2 * RIM, -1), (1, 1), place).item()
+
+    for row, column in np.ndindex(flow.shape[:2]):
+        place = np.multiply([2 * row + 1, 2 * column + 1], patches.shape[:2]) / (own.rows, own.columns) - 0.5
+        over = (np.floor(place).astype(int) + list(np.ndindex(2, 2))).clip(0, np.subtract(patches.shape[:2], 1))
+        vectors, middle = patches[*over.T], RIM + 2 * np.array([column, row]) + 0.5
+        errors = np.array([sample(other, middle + vector) - sample(own, middle) for vector in vectors])
+        assert flow[row, column] == pytest.approx(np.average(vectors, 0, 1 / np.abs(errors).clip(4)), abs=1e-3)

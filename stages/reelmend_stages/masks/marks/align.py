@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
-from reelmend_stages.kernels.compiled import inline, kernel
-from reelmend_stages.kernels.lanes import WIDTH, each, load, store, total
+from reelmend_stages.imaging.resizing import halve
+from reelmend_stages.kernels.compiled import kernel, leaf
+from reelmend_stages.kernels.lanes import WIDTH, each, join, part, read, store, total
 from reelmend_stages.masks.marks.exposure import RIM, inside
 
 BLOCK = WIDTH
@@ -46,14 +47,23 @@ def move(
     rows, columns = plane.shape[0] - 2 * RIM, plane.shape[1] - 2 * RIM
     blocks = (rows // block_rows, columns // BLOCK)
     moved = Moved(np.empty((rows, columns), np.float32), np.empty(blocks, np.float32), np.empty(blocks, np.uint8))
-    _move_blocks(plane, np.ascontiguousarray(vectors), float(extent[0]), float(extent[1]), float(step), moved)
+    down, across = block_rows * vectors.shape[0] / extent[0], BLOCK * vectors.shape[1] / extent[1]
+    grid = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2]])
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    xs, ys = (
+        cv2.warpAffine(axis, grid, blocks[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
+        for axis in cv2.split(vectors * np.float32(step))
+    )
+    _place_blocks(xs, ys, block_rows, moved.strayed)
+    _move_blocks(plane, xs, ys, moved)
     return moved
 
 
 def at_rest(plane: np.ndarray) -> Moved:
     """What `move` gives for no movement."""
-    samples = inside(plane).astype(np.float32)
-    means = cv2.resize(samples, None, fx=1 / BLOCK, fy=1 / BLOCK, interpolation=cv2.INTER_AREA)
+    samples = means = inside(plane).astype(np.float32)
+    for _ in range(BLOCK.bit_length() - 1):  # OpenCV halves far faster than it shrinks by any other factor
+        means = halve(means)
     return Moved(samples, means, np.zeros(means.shape, np.uint8))
 
 
@@ -95,58 +105,63 @@ def _fit_gain(own: np.ndarray, other: np.ndarray, rest: np.ndarray) -> tuple[flo
     return gain, offset
 
 
-@inline
-def _cubic(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
-    """Catmull-Rom weights of the samples at -1, 0, 1 and 2."""
-    half, one = np.float32(0.5), np.float32(1)
-    first, last = -half * t * (one - t) * (one - t), -half * t * t * (one - t)
-    third = t - np.float32(2) * last + first
-    return first, one - first - third - last, third, last
+@kernel
+def _place_blocks(xs: np.ndarray, ys: np.ndarray, tall: int, strayed: np.ndarray) -> None:
+    """Keep each block's vector within the rim. It is written so that one that is not a number lands there too."""
+    rows, columns = xs.shape
+    for row in range(rows):
+        above, below = np.float32(-row * tall), np.float32((rows - 1 - row) * tall)
+        for column in range(columns):
+            before, after = np.float32(np.int32(-column * BLOCK)), np.float32(np.int32((columns - 1 - column) * BLOCK))
+            x, y, slack = xs[row, column], ys[row, column], np.float32(2)
+            strayed[row, column] = not (
+                (before - slack < x) & (x < after + slack) & (above - slack < y) & (y < below + slack)
+            )
+            xs[row, column] = _within(x, before - np.float32(RIM - 1), after + np.float32(RIM - 3))
+            ys[row, column] = _within(y, above - np.float32(RIM - 1), below + np.float32(RIM - 3))
 
 
-@inline
-def _between(position: float, count: int) -> tuple[int, int, float]:
-    """The two grid points round a position, and the share of the second."""
-    position = min(max(position, 0.0), count - 1.0)
-    return int(position), min(int(position) + 1, count - 1), position - int(position)
+@leaf
+def _within(value: np.float32, least: np.float32, most: np.float32) -> np.float32:
+    value = value if value > least else least
+    return value if value < most else most
 
 
-@inline
-def _along_row(plane: np.ndarray, at: int, weights: tuple[np.float32, ...]) -> np.ndarray:
-    near = each(weights[0]) * load(plane, at) + each(weights[1]) * load(plane, at + 1)
-    return near + (each(weights[2]) * load(plane, at + 2) + each(weights[3]) * load(plane, at + 3))
+@leaf
+def _cubic(one: np.float32, other: np.float32) -> tuple[Any, Any, Any, Any]:
+    """Catmull-Rom weights of the samples at -1, 0, 1 and 2, for two blocks side by side."""
+    t = join(each(one - np.floor(one)), each(other - np.floor(other)))
+    first, last = -0.5 * t * (1 - t) * (1 - t), -0.5 * t * t * (1 - t)
+    third = t - 2 * last + first
+    return first, 1 - first - third - last, third, last
+
+
+@leaf
+def _along_rows(plane: np.ndarray, at: int, other_at: int, weights: tuple[Any, Any, Any, Any]) -> Any:
+    one, other = read(plane, at, 16, np.float32), read(plane, other_at, 16, np.float32)
+    first, second = join(part(one, 0, 8, 1), part(other, 0, 8, 1)), join(part(one, 1, 9, 1), part(other, 1, 9, 1))
+    third, last = join(part(one, 2, 10, 1), part(other, 2, 10, 1)), join(part(one, 3, 11, 1), part(other, 3, 11, 1))
+    return weights[0] * first + weights[1] * second + (weights[2] * third + weights[3] * last)
 
 
 @kernel
-def _move_blocks(plane: np.ndarray, vectors: np.ndarray, rows: float, columns: float, step: float, out: Moved) -> None:
-    line, width = plane.shape[1], out.samples.shape[1]
-    tall = out.samples.shape[0] // out.means.shape[0]
-    for row in range(out.means.shape[0]):
-        above, below, lower = _between((row + 0.5) * tall * vectors.shape[0] / rows - 0.5, vectors.shape[0])
-        for column in range(out.means.shape[1]):
-            before, after, right = _between((column + 0.5) * BLOCK * vectors.shape[1] / columns - 0.5, vectors.shape[1])
-            x, y = float(column * BLOCK), float(row * tall)
-            for v, u, share in (
-                (above, before, (1 - lower) * (1 - right)),
-                (above, after, (1 - lower) * right),
-                (below, before, lower * (1 - right)),
-                (below, after, lower * right),
-            ):
-                x += step * share * vectors[np.uint64(v), np.uint64(u), 0]
-                y += step * share * vectors[np.uint64(v), np.uint64(u), 1]
-            out.strayed[row, column] = not (-2 < x < width - BLOCK + 2 and -2 < y < len(out.samples) - tall + 2)
-            # Written so that a vector that is not a number lands inside the plane too.
-            x = min(x + RIM, line - BLOCK - 3.0) if x > 1 - RIM else 1.0
-            y = min(y + RIM, plane.shape[0] - tall - 3.0) if y > 1 - RIM else 1.0
-            across, down = _cubic(np.float32(x - int(x))), _cubic(np.float32(y - int(y)))
-            at = (int(y) - 1) * line + int(x) - 1
-            first, second = _along_row(plane, at, across), _along_row(plane, at + line, across)
-            third, sums = _along_row(plane, at + 2 * line, across), each(0)
+def _move_blocks(plane: np.ndarray, xs: np.ndarray, ys: np.ndarray, out: Moved) -> None:
+    """Two at a time, which fills the widest vectors."""
+    line, width, tall = plane.shape[1], out.samples.shape[1], len(out.samples) // len(xs)
+    for row in range(len(xs)):
+        corner = (row * tall + RIM - 1) * line + RIM - 1
+        for pair in range((xs.shape[1] + 1) // 2):
+            one, other = 2 * pair, min(2 * pair + 1, xs.shape[1] - 1)
+            across, down = _cubic(xs[row, one], xs[row, other]), _cubic(ys[row, one], ys[row, other])
+            at = corner + int(np.floor(ys[row, one])) * line + int(np.floor(xs[row, one])) + one * BLOCK
+            to = corner + int(np.floor(ys[row, other])) * line + int(np.floor(xs[row, other])) + other * BLOCK
+            first, second = _along_rows(plane, at, to, across), _along_rows(plane, at + line, to + line, across)
+            third, sums = _along_rows(plane, at + 2 * line, to + 2 * line, across), join(each(0), each(0))
             for offset in range(tall):
-                fourth = _along_row(plane, at + (offset + 3) * line, across)
-                value = (
-                    each(down[0]) * first + each(down[1]) * second + (each(down[2]) * third + each(down[3]) * fourth)
-                )
-                store(out.samples, (row * tall + offset) * width + column * BLOCK, value)
+                fourth = _along_rows(plane, at + (offset + 3) * line, to + (offset + 3) * line, across)
+                value = down[0] * first + down[1] * second + (down[2] * third + down[3] * fourth)
+                store(out.samples, (row * tall + offset) * width + one * BLOCK, part(value, 0, 8, 1))
+                store(out.samples, (row * tall + offset) * width + other * BLOCK, part(value, 8, 16, 1))
                 first, second, third, sums = second, third, fourth, sums + value
-            out.means[row, column] = total(sums) / (tall * BLOCK)
+            out.means[row, one] = total(part(sums, 0, 8, 1)) * np.float32(1 / (tall * BLOCK))
+            out.means[row, other] = total(part(sums, 8, 16, 1)) * np.float32(1 / (tall * BLOCK))

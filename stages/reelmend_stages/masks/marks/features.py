@@ -7,13 +7,14 @@ square. Training makes its features with this same code.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
 from reelmend import Flow
-from reelmend_stages.kernels.compiled import inline, kernel
+from reelmend_stages.kernels.compiled import kernel, leaf
+from reelmend_stages.kernels.lanes import cast, each, full, join, part, read, root, store
 from reelmend_stages.masks.marks.align import BLOCK, Brightness, at_rest, match_brightness, move
 from reelmend_stages.masks.marks.exposure import Exposure, inside
 from reelmend_stages.masks.marks.twins import find_twins
@@ -67,35 +68,37 @@ def make_features(
     still = at_rest(own.luma)
     moved = [move(other.luma, flow.vectors, own.shape, step) for other, flow in references]
     matches = [match_brightness(still.means, other.means) for other in moved]
-    for channel, other, match in zip((PREVIOUS, NEXT, EARLIER, LATER), moved, matches, strict=True):
-        _subtract(still.samples, other.samples, match)
-        _store_squares(other.samples, features[channel : channel + 4])
-    twins = find_twins([other.samples for other in moved])
-    features[TWINS:] = (ZERO + 127 * twins * twins * twins).astype(np.uint8).repeat(2, 1).repeat(2, 2)
-    _median(moved[0].samples, moved[1].samples, moved[2].samples, moved[3].samples)
-    _store_squares(moved[0].samples, features[MEDIAN : MEDIAN + 4])
+    halves = np.empty((4, *features.shape[1:]), np.float32)
+    for channel, other, match, half in zip((PREVIOUS, NEXT, EARLIER, LATER), moved, matches, halves, strict=True):
+        _subtract(still.samples, other.samples, match, features[channel : channel + 4], half)
+    twins = find_twins(list(halves))
+    for channel, plane in enumerate((ZERO + 127 * twins * twins * twins).astype(np.uint8), TWINS):
+        _store_enlarged(plane, features[channel])
+    _store_median(tuple(other.samples for other in moved), features[MEDIAN : MEDIAN + 4])
 
+    unused = np.empty((4, *features.shape[1:]), np.uint8)
     for side, (nearest, flow) in enumerate(references[:2]):
         vectors = flow.vectors if flow.unsmoothed is None else flow.unsmoothed
         close = move(nearest.luma, vectors, own.shape, step, BLOCK // 2).samples
-        _subtract(still.samples, close, matches[side])
-        _store_squares(close, features[CLOSE_PREVIOUS + 4 * side :][:4])
-        unmoved = inside(nearest.luma).astype(np.float32)
-        _subtract(still.samples, unmoved, matches[side])
-        _store_means(unmoved, features[STILL_PREVIOUS + side])
+        _subtract(still.samples, close, matches[side], features[CLOSE_PREVIOUS + 4 * side :][:4], halves[0])
+        close[:] = inside(nearest.luma)
+        _subtract(still.samples, close, matches[side], unused, halves[0])
+        _store(halves[0], features[STILL_PREVIOUS + side])
 
-    sums = cv2.boxFilter(luma, cv2.CV_32F, (5, 5), normalize=False, borderType=cv2.BORDER_REPLICATE)
-    _subtract(still.samples, sums, Brightness(np.float32(1 / 25), np.zeros_like(still.means)))
-    _store_squares(sums, features[DETAIL : DETAIL + 4])
+    sums = cv2.boxFilter(luma, cv2.CV_16U, (5, 5), normalize=False, borderType=cv2.BORDER_REPLICATE)
+    averaging = Brightness(np.float32(1 / 25), np.zeros_like(still.means))
+    _subtract(still.samples, sums.astype(np.float32), averaging, features[DETAIL : DETAIL + 4], halves[0])
     _store_tall(features[MEDIAN : MEDIAN + 4], features[TALL_MEDIAN : TALL_MEDIAN + 2])
     _store_tall(features[DETAIL : DETAIL + 4], features[TALL_DETAIL : TALL_DETAIL + 2])
     features[LUMA] = cv2.resize(luma, features.shape[:0:-1], interpolation=cv2.INTER_AREA)
     _store_chroma(own, references[:2], step, features)
-    strayed = ZERO + 32 * moved[0].strayed + 32 * moved[1].strayed
-    features[STRAYED] = strayed.repeat(BLOCK // 2, 0).repeat(BLOCK // 2, 1)
+    _store_enlarged(ZERO + 32 * moved[0].strayed + 32 * moved[1].strayed, features[STRAYED])
     features[ONE_SIDED] = ZERO if before and after else ZERO + 48
     features[NOISE] = _noise(features[MEDIAN, ::3, ::3])
     _store_sizes(features)
+    for wide, narrow in ((WIDE_DISCORD, DISCORD), (WIDE_MEDIAN, MEDIAN_SIZE)):
+        sums = cv2.boxFilter(features[narrow], cv2.CV_16U, (_WIDE, _WIDE), normalize=False)
+        features[wide] = sums // np.uint16(_WIDE * _WIDE)
     return features
 
 
@@ -119,43 +122,11 @@ def _store_chroma(own: Exposure, nearest: Sequence[Reference], step: float, feat
                 _store(np.subtract(inside(plane), moved, out=moved), features[channel + index])
 
 
-def _store_tall(squares: np.ndarray, out: np.ndarray) -> None:
-    for column in range(2):
-        pairs = np.add(squares[column], squares[2 + column], dtype=np.int16) - np.int16(2 * ZERO)
-        sums = cv2.boxFilter(pairs, -1, (1, _TALL), normalize=False, borderType=cv2.BORDER_REFLECT)
-        out[column] = ((sums + (16 * ZERO + 8)) >> 4).clip(1, 255)
-
-
-def _store_sizes(features: np.ndarray) -> None:
-    """All in bytes, in which the order of differences is kept."""
-
-    def planes(channel: int, count: int = 4) -> np.ndarray:
-        return features[channel : channel + count]
-
-    def size(one: np.ndarray) -> np.ndarray:
-        return np.maximum(one, np.negative(one))  # 256 less it
-
-    def spike(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        return np.maximum(np.minimum(one, other), np.negative(np.maximum(one, other))).clip(
-            np.uint8(ZERO), np.uint8(255)
-        )
-
-    def spread(high: np.ndarray, low: np.ndarray) -> np.ndarray:
-        return ((high - low) >> 1).max(axis=0) + np.uint8(ZERO)
-
-    previous, following, earlier, later = map(planes, (PREVIOUS, NEXT, EARLIER, LATER))
-    high, low = np.maximum(previous, following), np.minimum(previous, following)
-    planes(SPIKE)[:], planes(MEDIAN_SIZE)[:] = spike(high, low), size(planes(MEDIAN))
-    features[DISCORD] = spread(high, low)
-    high, low = np.maximum(high, np.maximum(earlier, later)), np.minimum(low, np.minimum(earlier, later))
-    features[RANGE] = spread(high, low)
-    features[CLOSE_SPIKE] = spike(planes(CLOSE_PREVIOUS), planes(CLOSE_NEXT)).max(axis=0)
-    features[STILL_SPIKE] = spike(features[STILL_PREVIOUS], features[STILL_NEXT])
-    features[CHROMA_SPIKE] = spike(planes(CHROMA_PREVIOUS, 2), planes(CHROMA_NEXT, 2)).max(axis=0)
-    features[TALL_SIZE] = size(planes(TALL_MEDIAN, 2)).max(axis=0)
-    for wide, narrow in ((WIDE_DISCORD, DISCORD), (WIDE_MEDIAN, MEDIAN_SIZE)):
-        sums = cv2.boxFilter(features[narrow], cv2.CV_16U, (_WIDE, _WIDE), normalize=False)
-        features[wide] = sums // np.uint16(_WIDE * _WIDE)
+def _store_enlarged(plane: np.ndarray, out: np.ndarray) -> None:
+    factor = len(out) // len(plane)
+    # A product repeats each byte far faster than numpy does.
+    rows = (plane.astype(f"u{factor}") * ((1 << 8 * factor) // 255)).view(np.uint8)
+    out.reshape(len(plane), factor, -1)[:] = rows[:, None]
 
 
 def _noise(differences: np.ndarray) -> int:
@@ -165,53 +136,116 @@ def _noise(differences: np.ndarray) -> int:
     return min(ZERO - 24 + int(8 * (counted @ np.arange(len(counted))) // counted.sum()), 255)
 
 
-@inline
-def _squeeze(difference: np.float32) -> np.uint8:
-    squeezed = np.float32(_SCALE) * difference / np.sqrt(abs(difference) + np.float32(_KNEE))
-    return np.uint8(np.int32(min(max(squeezed + np.float32(ZERO + 0.5), np.float32(1)), np.float32(255))))
+# The kernels rest on pictures being whole cells: 16 pixels divide a row, and 64 samples divide a feature.
+
+
+@leaf
+def _squeezed(differences: Any) -> Any:
+    squeezed = _SCALE * differences / root(abs(differences) + _KNEE)
+    return cast(min(max(squeezed + (ZERO + 0.5), 1), 255), np.uint8)
+
+
+@leaf
+def _store_squares(differences: Any, y: int, x: int, out: np.ndarray) -> None:
+    """Of 16 pixels along a row."""
+    squeezed, plane = _squeezed(differences), out.shape[1] * out.shape[2]
+    at = 2 * (y & 1) * plane + (y >> 1) * out.shape[2] + (x >> 1)
+    store(out, at, part(squeezed, 0, 16, 2))
+    store(out, at + plane, part(squeezed, 1, 16, 2))
 
 
 @kernel
-def _subtract(own: np.ndarray, other: np.ndarray, match: Brightness) -> None:
-    """Replace `other` with `own` less it, matched in brightness."""
-    offsets = np.empty(own.shape[1], np.float32)
-    for y in range(own.shape[0]):
-        if y % BLOCK == 0:
-            for x in range(own.shape[1]):
-                offsets[x] = match.offsets[y // BLOCK, x // BLOCK]
-        for x in range(own.shape[1]):
-            other[y, x] = own[y, x] - (match.gain * other[y, x] + offsets[x])
+def _subtract(own: np.ndarray, other: np.ndarray, match: Brightness, squares: np.ndarray, means: np.ndarray) -> None:
+    """Replace `other` with `own` less it, matched in brightness. Store that, and average it down to half size."""
+    rows, columns = own.shape
+    for top in range(0, rows, 2):
+        for x in range(0, columns, 16):
+            row, column, sums = np.uint64(top // BLOCK), x // BLOCK, each(0)
+            offsets = join(each(match.offsets[row, np.uint64(column)]), each(match.offsets[row, np.uint64(column + 1)]))
+            for y in (top, top + 1):
+                at = y * columns + x
+                difference = read(own, at, 16, np.float32) - (match.gain * read(other, at, 16, np.float32) + offsets)
+                store(other, at, difference)
+                _store_squares(difference, y, x, squares)
+                sums += part(difference, 0, 16, 2) + part(difference, 1, 16, 2)
+            store(means, top * columns // 4 + x // 2, 0.25 * sums)
 
 
 @kernel
-def _median(first: np.ndarray, second: np.ndarray, third: np.ndarray, fourth: np.ndarray) -> None:
-    """Replace `first` with the median of the four."""
-    for y in range(first.shape[0]):
-        for x in range(first.shape[1]):
-            a, b, c, d = first[y, x], second[y, x], third[y, x], fourth[y, x]
-            first[y, x] = np.float32(0.5) * (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d)))
+def _store_median(four: tuple[np.ndarray, ...], out: np.ndarray) -> None:
+    rows, columns = four[0].shape
+    for y in range(rows):
+        for x in range(0, columns, 16):
+            at = y * columns + x
+            a, b = read(four[0], at, 16, np.float32), read(four[1], at, 16, np.float32)
+            c, d = read(four[2], at, 16, np.float32), read(four[3], at, 16, np.float32)
+            _store_squares(0.5 * (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d))), y, x, out)
 
 
 @kernel
 def _store(differences: np.ndarray, out: np.ndarray) -> None:
-    for y in range(out.shape[0]):
-        for x in range(out.shape[1]):
-            out[y, x] = _squeeze(differences[y, x])
+    for at in range(0, out.size, 16):
+        store(out, at, _squeezed(read(differences, at, 16, np.float32)))
 
 
 @kernel
-def _store_squares(differences: np.ndarray, out: np.ndarray) -> None:
-    for y in range(differences.shape[0]):
-        row, even, odd = differences[y], out[2 * (y % 2), y // 2], out[2 * (y % 2) + 1, y // 2]
-        for x in range(len(even)):
-            even[x], odd[x] = _squeeze(row[2 * x]), _squeeze(row[2 * x + 1])
+def _store_tall(squares: np.ndarray, out: np.ndarray) -> None:
+    _, rows, columns = squares.shape
+    for column in range(2):
+        for x in range(0, columns, 8):
+            sums, start = full(8, 0, np.int16), column * rows * columns + x
+            for y in range(-_TALL, rows):  # a running sum, which starts above the picture
+                sums += _pairs(squares, start, y + _TALL // 2)
+                if y >= 0:
+                    sums -= _pairs(squares, start, y - _TALL // 2 - 1)
+                    store(out, start + y * columns, min(max((sums + (16 * ZERO + 8)) >> 4, 1), 255))
+
+
+@leaf
+def _pairs(squares: np.ndarray, start: int, y: int) -> Any:
+    """The upper and the lower pixels of a row of squares, which is reflected at the picture's edge."""
+    _, rows, columns = squares.shape
+    at = start + min(max(y, -1 - y), 2 * rows - 1 - y) * columns
+    return read(squares, at, 8, np.int16) + read(squares, at + 2 * rows * columns, 8, np.int16) - 2 * ZERO
+
+
+@leaf
+def _get(features: np.ndarray, channel: int, at: int) -> Any:
+    return read(features, channel * features.shape[1] * features.shape[2] + at, 64, np.uint8)
+
+
+@leaf
+def _put(features: np.ndarray, channel: int, at: int, lanes: Any) -> None:
+    store(features, channel * features.shape[1] * features.shape[2] + at, lanes)
+
+
+@leaf
+def _spike(one: Any, other: Any) -> Any:
+    return max(max(min(one, other), 0 - max(one, other)), ZERO)  # a byte wraps, so its opposite is 256 less it
 
 
 @kernel
-def _store_means(differences: np.ndarray, out: np.ndarray) -> None:
-    for y in range(out.shape[0]):
-        upper, lower = differences[2 * y], differences[2 * y + 1]
-        for x in range(out.shape[1]):
-            out[y, x] = _squeeze(
-                np.float32(0.25) * ((upper[2 * x] + upper[2 * x + 1]) + (lower[2 * x] + lower[2 * x + 1]))
-            )
+def _store_sizes(features: np.ndarray) -> None:
+    """All in bytes, in which the order of differences is kept."""
+    for at in range(0, features.shape[1] * features.shape[2], 64):
+        discord = spread = close = chroma = tall = full(64, 0, np.uint8)
+        for corner in range(4):
+            previous, following = _get(features, PREVIOUS + corner, at), _get(features, NEXT + corner, at)
+            earlier, later = _get(features, EARLIER + corner, at), _get(features, LATER + corner, at)
+            high, low, median = max(previous, following), min(previous, following), _get(features, MEDIAN + corner, at)
+            _put(features, SPIKE + corner, at, _spike(high, low))
+            _put(features, MEDIAN_SIZE + corner, at, max(median, 0 - median))
+            discord = max(discord, high - low)
+            spread = max(spread, max(high, max(earlier, later)) - min(low, min(earlier, later)))
+            previous, following = _get(features, CLOSE_PREVIOUS + corner, at), _get(features, CLOSE_NEXT + corner, at)
+            close = max(close, _spike(previous, following))
+        for half in range(2):
+            previous, following = _get(features, CHROMA_PREVIOUS + half, at), _get(features, CHROMA_NEXT + half, at)
+            median = _get(features, TALL_MEDIAN + half, at)
+            chroma, tall = max(chroma, _spike(previous, following)), max(tall, max(median, 0 - median))
+        _put(features, DISCORD, at, (discord >> 1) + ZERO)
+        _put(features, RANGE, at, (spread >> 1) + ZERO)
+        _put(features, CLOSE_SPIKE, at, close)
+        _put(features, STILL_SPIKE, at, _spike(_get(features, STILL_PREVIOUS, at), _get(features, STILL_NEXT, at)))
+        _put(features, CHROMA_SPIKE, at, chroma)
+        _put(features, TALL_SIZE, at, tall)
