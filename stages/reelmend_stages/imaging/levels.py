@@ -24,16 +24,25 @@ def level_size(pixel_format: PixelFormat) -> int:
     return 1 << (pixel_format.depth - 8)
 
 
-def read_levels(picture: Picture, box: Box) -> np.ndarray:
-    """The box as (rows, columns, planes) float32, with subsampled chroma repeated to full size."""
-    pixel_format = picture.format
+def read_levels(picture: Picture, box: Box, channels: int = 0) -> np.ndarray:
+    """The box as (rows, columns, planes) float32, with subsampled chroma repeated to full size.
+
+    Beyond the picture, its edge is repeated. With more `channels` than planes, the others are 0.
+    """
+    pixel_format, planes = picture.format, picture.planes
+    levels = (
+        np.zeros((*box.shape, channels), np.float32) if channels else np.empty((*box.shape, len(planes)), np.float32)
+    )
     if pixel_format.is_float:
-        return pixel_format.to_levels(np.stack([plane[box.slices] for plane in picture.planes], axis=2))
-    (top, left, bottom, right), (first, *others) = box, picture.planes
-    levels, table = np.empty((bottom - top, right - left, 1 + len(others)), np.float32), _level_table(pixel_format)
-    _read_plane(first, top, left, table, levels)
-    if others:
-        _read_pair(others[0], others[1], top, left, *pixel_format.subsampling, table, levels)
+        rows = np.arange(box.top, box.bottom).clip(0, picture.shape[0] - 1)
+        columns = np.arange(box.left, box.right).clip(0, picture.shape[1] - 1)
+        is_inside = box == box.grown(0, picture.shape)
+        crops = [plane[box.slices if is_inside else np.ix_(rows, columns)] for plane in planes]
+        levels[..., : len(planes)] = pixel_format.to_levels(np.stack(crops, axis=2))
+    else:
+        down, across = pixel_format.subsampling
+        table, second = _level_table(pixel_format), planes[len(planes) // 2]
+        _read(planes[0], second, planes[-1], len(planes), box.top, box.left, down // 2, across // 2, table, levels)
     return levels
 
 
@@ -111,28 +120,31 @@ class Canvas:
 
 
 @kernel
-def _read_plane(plane: np.ndarray, top: int, left: int, table: np.ndarray, levels: np.ndarray) -> None:
-    for y in range(levels.shape[0]):
-        for x in range(levels.shape[1]):
-            levels[y, x, 0] = table[plane[np.uint64(top + y), np.uint64(left + x)]]
-
-
-@kernel
-def _read_pair(
+def _read(
+    first: np.ndarray,
     second: np.ndarray,
     third: np.ndarray,
+    planes: int,
     top: int,
     left: int,
-    rows: int,
-    columns: int,
+    down: int,
+    across: int,
     table: np.ndarray,
     levels: np.ndarray,
 ) -> None:
-    down, across = rows // 2, columns // 2  # shifts, for 1, 2 or 4 pixels to a sample
+    """`down` and `across` shift a pixel's place to its chroma's."""
+    height, width = first.shape
     for y in range(levels.shape[0]):
+        row = min(max(top + y, 0), height - 1)
+        luma, blue, red, line = first[row], second[row >> down], third[row >> down], levels[y]
         for x in range(levels.shape[1]):
-            row, column = np.uint64((top + y) >> down), np.uint64((left + x) >> across)
-            levels[y, x, 1], levels[y, x, 2] = table[second[row, column]], table[third[row, column]]
+            column = min(max(left + x, 0), width - 1)
+            line[x, 0] = table[luma[np.uint64(column)]]
+            if planes > 1:
+                line[x, 1], line[x, 2] = (
+                    table[blue[np.uint64(column >> across)]],
+                    table[red[np.uint64(column >> across)]],
+                )
 
 
 @kernel

@@ -1,5 +1,6 @@
 """How every numba kernel is compiled and cached. Nothing here needs a private part of numba."""
 
+import gc
 import logging
 import os
 import stat
@@ -71,6 +72,9 @@ def _one_at_a_time(compile_signature: Callable[[Any], Any], lock: Path) -> Calla
         with ExitStack() as held:
             with suppress(OSError, NotImplementedError):  # a network disk may have no locks
                 held.enter_context(FileLock(lock, timeout=_LOCK_SECONDS, is_singleton=True))
+            if gc.isenabled():  # numba makes millions of objects, and collecting among them is a tenth of its time
+                gc.disable()
+                held.callback(gc.enable)
             return compile_signature(signature)
 
     return compile_alone

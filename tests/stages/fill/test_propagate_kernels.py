@@ -4,9 +4,8 @@ import cv2
 import numpy as np
 
 from harness import picture_of
-from reelmend import Flow
 from reelmend_stages.fill.temporal.propagate.carry import blend, broad
-from reelmend_stages.fill.temporal.propagate.frame_motion import FrameMotion
+from reelmend_stages.fill.temporal.propagate.frame_motion import frame_motion
 from reelmend_stages.fill.temporal.propagate.tracks import Track, cell_centres, follow
 from reelmend_stages.fill.temporal.propagate.views import ERROR, SHOWN, Source, Target, measure_clearance
 from reelmend_stages.imaging.boxes import Box
@@ -54,35 +53,37 @@ def test_cells_are_completed_as_by_a_plain_pull_and_push(rng):
     np.testing.assert_allclose(cells, plain, atol=0.01)
 
 
-def test_masked_flow_finds_the_shift_in_the_hole_too_whatever_the_hole_holds():
-    scene, known = texture(SHAPE, 0), np.ones(SHAPE, np.float32)
-    known[40:80, 50:110] = 0
-    white, black = (
-        masked_flow(
-            *(build_levels(np.where(known, frame, tone), known) for frame in (scene, shifted(scene, 5.4, -2.7)))
-        )
-        for tone in np.float32([255, 0])
-    )
-    assert np.array_equal(white.vectors, black.vectors)
-    assert np.abs(white.vectors - (5.4, -2.7))[2:-2, 2:-2].mean() < 0.15
-    assert not white.weights[12:18, 14:26].any()
+def test_masked_flow_finds_the_shift_in_the_hole_too():
+    frames = np.float32([scene := texture(SHAPE, 0), shifted(scene, 5.4, -2.7)])
+    frames[:, 40:80, 50:110] = np.nan
+    flow = masked_flow(*map(build_levels, frames))
+    assert np.abs(flow.vectors - (5.4, -2.7))[2:-2, 2:-2].mean() < 0.15
+    assert not flow.weights[12:18, 14:26].any()
 
 
 @twin(rounds=2)
 def test_a_track_is_the_plain_composition_of_the_flows(rng):
     vectors = np.dstack([texture((30, 40), seed) / 20 - 5 for seed in rng.integers(100, size=2)])
-    motion, points = FrameMotion(Flow(vectors, SHAPE), np.eye(2, 3)), cell_centres(BOX)
+    motion, points = frame_motion(vectors, -vectors, np.float32([4, 4]), np.eye(2, 3)), cell_centres(BOX)
     for track in follow(points, range(4), lambda frame, step: motion, rigid=False):
         points = points + cv2.remap(vectors, (points + 0.5) / 4 - 0.5, None, cv2.INTER_LINEAR)
         np.testing.assert_allclose(track.points, points, atol=0.1)
 
 
-def test_a_view_is_a_plain_cubic_sample_matched_in_brightness():
-    other = picture_of(texture(SHAPE, 0))
-    plain = shifted(other.luma.astype(np.float32), -3.25, 1.5) + 9
-    target, view = view_of(picture_of(plain), other, 3.25, -1.5, realign=False)
+@twin(rounds=3)
+def test_a_view_is_a_plain_cubic_sample_matched_in_brightness(rng):
+    other, (x, y) = picture_of(texture(SHAPE, 0)), rng.integers(-60, 60, 2) / 8
+    plain = shifted(other.luma.astype(np.float32), -x, -y) + 9
+    target, view = view_of(picture_of(plain), other, x, y, realign=False)
     np.testing.assert_allclose(view[:, 0], plain[BOX.slices].ravel()[target.pixels], atol=0.5)
     assert (view[:, SHOWN] == 1).all()
+
+
+def test_a_track_slips_by_as_much_as_the_flow_back_misses():
+    onward = np.full((30, 40, 2), 2, np.float32)
+    motion = frame_motion(onward, np.float32([3, 4]) - onward, np.float32([4, 4]), np.eye(2, 3))
+    *_, track = follow(cell_centres(BOX), range(3), lambda frame, step: motion, rigid=False)
+    np.testing.assert_allclose(track.slip, 10, atol=1e-3)
 
 
 def test_a_view_loses_the_drift_of_its_track():

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend import Flow
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.membrane import spread
 from reelmend_stages.imaging.resizing import halve, halve_to
-from reelmend_stages.imaging.sampling import pixel_grid
+from reelmend_stages.imaging.sampling import pixel_grid, sample
 from reelmend_stages.motion.camera import fit_camera
-from reelmend_stages.motion.masked import STRIDE, PatchFlow, build_levels, masked_flow
+from reelmend_stages.motion.masked import STRIDE, Level, PatchFlow, build_levels, masked_flow
 from reelmend_stages.motion.shots import is_cut
 
 _PROXY_PIXELS = 120_000  # at most; each view is aligned again, more finely, where it is used
@@ -29,11 +28,18 @@ class Proxy(NamedTuple):
     luma: np.ndarray
     hole: np.ndarray
 
+    def levels(self) -> list[Level]:
+        return build_levels(np.where(self.hole, np.float32(np.nan), self.luma))
+
 
 class FrameMotion(NamedTuple):
     """Two accounts of where each pixel of a frame, hidden or not, lies in the next."""
 
-    flow: Flow
+    flow: np.ndarray
+    """(rows, columns, 4) float32: x, y, the pixels by which the flow back misses, and 0. The last row and column
+    repeat those before them."""
+    spacing: tuple[np.float32, np.float32]
+    """Pixels between its vectors, across and down."""
     camera: np.ndarray
     """The affine map, 2x3, of whatever stands still."""
 
@@ -58,27 +64,35 @@ def cut_between(earlier: Proxy, later: Proxy) -> bool:
 
 def measure_motions(earlier: Proxy, later: Proxy, shape: tuple[int, int]) -> tuple[FrameMotion, FrameMotion]:
     """Forwards and backwards, for pictures of the full `shape`."""
-    one, other = (
-        build_levels(proxy.luma.astype(np.float32), (~proxy.hole).astype(np.float32)) for proxy in (earlier, later)
+    one, other, (rows, columns) = earlier.levels(), later.levels(), earlier.luma.shape
+    scale = np.array([shape[1] / columns, shape[0] / rows], np.float32)
+    (onward, ahead), (back, behind) = (_completed(masked_flow(*pair), scale) for pair in ((one, other), (other, one)))
+    return frame_motion(onward, back, STRIDE * scale, ahead), frame_motion(back, onward, STRIDE * scale, behind)
+
+
+def frame_motion(onward: np.ndarray, back: np.ndarray, spacing: np.ndarray, camera: np.ndarray) -> FrameMotion:
+    """From the (rows, columns, 2) flows both ways."""
+    (rows, columns, _), (across, down) = onward.shape, spacing
+    missed = onward + sample(back, pixel_grid(onward.shape) + cv2.transform(onward, np.diag(1 / spacing)))
+    flow = np.zeros((rows + 1, columns + 1, 4), np.float32)
+    flow[:-1, :-1, :2], flow[:-1, :-1, 2] = onward, np.hypot(missed[..., 0], missed[..., 1])
+    flow[-1], flow[:, -1] = flow[-2], flow[:, -2]
+    flow[-1, -1] = flow[-2, -2]
+    return FrameMotion(flow, (across, down), camera)
+
+
+def _completed(measured: PatchFlow, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The flow and the camera, from what is `measured` on a proxy that is smaller by this `scale` in x and y."""
+    weights = measured.weights
+    points = cv2.transform(
+        pixel_grid(weights.shape), np.column_stack([np.diag(STRIDE * scale), STRIDE * scale / 2 - 0.5])
     )
-    size = earlier.luma.shape
-    return _completed(masked_flow(one, other), size, shape), _completed(masked_flow(other, one), size, shape)
-
-
-def _completed(measured: PatchFlow, size: tuple[int, ...], shape: tuple[int, int]) -> FrameMotion:
-    """`measured` on a proxy of this `size`, at the full `shape`."""
-    vectors, weights = measured
-    scale = np.array([shape[1] / size[1], shape[0] / size[0]], np.float32)
-    points = (pixel_grid(weights.shape) + 0.5) * (STRIDE * scale) - 0.5
-    vectors = vectors * scale
-    sure = np.flatnonzero(weights)
+    vectors = cv2.transform(measured.vectors, np.diag(scale))
+    sure = np.flatnonzero(weights > 0)
     sure = sure[:: len(sure) // _CAMERA_POINTS[1] + 1]
     camera = np.eye(2, 3)
     if len(sure) >= _CAMERA_POINTS[0]:
         camera = fit_camera(points.reshape(-1, 2)[sure], vectors.reshape(-1, 2)[sure], _CAMERA_SLACK * float(scale[0]))
     rigid = cv2.transform(points, camera) - points
     sums = spread(np.dstack([(vectors - rigid) * weights[..., None], weights]), weights > 0)
-    vectors = rigid + sums[..., :2] / np.maximum(sums[..., 2:], np.float32(1e-12))
-    # The last patches may overhang the proxy, so the grid spans a little more than the picture.
-    spanned = round(weights.shape[0] * STRIDE * scale[1]), round(weights.shape[1] * STRIDE * scale[0])
-    return FrameMotion(Flow(vectors, spanned), camera)
+    return rigid + sums[..., :2] / np.maximum(sums[..., 2:], np.float32(1e-12)), camera

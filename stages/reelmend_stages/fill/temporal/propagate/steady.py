@@ -14,7 +14,7 @@ from reelmend_stages.fill.temporal.propagate.tracks import follow
 from reelmend_stages.fill.temporal.propagate.views import SHOWN, Source, measure_clearance
 from reelmend_stages.kernels.compiled import kernel
 
-_PULL = 0.33  # the weight of each neighbour in one visit
+_PULL = 0.37  # the weight of each neighbour in one visit
 _RING = 12  # pixels round a hole on which flicker is told from error
 
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from reelmend import Flow
 from reelmend_stages.fill.temporal.propagate.frame_motion import FrameMotion
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.sampling import pixel_grid
-from reelmend_stages.kernels.compiled import kernel, leaf
+from reelmend_stages.kernels.compiled import kernel
+from reelmend_stages.kernels.lanes import load, part, store
 
 CELL = 4
 """Pixels between the points that are tracked; the flow is no finer."""
@@ -51,9 +51,9 @@ def follow(
         if rigid:
             points = cv2.transform(points, motion(frame - step, step).camera)
         else:
-            points, slip = _moved(
-                points, slip, *_gridded(motion(frame - step, step).flow), motion(frame, -step).flow.vectors
-            )
+            flow, spacing, _ = motion(frame - step, step)
+            points, slip = points.copy(), slip.copy()
+            _move(points, slip, flow, *spacing)
         yield Track(frame, steps, points, slip, rigid)
 
 
@@ -66,51 +66,36 @@ def select_references(
     for track in tracks:
         if track.steps >= due:
             due = track.steps * _SPACING
-            added, is_hopeless = _count_views(track.points, cells, clearance(track.frame), views, _LEAST_NEW)
+            added, is_hopeless = _count_views(
+                track.points.reshape(-1, 2), cells, clearance(track.frame), views, _LEAST_NEW
+            )
             chosen += [track] * added
             if is_hopeless:
                 return chosen
     if track and not (chosen and chosen[-1] is track):
-        chosen += [track] * _count_views(track.points, cells, clearance(track.frame), views, _LEAST_NEW)[0]
+        chosen += [track] * _count_views(track.points.reshape(-1, 2), cells, clearance(track.frame), views, _LEAST_NEW)[
+            0
+        ]
     return chosen
 
 
-def _gridded(flow: Flow) -> tuple[np.ndarray, np.float32, np.float32]:
-    rows, columns, _ = flow.vectors.shape
-    return flow.vectors, np.float32(columns / flow.shape[1]), np.float32(rows / flow.shape[0])
-
-
 @kernel
-def _moved(
-    points: np.ndarray, slip: np.ndarray, onward: np.ndarray, across: np.float32, down: np.float32, back: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """One step along a flow that has `across` and `down` vectors to a pixel."""
-    moved, slipped, half = np.empty_like(points), np.empty_like(slip), np.float32(0.5)
+def _move(points: np.ndarray, slip: np.ndarray, flow: np.ndarray, across: np.float32, down: np.float32) -> None:
+    """One step, in place, along a `FrameMotion`'s flow. It is read bilinearly, two vectors to a load."""
+    rows, columns, _ = flow.shape
+    step, half = np.empty(4, np.float32), np.float32(0.5)
+    per_column, per_row = np.float32(1) / across, np.float32(1) / down
     for row in range(points.shape[0]):
         for column in range(points.shape[1]):
             x, y = points[row, column, 0], points[row, column, 1]
-            step_x, step_y = vector_at(onward, (y + half) * down - half, (x + half) * across - half)
-            x, y = x + step_x, y + step_y
-            back_x, back_y = vector_at(back, (y + half) * down - half, (x + half) * across - half)
-            moved[row, column, 0], moved[row, column, 1] = x, y
-            slipped[row, column] = slip[row, column] + np.sqrt((step_x + back_x) ** 2 + (step_y + back_y) ** 2)
-    return moved, slipped
-
-
-@leaf
-def vector_at(grid: np.ndarray, y: np.float32, x: np.float32) -> tuple[np.float32, np.float32]:
-    """Bilinearly, from (rows, columns, 2). The edge is repeated."""
-    y = min(max(y, np.float32(0)), np.float32(grid.shape[0] - 1))
-    x = min(max(x, np.float32(0)), np.float32(grid.shape[1] - 1))
-    top, left = np.uint32(y), np.uint32(x)
-    bottom, right = np.uint32(min(top + 1, grid.shape[0] - 1)), np.uint32(min(left + 1, grid.shape[1] - 1))
-    down, across = y - np.float32(top), x - np.float32(left)
-    corner = down * across
-    a, b, c = np.float32(1) - down - across + corner, across - corner, down - corner
-    return (
-        a * grid[top, left, 0] + b * grid[top, right, 0] + c * grid[bottom, left, 0] + corner * grid[bottom, right, 0],
-        a * grid[top, left, 1] + b * grid[top, right, 1] + c * grid[bottom, left, 1] + corner * grid[bottom, right, 1],
-    )
+            u = min(max((x + half) * per_column - half, np.float32(0)), np.float32(columns - 2))
+            v = min(max((y + half) * per_row - half, np.float32(0)), np.float32(rows - 2))
+            at = 4 * (int(v) * columns + int(u))
+            pair = load(flow, at) + (v - np.float32(int(v))) * (load(flow, at + 4 * columns) - load(flow, at))
+            left, right = part(pair, 0, 4, 1), part(pair, 4, 8, 1)
+            store(step, 0, left + (u - np.float32(int(u))) * (right - left))
+            points[row, column, 0], points[row, column, 1] = x + step[0], y + step[1]
+            slip[row, column] += step[2]
 
 
 @kernel
@@ -122,15 +107,15 @@ def _count_views(
     Return whether it did, and whether too little is still wanted, and still near the frame, to look any further.
     """
     rows, columns = clearance.shape
-    flat, shown, gain, hope = points.reshape(-1, 2), np.zeros(len(cells), np.bool_), 0, 0
+    shown, gain, hope = np.empty(len(cells), np.int64), 0, 0
     for index in range(len(cells)):
-        x, y = flat[cells[index], 0] + 0.5, flat[cells[index], 1] + 0.5
+        x, y = points[cells[index], 0] + 0.5, points[cells[index], 1] + 0.5
         shown[index] = 0 <= x < columns and 0 <= y < rows and clearance[int(y), int(x)] > _CLEAR
         gain += shown[index] * max(_VIEWS - views[index], 0)
     is_added = gain > 0 and gain >= least * len(cells)
     for index in range(len(cells)):
         views[index] += shown[index] and is_added
-        x, y = flat[cells[index], 0], flat[cells[index], 1]
+        x, y = points[cells[index], 0], points[cells[index], 1]
         if -columns / 4 < x < 1.25 * columns and -rows / 4 < y < 1.25 * rows:
             hope += max(_VIEWS - views[index], 0)
     return is_added, hope < least * len(cells)
