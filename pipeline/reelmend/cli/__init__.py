@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -57,6 +59,7 @@ def main() -> None:
     for name, value in SINGLE_THREADED.items():
         os.environ.setdefault(name, value)
     keep_freed_memory()
+    atexit.register(gc.freeze)  # the system frees what is left far faster than a last collection
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # a log's code page may lack the letters of a film's name
