@@ -9,7 +9,6 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cache
 
-import cv2
 import numpy as np
 
 from reelmend import Picture, PixelFormat
@@ -70,9 +69,12 @@ def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
     if cell == (1, 1) or not mask.size:
         return mask
     rows, columns = cell
-    touched = cv2.dilate(np.ascontiguousarray(mask, bool).view(np.uint8), np.ones(cell, np.uint8), anchor=(0, 0))
-    cells = touched[::rows, ::columns].view(bool)
-    return cells.repeat(columns, 1).repeat(rows, 0)[: mask.shape[0], : mask.shape[1]]
+    height, width = mask.shape
+    grown = np.zeros((height + -height % rows, width + -width % columns), bool)
+    grown[:height, :width] = mask
+    cells = grown.view(f"u{columns}").reshape(-1, rows, grown.shape[1] // columns)  # a cell's row is one integer
+    cells[:] = (cells.any(axis=1) * cells.dtype.type((1 << 8 * columns) // 255))[:, None]
+    return grown[:height, :width]
 
 
 def tamed(samples: np.ndarray, plane: np.ndarray) -> np.ndarray:

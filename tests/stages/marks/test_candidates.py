@@ -8,8 +8,9 @@ from reelmend_stages.imaging.resizing import halve
 from reelmend_stages.masks.marks import features, outputs, twins
 from reelmend_stages.masks.marks.candidates import TRAITS, Candidates
 from reelmend_stages.masks.marks.enlarge import enlarge
-from reelmend_stages.masks.marks.network import _estimate
+from reelmend_stages.masks.marks.network import LOG_ODDS, _estimate
 from reelmend_stages.masks.marks.prior import count_peers, with_prior
+from reelmend_stages.masks.marks.read import _describe, _pieces
 from twins import twin
 
 SHAPE = (100, 200)
@@ -63,6 +64,34 @@ def test_a_things_best_twins_are_those_of_a_plain_search(rng):
         alike[far - 1 : far + 2, far - 1 : far + 2] = 0
         best.append(alike.max())
     assert np.allclose(likenesses[[twins.BOTH, twins.EITHER], *peak[0]], [min(best), max(best)], atol=1e-4)
+
+
+@twin()
+def test_pixels_belong_together_where_their_crosses_touch(rng):
+    pixels = (rng.random((40, 60)) < rng.uniform(0.01, 0.12)).astype(np.uint8)
+    ys, xs = (axis.copy() for axis in np.nonzero(pixels))
+    plain = cv2.connectedComponents(cv2.dilate(pixels, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))))[1][ys, xs]
+    pieces = _pieces(ys, xs, np.zeros(len(ys), np.float32))
+    assert np.array_equal(pieces[:, None] == pieces, plain[:, None] == plain)
+
+
+@twin()
+def test_a_marks_traits_are_those_of_its_pixels(rng):
+    traits, ys, xs = np.zeros(2, TRAITS), np.sort(rng.integers(0, 50, 30)), rng.integers(0, 50, 30)
+    traits["span"], traits["is_line"] = [(0, 9), (9, 30)], True
+    added, unrest = rng.normal(0, 30, (30, 3)).astype(np.float32), rng.random(30)
+    odds, seen = rng.integers(0, 256, (2, 30), np.uint8)
+    _describe(ys, xs, added, odds, unrest, seen, traits)
+    for mark in traits:
+        own = slice(*mark["span"])
+        levels, size = added[own, 0], np.abs(added[own, 0])
+        assert mark["box"].tolist() == [ys[own].min(), xs[own].min(), ys[own].max() + 1, xs[own].max() + 1]
+        assert (mark["area"], mark["contrast"]) == (len(levels), levels[size.argmax()])
+        means = np.average(LOG_ODDS[odds[own]], weights=size**2), np.sqrt(np.mean(size**2)), unrest[own].mean()
+        assert (mark["odds"], mark["strength"], mark["unrest"]) == pytest.approx(means, abs=1e-3)
+        assert mark["is_line"] == (np.ptp(ys[own]) >= 19)
+        room = np.where(levels > 0, 235.0 - seen[own], seen[own] - 16.0)
+        assert mark["is_opaque"] == ((size > 40) & (size > 0.7 * (size + room))).any()
 
 
 def test_only_a_thing_on_a_straight_path_has_twins_through_it():

@@ -42,3 +42,14 @@ def test_a_lines_traits_are_those_of_plain_arrays(rng):
     strip = Strip(line, own)
     assert strip.step() == pytest.approx(step, abs=1e-3)
     assert strip.against(other, flow) == pytest.approx((abs(right) / scale, carried, on_line, beside), abs=1e-3)
+
+
+@twin(rounds=40)
+def test_the_gate_is_told_as_sorted_columns_tell_it(rng):
+    line = Candidate(20.0, 0.0, int(rng.choice([1, -1])), 1, int(rng.integers(0, 20)), BANDS, 30, 9)
+    sides = np.where(np.arange(41) < 20, 20, 46)[:: rng.choice([1, -1])]
+    bands = rng.normal(sides, 12, (BANDS, 41)).astype(np.float32)
+    levels = np.sort(bands[line.first :, 10:31], axis=0)
+    black, lit = levels[len(levels) * 9 // 10 - 1] < 30, levels[len(levels) // 2] > 40
+    expected = (black[5:9].any() and lit[-4:].all()) or (black[12:16].any() and lit[:4].all())
+    assert Strip(line, bands).borders_gate() == expected

@@ -56,7 +56,8 @@ class Answer:
     def unrest(self, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
         """How far the other exposures disagree round these pixels, over what grain and a little movement explain."""
         discord, floor = self._features[inputs.WIDE_DISCORD], inputs.ZERO - 1
-        usual = (np.median(discord[::4, ::4]) - floor + _CALM) / 2
+        ranked = np.sort(discord[::4, ::4], axis=None, kind="stable")  # a fraction of np.median's time, on bytes
+        usual = ((int(ranked[len(ranked) // 2]) + int(ranked[(len(ranked) - 1) // 2])) / 2 - floor + _CALM) / 2
         return (discord[ys >> 1, xs >> 1] - np.float64(floor)) / usual
 
     def added(self, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:

@@ -64,13 +64,16 @@ def _motion_odds(change: Change, misalignment: float) -> float:
 def same_line(line: Candidate, others: Sequence[Candidate], frames_apart: int) -> Candidate | None:
     """The nearest of another frame's lines, if the line could have wandered there."""
     reach = line.scale * (0.5 + _WANDER * math.sqrt(frames_apart))
-    near = (
+    column, drift, sign = line[:3]
+    near = [
         other
         for other in others
-        if other.sign == line.sign and abs(other.column - line.column) <= reach + abs(other.drift - line.drift) / 2
-    )
-    nearest = min(near, key=line.distance, default=None)
-    return nearest if nearest and line.distance(nearest) <= reach else None
+        if other.sign == sign and abs(other.column - column) <= reach + abs(other.drift - drift) / 2
+    ]
+    if not near:
+        return None
+    nearest = min(near, key=line.distance)
+    return nearest if line.distance(nearest) <= reach else None
 
 
 def lasts(line: Candidate, sightings: int, nearby: int) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import cv2
@@ -71,8 +72,10 @@ def find_candidates(pyramid: dict[int, np.ndarray], height: int) -> list[Candida
     """The lines that stand out from what lies beside them, best first."""
     found = [line for scale, bands in pyramid.items() for line in _search(bands, scale, height)]
     kept: list[Candidate] = []
+    furthest = 3 * max(pyramid) + _STEEPEST * height  # columns between the middles of two that are the same
     for line in sorted(found, key=lambda line: -line.score / line.scale**0.15):  # on a tie, the finer scale is right
-        twin = next((index for index, other in enumerate(kept) if _same(line, other)), None)
+        near = (index for index, other in enumerate(kept) if abs(other.column - line.column) < furthest)
+        twin = next((index for index in near if _same(line, kept[index])), None)
         if twin is None:
             kept.append(line)
         elif _is_wider_view(line, kept[twin]):
@@ -92,21 +95,23 @@ def _is_wider_view(line: Candidate, other: Candidate) -> bool:
 
 
 def _search(bands: np.ndarray, scale: int, height: int) -> list[Candidate]:
-    steps = int(_STEEPEST * height / scale / _DRIFT_STEP)
+    drifts, shifts = _paths(int(_STEEPEST * height / scale / _DRIFT_STEP))
+    margin, lines = int(shifts.max()) // 2, []
+    for sign, evidence in zip((1, -1), _evidence(bands, margin), strict=True):
+        scores = best_runs(evidence, shifts, bands.shape[1])
+        for column in _peaks(scores):
+            path, first, stop, contrast = _trace(evidence, shifts, bands, column)
+            place = (column + 0.5) * scale - 0.5, drifts[path] * scale
+            lines.append(Candidate(*place, sign, scale, first, stop, int(scores[column]) / _UNIT, contrast))
+    return lines
+
+
+@cache
+def _paths(steps: int) -> tuple[list[float], np.ndarray]:
+    """The drift of each straight path, and its column in each band, counted from the leftmost of all."""
     drifts = _DRIFT_STEP * np.array(sorted(range(-steps, steps + 1), key=abs))
     shifts = np.rint(drifts[:, None] * ((np.arange(BANDS) + 0.5) / BANDS - 0.5)).astype(np.int64)
-    margin, width = int(shifts.max()), bands.shape[1]
-    lines = []
-    for sign, evidence in zip((1, -1), _evidence(bands, margin), strict=True):
-        scores = best_runs(evidence, shifts + margin, width)
-        for column in _peaks(scores):
-            path, first, stop = _trace(evidence, shifts + margin, column)
-            across = (column + shifts[path, first:stop, None] + (-2, 0, 2)).clip(0, width - 1)
-            left, middle, right = bands[np.arange(first, stop)[:, None], across].sum(axis=0) / (stop - first)
-            place = (column + 0.5) * scale - 0.5, drifts[path] * scale
-            strength = float(scores[column]) / _UNIT, float(abs(middle - (left + right) / 2))
-            lines.append(Candidate(*place, sign, scale, first, stop, *strength))
-    return lines
+    return drifts.tolist(), shifts + shifts.max()
 
 
 def _peaks(scores: np.ndarray) -> list[int]:
@@ -180,8 +185,8 @@ def _sweep(evidence: np.ndarray, shifts: np.ndarray, runs: np.ndarray, scores: n
 
 
 @kernel
-def _trace(evidence: np.ndarray, shifts: np.ndarray, column: int) -> tuple[int, int, int]:
-    """The path, first band and stop band of a column's best run."""
+def _trace(evidence: np.ndarray, shifts: np.ndarray, bands: np.ndarray, column: int) -> tuple[int, int, int, float]:
+    """The path, first band and stop band of a column's best run, and the levels by which it stands out there."""
     best, found = 0, (0, 0, 0)
     for path in range(len(shifts)):
         run = first = 0
@@ -191,4 +196,9 @@ def _trace(evidence: np.ndarray, shifts: np.ndarray, column: int) -> tuple[int, 
                 run, first = 0, band + 1
             elif run > best:
                 best, found = run, (path, first, band + 1)
-    return found
+    (path, first, stop), last, ridge = found, bands.shape[1] - 1, 0.0
+    for band in range(first, stop):
+        x = column + shifts[path, band] - (evidence.shape[1] - bands.shape[1]) // 2
+        for away, weight in ((-2, -0.5), (0, 1.0), (2, -0.5)):
+            ridge += weight * bands[band, min(max(x + away, 0), last)]
+    return path, first, stop, abs(ridge) / (stop - first)

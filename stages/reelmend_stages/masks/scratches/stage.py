@@ -94,15 +94,16 @@ class _Reel:
     """The lines on the frames round the window's, each frame searched once."""
 
     def __init__(self, window: Window) -> None:
-        self._window = window
+        self._window, (self._height, self._width) = window, window.picture.shape
         self._pictures, self._motions = window.series("picture", Picture), window.series("motion", Motion)
 
     def tracked(self, frame: int, least_odds: float) -> list[Sighting]:
         # A scratch takes no notice of cuts, so neither does its track.
         others = [n for n in range(frame - _TRACK, frame + _TRACK + 1) if n != frame and n in self._motions.frames]
-        found = []
-        for line in self._lines(frame):
-            matches = [(n, match) for n in others if (match := same_line(line, self._lines(n), abs(n - frame)))]
+        own_lines, found = self._lines(frame), []
+        nearby = [(n, self._lines(n)) for n in others] if own_lines else []
+        for line in own_lines:
+            matches = [(n, match) for n, lines in nearby if (match := same_line(line, lines, abs(n - frame)))]
             if not lasts(line, len(matches), len(others)):
                 continue
             if (own := self._odds(frame, line)) <= least_odds - _MOST_HELP:
@@ -113,12 +114,11 @@ class _Reel:
         return found
 
     def _pyramid(self, frame: int) -> dict[int, np.ndarray]:
-        widest = max(_WIDEST * self._window.picture.shape[1], _WIDEST_PIXELS)
+        widest = max(_WIDEST * self._width, _WIDEST_PIXELS)
         return self._window.memo("bands", frame + _KEPT, lambda: band_pyramid(self._pictures[frame].luma, widest))
 
     def _lines(self, frame: int) -> list[Candidate]:
-        height = self._window.picture.shape[0]
-        return self._window.memo("lines", frame + _KEPT, lambda: find_candidates(self._pyramid(frame), height))
+        return self._window.memo("lines", frame + _KEPT, lambda: find_candidates(self._pyramid(frame), self._height))
 
     def _odds(self, frame: int, line: Candidate) -> float:
         return self._window.memo(line, frame + _KEPT, lambda: self._sight(frame, line))
@@ -129,4 +129,4 @@ class _Reel:
             return -math.inf
         neighbours = [near for near in motion.before[:1] + motion.after[:1] if abs(near.frame - frame) <= _NEIGHBOUR]
         changes = [strip.against(self._pyramid(near.frame)[line.scale], near.flow) for near in neighbours]
-        return sighting_odds(line, step, changes, self._window.picture.shape[1])
+        return sighting_odds(line, step, changes, self._width)
