@@ -5,7 +5,7 @@ import pytest
 from harness import FORMATS
 from reelmend import Picture
 from reelmend_stages.imaging.boxes import Box, hole_boxes
-from reelmend_stages.imaging.levels import Canvas, read_levels
+from reelmend_stages.imaging.levels import Canvas, read_levels, whole_cells
 from twins import twin
 
 
@@ -49,3 +49,11 @@ def test_hole_boxes_match_their_plain_twin(rng):
     labels = cv2.connectedComponents(tiles)[1][y // 8, x // 8]
     clusters = [(y[labels == label], x[labels == label]) for label in set(labels)]
     assert sorted(hole_boxes(mask)) == sorted(Box(y.min(), x.min(), y.max() + 1, x.max() + 1) for y, x in clusters)
+
+
+@pytest.mark.parametrize("cell", [(2, 2), (1, 2), (2, 1), (4, 4), (8, 8), (3, 5), (16, 16)])
+def test_a_mask_grows_to_the_cells_that_it_touches(cell):
+    mask, expected = np.random.default_rng(0).random((37, 53)) < 0.004, np.zeros((37, 53), bool)
+    for top, left in np.argwhere(mask) // cell * cell:
+        expected[top : top + cell[0], left : left + cell[1]] = True
+    assert np.array_equal(whole_cells(mask, cell), expected)

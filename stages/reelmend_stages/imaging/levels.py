@@ -72,8 +72,14 @@ def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
     height, width = mask.shape
     grown = np.zeros((height + -height % rows, width + -width % columns), bool)
     grown[:height, :width] = mask
-    cells = grown.view(f"u{columns}").reshape(-1, rows, grown.shape[1] // columns)  # a cell's row is one integer
-    cells[:] = (cells.any(axis=1) * cells.dtype.type((1 << 8 * columns) // 255))[:, None]
+    bands = grown.reshape(-1, rows, grown.shape[1])
+    touched = bands.any(axis=1)
+    if columns in (1, 2, 4, 8):  # a cell's row is then one integer, which is far faster
+        cells = touched.view(f"u{columns}")
+        cells[:] = (cells != 0) * cells.dtype.type((1 << 8 * columns) // 255)
+    else:
+        touched = touched.reshape(len(bands), -1, columns).any(axis=2).repeat(columns, 1)
+    bands[:] = touched[:, None]
     return grown[:height, :width]
 
 
