@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -207,11 +207,17 @@ class Mask:
 
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> Mask:
-        return cls(np.zeros(shape, bool))
+        """Frames share one, since a window may hold dozens."""
+        return _empty_mask(tuple(shape))
 
     @cached_property
     def is_empty(self) -> bool:
         return not self.pixels.any()
+
+
+@lru_cache(4)
+def _empty_mask(shape: tuple[int, ...]) -> Mask:
+    return Mask(np.zeros(shape, bool))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What the commands that run a job share: their options, the progress bar and the summary."""
 
+import gc
 import inspect
 import time
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from reelmend.cli.summary import print_summary
 from reelmend.reel_results import CollectionSummary
 from reelmend.results import Summary
 
+_OBJECTS_A_COLLECTION = 20_000  # at Python's 700, a tenth of start-up goes on looking for cycles among the imports
 _SHARED = [
     ("frames", options.Frames, None),
     ("settings", options.Settings, None),
@@ -32,6 +34,7 @@ def runs_a_job(function: Callable[..., Summary]) -> Callable[..., None]:
     @wraps(function)
     def command(settings: list[str] | None, profile: bool, **arguments: Any) -> None:
         began = time.monotonic()
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
         summary = function(**arguments, settings=options.parse_settings(settings), progress=True)
         try:
             if isinstance(summary, CollectionSummary):

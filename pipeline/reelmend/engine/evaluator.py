@@ -107,6 +107,8 @@ class Evaluator:
 
     def close(self) -> None:
         for held in self._held.values():
+            held.frames.clear()  # at once: a memo that refers to its window would keep them all until a full collection
+            held.memos.clear()
             if held.reader:
                 held.reader.close()
 

@@ -1,7 +1,6 @@
 """Have glibc reuse the memory of dropped frames. Left alone it hands it back, and each new frame is paged in afresh."""
 
 import ctypes
-import gc
 import platform
 
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
@@ -10,12 +9,10 @@ _SETTINGS = {
     _M_TRIM_THRESHOLD: 512 << 20,
     _M_TOP_PAD: 64 << 20,  # the size of a thread's heap, which is otherwise unmapped whenever it empties
 }
-_OBJECTS_A_COLLECTION = 20_000  # at Python's 700, a tenth of start-up goes on looking for cycles among the imports
 
 
 def keep_freed_memory() -> None:
     """This lasts as long as the process, so it is not for one that belongs to the calling program."""
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
         for setting, value in _SETTINGS.items():

@@ -73,7 +73,7 @@ def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
     grown = np.zeros((height + -height % rows, width + -width % columns), bool)
     grown[:height, :width] = mask
     bands = grown.reshape(-1, rows, grown.shape[1])
-    touched = bands.any(axis=1)
+    touched = np.logical_or.reduce(bands, axis=1)
     if columns in (1, 2, 4, 8):  # a cell's row is then one integer, which is far faster
         cells = touched.view(f"u{columns}")
         cells[:] = (cells != 0) * cells.dtype.type((1 << 8 * columns) // 255)

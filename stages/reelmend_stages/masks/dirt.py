@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from reelmend import Mask, Motion, Picture, Reach, Stage, Window
+from reelmend import Clip, Mask, Motion, Picture, Reach, Setup, Stage, Window
 from reelmend_stages.masks.controls import DetectorParams, protected_pixels
 from reelmend_stages.masks.marks.candidates import Findings
 from reelmend_stages.masks.marks.choose import choose
@@ -25,6 +25,11 @@ class DetectDirt(Stage):
     Params = DetectorParams
     inputs = {"picture": Picture, "motion": Motion, "protect": Mask | None, "marks": Findings | None}
     outputs = {"mask": Mask, "marks": Marks, "extent": Mask}
+    _is_given_marks = False
+
+    def prepare(self, setup: Setup) -> Clip:
+        self._is_given_marks = "marks" in setup.inputs
+        return super().prepare(setup)
 
     @property
     def reach(self) -> Reach:
@@ -33,7 +38,8 @@ class DetectDirt(Stage):
     def needs(self, port: str, frames: range) -> range:
         if port == "motion":
             return searched(frames)
-        return frames if port == "marks" else super().needs(port, frames)
+        is_own = port == "marks" or (port == "picture" and self._is_given_marks)
+        return frames if is_own else super().needs(port, frames)
 
     def process(self, window: Window) -> tuple[Mask, Marks, Mask]:
         picture, controls = window.picture, self.params.at(window.frame)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import socket
 import sys
 from collections.abc import Callable, Iterator
@@ -86,6 +87,7 @@ class Worker:
         for sink, piece in chunk.pieces.items():
             upstream = self._plan.needed(sink, piece.frames)
             self._segments.finish(piece, drafts[sink], {name: tallies[name] for name in upstream if tallies[name]})
+        gc.collect(1)  # Python counts objects and not bytes, and a codec that it has not freed may be huge
         yield Report(chunk.frames, len(chunk.frames), True, self._evaluator.take_cpu_seconds(), self._node)
 
     def close(self) -> None:

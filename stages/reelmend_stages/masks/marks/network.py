@@ -31,6 +31,7 @@ def _session() -> Any:
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # each worker has one core
+    options.enable_cpu_mem_arena = False  # it would keep the layers' memory from all else that the worker does
     options.log_severity_level = 3
     model = files(__package__).joinpath("marks.onnx").read_bytes()
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])

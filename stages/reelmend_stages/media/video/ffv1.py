@@ -43,7 +43,10 @@ class _Encoder:
             return self._coder.encode(frames)
         packets = self._coder.encode(frame) if frame else []
         if frame and packets and not self._has_tried and is_telling(frame, packets[0]):
-            self._coder, self._has_tried = Slicing.learn(frame, packets[0]) or self._coder, True
+            self._has_tried = True
+            if slicing := Slicing.learn(frame, packets[0]):
+                self._coder.container.close()  # FFmpeg's encoder holds 25 times a frame's memory
+                self._coder = slicing
         return packets
 
 

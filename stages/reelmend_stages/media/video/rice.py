@@ -64,7 +64,7 @@ def encode_slices(slices: Sequence[Slice]) -> list[np.ndarray]:
             lane[1 : 1 + part.shape[0], 1 : 1 + part.shape[1]] = part
         samples = cv2.transpose(stacked.reshape(LANES, -1)).reshape(*stacked.shape[1:], LANES)
         _encode(_Planes(samples, heights, widths, states), data, positions)
-    return [data[starts[lane] : (positions[lane] + 7) // 8] for lane in range(len(slices))]
+    return [data[starts[lane] : (positions[lane] + 7) // 8].copy() for lane in range(len(slices))]
 
 
 def decode_slices(coded: Sequence[np.ndarray], slices: Sequence[Slice]) -> bool:
