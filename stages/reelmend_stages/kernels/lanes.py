@@ -52,7 +52,7 @@ def _as_lanes(code: VectorCode, argument: int, kind: _Lanes) -> Any:
 
 def _shared(*kinds: Any) -> _Lanes | None:
     """The one type of lanes among these, if all the others are numbers."""
-    others = {kind for kind in kinds if not isinstance(kind, types.Number)}
+    others = {kind for kind in kinds if not isinstance(kind, types.Number | types.Boolean)}
     return kind if len(others) == 1 and isinstance(kind := others.pop(), _Lanes) else None
 
 
@@ -144,6 +144,23 @@ def any_of(typing: Any, conditions: Any) -> Any:
     return _giving(
         types.boolean, (conditions,), lambda code, value: code.call("vector.reduce.or", value, returns=ir.IntType(1))
     )
+
+
+@intrinsic
+def bits_of(typing: Any, conditions: Any) -> Any:
+    """Boolean lanes as the bits of an integer, the first lane lowest."""
+
+    def generate(code: VectorCode, value: Any) -> Any:
+        lanes = range(conditions.count)[:: 1 if sys.byteorder == "little" else -1]
+        return code.builder.zext(code.builder.bitcast(code.pick(value, lanes), ir.IntType(len(lanes))), ir.IntType(64))
+
+    return _giving(types.int64, (conditions,), generate)
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The number of the lowest bit that is set."""
+    return _giving(types.int64, (types.int64,), lambda code, value: code.builder.cttz(value, ir.IntType(1)(0)))
 
 
 @intrinsic
@@ -246,7 +263,7 @@ def _define(operation: Any, generate: Callable[..., Any], *, compares: bool = Fa
         return generate(code, kind, _as_lanes(code, 0, kind), _as_lanes(code, 1, kind))
 
     type_callable(operation)(lambda typing: result_type)
-    for pair in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+    for pair in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes), (_Lanes, types.Boolean)):
         lower_builtin(operation, *pair)(lowered)
 
 

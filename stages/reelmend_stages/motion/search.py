@@ -15,7 +15,22 @@ import numpy as np
 
 from reelmend_stages.imaging.resizing import halve
 from reelmend_stages.kernels.compiled import kernel, leaf
-from reelmend_stages.kernels.lanes import WIDTH, each, join, load, part, store, total
+from reelmend_stages.kernels.lanes import (
+    WIDTH,
+    any_of,
+    bits_of,
+    cast,
+    each,
+    full,
+    join,
+    load,
+    lowest_bit,
+    part,
+    read,
+    store,
+    total,
+    where,
+)
 
 _PATCH, _STRIDE = WIDTH, WIDTH // 2
 RIM = 12
@@ -30,9 +45,23 @@ _LONGEST_STEP = np.float32(_STRIDE / 2)
 _GRAIN = 4  # levels; a cell that fits this well is not told apart from one that fits exactly
 
 
-Fit = tuple[np.float32, np.float32, np.float32, np.float32]
-"""A patch's squared error less its mean; then the sums of the error alone, times the gradient across and times the
-gradient down."""
+_LANES = 32  # patches that are worked on together
+_NUMBERS, _SUMS = np.arange(_LANES, dtype=np.int32), 4 * _LANES
+_DETAIL, _MEAN_X, _MEAN_Y, _XX, _XY, _YY = range(_TRAITS := 6)
+"""A patch's traits: its squared error against a flat one, its mean gradient, and the inverse of its Hessian."""
+_X, _Y, _BESIDE, _ABOVE = 6, 7, 8, 10  # its vector, and the x of its neighbours', each of which its y follows
+_ERROR, _TOP, _LEFT, _RIGHT, _LOWER = range(12, _FACTS := 17)
+
+
+class _Room(NamedTuple):
+    """What is known of the patch in each lane."""
+
+    table: np.ndarray
+    """(`_FACTS`, lanes)"""
+    places: np.ndarray
+    """(2, lanes) flat corners: the patch's own, and where it is compared."""
+    sums: np.ndarray
+    """(lanes, 4) from `patch_sums`."""
 
 
 class Level(NamedTuple):
@@ -48,7 +77,7 @@ class Level(NamedTuple):
     """Of each row of patches, counting the rim."""
     lefts: np.ndarray
     traits: np.ndarray
-    """(rows, columns, 6) of the patches: see `_describe_patches`."""
+    """(rows, columns, `_TRAITS`) of the patches."""
 
 
 def build_pyramid(luma: np.ndarray) -> list[Level]:
@@ -60,7 +89,7 @@ def build_pyramid(luma: np.ndarray) -> list[Level]:
         padded = cv2.copyMakeBorder(luma, RIM, RIM, RIM, RIM, cv2.BORDER_REPLICATE).astype(np.float32)
         across, down = (cv2.Sobel(padded, -1, x, 1 - x, scale=1 / 8).reshape(-1) for x in (1, 0))
         tops, lefts = _corners(rows), _corners(columns)
-        traits = np.empty((len(tops), len(lefts), 6), np.float32)
+        traits = np.empty((len(tops), len(lefts), _TRAITS), np.float32)
         levels.append(Level(padded.reshape(-1), across, down, rows, columns, tops, lefts, traits))
         _describe_patches(levels[-1])
     return levels
@@ -102,7 +131,6 @@ def search_flow(source: list[Level], target: list[Level]) -> np.ndarray:
 
 @kernel
 def _describe_patches(level: Level) -> None:
-    """Each one's squared error against a flat one, its mean gradient, and the inverse of its Hessian."""
     for row in range(level.traits.shape[0]):
         for column in range(level.traits.shape[1]):
             top, left = level.tops[np.uint64(row)], level.lefts[np.uint64(column)]
@@ -122,75 +150,137 @@ def _describe_patches(level: Level) -> None:
 
 @kernel
 def _align_patches(level: Level, other: np.ndarray, patches: np.ndarray, errors: np.ndarray) -> None:
-    """Improve the vector of each patch in place, in one pass forwards and one back. `errors` is room for theirs."""
+    """Improve the vector of each patch in place, in one pass forwards and one back. `errors` is room for theirs.
+
+    A patch looks only at the two before it, so those along a diagonal are worked on together, one in each lane.
+    """
     rows, columns, _ = patches.shape
+    table, sums = np.zeros((_FACTS, _LANES), np.float32), np.zeros((_LANES, 4), np.float32)
+    room = _Room(table, np.zeros((2, _LANES), np.int32), sums)
     for step in (1, -1):
-        for row in range(0 if step > 0 else rows - 1, rows if step > 0 else -1, step):
-            for column in range(0 if step > 0 else columns - 1, columns if step > 0 else -1, step):
-                r, c = np.uint64(row), np.uint64(column)  # unsigned, so that no index is checked for a wrap
-                top, left = level.tops[np.uint64(row)], level.lefts[np.uint64(column)]
-                x, y = patches[r, c, 0], patches[r, c, 1]
-                fit, is_new = (errors[r, c], np.float32(0), np.float32(0), np.float32(0)), step > 0
-                if is_new:
-                    fit = compare_patch(level, other, top, left, x, y)
-                    errors[r, c] = fit[0]
-                for v, u in ((row, column - step), (row - step, column)):
-                    if not (0 <= v < rows and 0 <= u < columns):
-                        continue
-                    to_x, to_y = patches[np.uint64(v), np.uint64(u), 0], patches[np.uint64(v), np.uint64(u), 1]
-                    if abs(to_x - x) + abs(to_y - y) > _ALIKE:
-                        theirs = compare_patch(level, other, top, left, to_x, to_y)
-                        if theirs[0] < fit[0]:
-                            fit, is_new, x, y = theirs, True, to_x, to_y
-                if is_new:
-                    x, y, error = _descend(level, other, row, column, x, y, fit)
-                    if error < _UNEXPLAINED * level.traits[r, c, 0]:
-                        patches[r, c, 0], patches[r, c, 1], errors[r, c] = x, y, error
+        for band in range(0, rows, _LANES):
+            for diagonal in range(columns + min(_LANES, rows - band) - 1):
+                first, stop = max(diagonal - columns + 1, 0), min(diagonal + 1, _LANES, rows - band)
+                row, column = (band, diagonal) if step > 0 else (rows - 1 - band, columns - 1 - diagonal)
+                for lane in range(first, stop):
+                    _fetch(level, patches, errors, row + step * lane, column - step * lane, step, room, np.uint64(lane))
+                lanes = read(_NUMBERS, 0, _LANES, np.int32)
+                _improve(level, other, (lanes >= first) & (lanes < stop), step > 0, room)
+                for lane in range(first, stop):
+                    r, c, at = np.uint64(row + step * lane), np.uint64(column - step * lane), np.uint64(lane)
+                    patches[r, c, 0], patches[r, c, 1], errors[r, c] = table[_X, at], table[_Y, at], table[_ERROR, at]
 
 
 @leaf
-def _descend(
-    level: Level, other: np.ndarray, row: int, column: int, x: np.float32, y: np.float32, fit: Fit
-) -> tuple[np.float32, np.float32, np.float32]:
-    """Take Gauss-Newton steps from (x, y) for as long as the error falls. Return the last place and its error."""
-    traits = level.traits[np.uint64(row), np.uint64(column)]
-    mean_x, mean_y, xx, xy, yy = traits[1], traits[2], traits[3], traits[4], traits[5]
+def _fetch(
+    level: Level,
+    patches: np.ndarray,
+    errors: np.ndarray,
+    row: int,
+    column: int,
+    step: int,
+    room: _Room,
+    lane: np.uint64,
+) -> None:
+    """Indices are unsigned, so that none is checked for a wrap. At an edge, a patch is its own neighbour."""
+    r, c, table = np.uint64(row), np.uint64(column), room.table
+    v = np.uint64(min(max(row - step, 0), patches.shape[0] - 1))
+    u = np.uint64(min(max(column - step, 0), patches.shape[1] - 1))
+    for axis in range(2):
+        table[_X + axis, lane] = patches[r, c, axis]
+        table[_BESIDE + axis, lane], table[_ABOVE + axis, lane] = patches[r, u, axis], patches[v, c, axis]
+    for trait in range(_TRAITS):
+        table[trait, lane] = level.traits[r, c, trait]
+    table[_ERROR, lane], table[_TOP, lane], table[_LEFT, lane] = errors[r, c], level.tops[r], level.lefts[c]
+
+
+@leaf
+def _fact(room: _Room, row: int) -> Any:
+    return read(room.table, row * _LANES, _LANES, np.float32)
+
+
+@leaf
+def _improve(level: Level, other: np.ndarray, is_used: Any, is_first: bool, room: _Room) -> None:
+    """Take a neighbour's vector where it fits better. Then take Gauss-Newton steps for as long as the error falls."""
+    x, y, error, is_new = _fact(room, _X), _fact(room, _Y), _fact(room, _ERROR), is_used & is_first
+    pull_x = pull_y = full(_LANES, 0, np.float32)
+    before = error
+    for source in range(_X if is_first else _BESIDE, _ABOVE + 1, 2):  # on the way back, its own error is known
+        to_x, to_y = _fact(room, source), _fact(room, source + 1)
+        is_tried = is_used & ((abs(to_x - x) + abs(to_y - y) > _ALIKE) | (source == _X))
+        theirs, their_x, their_y = _compare(level, other, is_tried, to_x, to_y, room)
+        wins = is_tried & ((theirs < error) | (source == _X))
+        x, y, error, is_new = where(wins, to_x, x), where(wins, to_y, y), where(wins, theirs, error), is_new | wins
+        pull_x, pull_y = where(wins, their_x, pull_x), where(wins, their_y, pull_y)
+        if source == _X:
+            before = error
+    xx, xy, yy, goes_on = _fact(room, _XX), _fact(room, _XY), _fact(room, _YY), is_new
     for _ in range(_STEPS):
-        error, offset, pull_x, pull_y = fit
-        pull_x, pull_y = pull_x - offset * mean_x, pull_y - offset * mean_y
         step_x, step_y = xx * pull_x + xy * pull_y, xy * pull_x + yy * pull_y
         length = abs(step_x) + abs(step_y)
-        if length < _SETTLED:
-            return x - step_x, y - step_y, error
-        if length > _LONGEST_STEP:
-            step_x, step_y = step_x * (_LONGEST_STEP / length), step_y * (_LONGEST_STEP / length)
-        fit = compare_patch(
-            level, other, level.tops[np.uint64(row)], level.lefts[np.uint64(column)], x - step_x, y - step_y
-        )
-        if fit[0] >= error:
-            return x, y, error
-        x, y = x - step_x, y - step_y
-    return x, y, fit[0]
+        share, is_last = min(_LONGEST_STEP / length, 1), goes_on & (length < _SETTLED)
+        to_x, to_y, goes_on = x - share * step_x, y - share * step_y, goes_on & ~is_last
+        x, y = where(is_last, to_x, x), where(is_last, to_y, y)
+        if not any_of(goes_on):
+            break
+        theirs, pull_x, pull_y = _compare(level, other, goes_on, to_x, to_y, room)
+        goes_on &= theirs < error
+        x, y, error = where(goes_on, to_x, x), where(goes_on, to_y, y), where(goes_on, theirs, error)
+    is_kept = is_new & (error < _UNEXPLAINED * _fact(room, _DETAIL))
+    store(room.table, _X * _LANES, where(is_kept, x, _fact(room, _X)))
+    store(room.table, _Y * _LANES, where(is_kept, y, _fact(room, _Y)))
+    store(room.table, _ERROR * _LANES, where(is_kept, error, before))
 
 
 @leaf
-def compare_patch(level: Level, other: np.ndarray, top: int, left: int, x: np.float32, y: np.float32) -> Fit:
-    """A patch against `other`, moved by (x, y)."""
-    line = level.columns + 2 * RIM
-    at, right, lower = _place(level, top, left, x, y)
-    near = load(other, at)
+def _compare(level: Level, other: np.ndarray, is_wanted: Any, x: Any, y: Any, room: _Room) -> tuple[Any, Any, Any]:
+    """Patches against `other`, moved by (x, y): the squared error, and the error times each gradient, less means."""
+    line, top, left = level.columns + 2 * RIM, _fact(room, _TOP), _fact(room, _LEFT)
+    u, v = min(max(left + x, 0), line - _PATCH - 1), min(max(top + y, 0), level.rows + 2 * RIM - _PATCH - 1)
+    column, row = cast(u, np.int32), cast(v, np.int32)
+    store(room.table, _RIGHT * _LANES, u - cast(column, np.float32))
+    store(room.table, _LOWER * _LANES, v - cast(row, np.float32))
+    store(room.places, 0, cast(top, np.int32) * line + cast(left, np.int32))
+    store(room.places, _LANES, row * line + column)
+    wanted = bits_of(is_wanted)
+    while wanted:
+        lane, wanted = np.uint64(lowest_bit(wanted)), wanted & (wanted - 1)
+        own, at, right, lower = (
+            room.places[0, lane],
+            room.places[1, lane],
+            room.table[_RIGHT, lane],
+            room.table[_LOWER, lane],
+        )
+        store(room.sums, 4 * np.int64(lane), patch_sums(level, other, own, at, right, lower))
+    sums = read(room.sums, 0, _SUMS, np.float32)
+    offset = part(sums, 0, _SUMS, 4)
+    return (
+        part(sums, 1, _SUMS, 4) - offset * offset * (1 / _PATCH**2),
+        part(sums, 2, _SUMS, 4) - offset * _fact(room, _MEAN_X),
+        part(sums, 3, _SUMS, 4) - offset * _fact(room, _MEAN_Y),
+    )
+
+
+@leaf
+def patch_sums(level: Level, other: np.ndarray, own: int, at: int, right: float, lower: float) -> Any:
+    """The patch with the flat corner `own` against that of `other` at `at`, moved by these fractions of a pixel.
+
+    The four lanes sum the error, its square, and its products with the gradients across and down.
+    """
+    line, near = level.columns + 2 * RIM, load(other, at)
     upper = near + right * (load(other, at + 1) - near)
     errors = squares = pull_x = pull_y = each(0)
     for row in range(_PATCH):
-        own, at = (top + row) * line + left, at + line
-        near = load(other, at)
-        below = near + right * (load(other, at + 1) - near)
-        error = upper + lower * (below - upper) - load(level.luma, own)
+        near, mine = load(other, at + (row + 1) * line), own + row * line
+        below = near + right * (load(other, at + (row + 1) * line + 1) - near)
+        error = upper + lower * (below - upper) - load(level.luma, mine)
         errors, squares = errors + error, squares + error * error
-        pull_x, pull_y = pull_x + error * load(level.across, own), pull_y + error * load(level.down, own)
+        pull_x, pull_y = pull_x + error * load(level.across, mine), pull_y + error * load(level.down, mine)
         upper = below
-    offset = total(errors)
-    return total(squares) - offset * offset * np.float32(1 / _PATCH**2), offset, total(pull_x), total(pull_y)
+    sums = join(join(errors, squares), join(pull_x, pull_y))
+    pairs = part(sums, 0, 32, 2) + part(sums, 1, 32, 2)
+    fours = part(pairs, 0, 16, 2) + part(pairs, 1, 16, 2)
+    return part(fours, 0, 8, 2) + part(fours, 1, 8, 2)
 
 
 @leaf

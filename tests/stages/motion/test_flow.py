@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 
 from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.kernels.lanes import store
 from reelmend_stages.motion.flow import Reduced, measure_flow
-from reelmend_stages.motion.search import RIM, _blend_patches, _cover, build_pyramid, compare_patch
+from reelmend_stages.motion.search import RIM, _align_patches, _blend_patches, _cover, build_pyramid, patch_sums
 from twins import random_shape, twin
 
-COMPARE = numba.njit(compare_patch)
+
+@numba.njit
+def sums_of(level, other, own, at, right, lower, out):
+    store(out, 0, patch_sums(level, other, own, at, right, lower))
 
 
 def texture(shape, seed=0):
@@ -35,8 +39,9 @@ def test_a_patch_compares_as_its_plain_twin_does(rng):
     patch = np.s_[top : top + 8, left : left + 8]
     error = (moved(other.luma.reshape(shape), -x, -y) - own.luma.reshape(shape))[patch]
     pulls = [(error * gradient.reshape(shape)[patch]).sum() for gradient in (own.across, own.down)]
-    found = COMPARE(own, other.luma, top, left, np.float32(x), np.float32(y))
-    assert found == pytest.approx([64 * error.var(), error.sum(), *pulls], rel=1e-3, abs=0.1)
+    found, line = np.empty(4, np.float32), own.columns + 2 * RIM
+    sums_of(own, other.luma, top * line + left, int(top + y) * line + int(left + x), x % 1, y % 1, found)
+    assert found == pytest.approx([error.sum(), np.square(error).sum(), *pulls], rel=1e-3, abs=0.1)
 
 
 @pytest.mark.parametrize(("x", "y"), [(0.5, -0.25), (21, 9), (-14.5, -17)])
@@ -85,3 +90,14 @@ def test_patches_are_blended_as_a_plain_sum_blends_them(rng):
         vectors, middle = patches[*over.T], RIM + 2 * np.array([column, row]) + 0.5
         errors = np.array([sample(other, middle + vector) - sample(own, middle) for vector in vectors])
         assert flow[row, column] == pytest.approx(np.average(vectors, 0, 1 / np.abs(errors).clip(4)), abs=1e-3)
+
+
+@twin(rounds=3)
+def test_a_vector_is_passed_on_to_every_patch_that_it_fits(rng):
+    """From the last patch, so that only the pass back can do it, over more rows than there are lanes."""
+    source = rng.integers(0, 256, (2 * int(rng.integers(130, 150)), 2 * int(rng.integers(24, 40))), np.uint8)
+    own, other = (build_pyramid(picture)[0] for picture in (source, np.roll(source, (-8, -8), (0, 1))))
+    patches = np.full((*own.traits.shape[:2], 2), 5, np.float32)
+    patches[-1, -1] = -4
+    _align_patches(own, other.luma, patches, np.empty(patches.shape[:2], np.float32))
+    assert np.abs(patches[2:-1, 2:-1] + 4).max() < 0.1
