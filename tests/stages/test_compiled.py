@@ -8,6 +8,7 @@ import numba
 import numpy as np
 import pytest
 
+from reelmend_stages.kernels.compiled import _LOADS_LIGHTLY
 from reelmend_stages.kernels.lanes import each, total
 
 KERNEL = """
@@ -61,6 +62,15 @@ def test_a_temporary_folder_that_others_can_write_to_is_not_used(run_kernel, tmp
     said, _ = run_kernel()
     assert "Set NUMBA_CACHE_DIR" in said
     assert not list(shared.iterdir())
+
+
+@pytest.mark.skipif(numba.version_info.short not in _LOADS_LIGHTLY, reason="this numba loads kernels its own way")
+def test_kept_code_runs_without_the_compilers_imports(tmp_path):
+    source = KERNEL.replace("return 1", "return len([0, 0])").replace("one.stats.cache_path", "len(sys.modules)")
+    (job := tmp_path / "job.py").write_text(f"import sys{source}")
+    first, second = (subprocess.check_output([sys.executable, job], text=True).split() for _ in range(2))
+    assert first[0] == second[0] == "2"
+    assert int(second[1]) < int(first[1]) - 40
 
 
 HELPER = """

@@ -1,4 +1,4 @@
-"""How every numba kernel is compiled and cached. Nothing here needs a private part of numba."""
+"""How every numba kernel is compiled and cached. It works without any private part of numba that it uses."""
 
 import gc
 import logging
@@ -27,6 +27,7 @@ _COMPILING = (
 )
 _NOWHERE_TO_KEEP = "Compiling kernels, with no folder to keep them in. Set NUMBA_CACHE_DIR so that later runs skip it."
 _LOCK_SECONDS = 600  # far longer than any kernel takes; on a network disk, a dead worker's lock may stay
+_LOADS_LIGHTLY = [(0, 68)]  # the versions of numba on which that has been tried
 
 _remarks: dict[Any, str] = {}  # what to say when each kernel is compiled
 _helpers: set[int] = set()  # the ids of the functions that `inline` has marked
@@ -42,6 +43,8 @@ def kernel(function: Function) -> Function:
         with suppress(AttributeError):  # without the lock, workers that start together each compile for themselves
             lock = Path(compiled.stats.cache_path, f"{function.__module__}.lock")
             compiled.compile = _one_at_a_time(compiled.compile, lock)
+        with suppress(AttributeError):
+            _load_lightly(compiled._cache)
     else:
         _remarks[compiled] = _NOWHERE_TO_KEEP
     return cast(Function, compiled)
@@ -78,6 +81,25 @@ def _one_at_a_time(compile_signature: Callable[[Any], Any], lock: Path) -> Calla
             return compile_signature(signature)
 
     return compile_alone
+
+
+def _load_lightly(kept: Any) -> None:
+    """Before it loads kept code, numba imports all that it could compile, which is a quarter of a job's start-up.
+
+    Our code needs only its allocator. A kernel that hashed text would need more.
+    """
+    if numba.version_info.short not in _LOADS_LIGHTLY:
+        return
+    load, guard = kept._load_overload, kept._guard_against_spurious_io_errors
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        with guard():
+            return load(signature, context)
+
+    kept.load_overload = load_overload
 
 
 def _enable_caching(compiled: Any) -> bool:
