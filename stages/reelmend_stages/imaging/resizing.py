@@ -12,6 +12,13 @@ def shrink(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return cv2.resize(values, (columns, rows), interpolation=cv2.INTER_AREA).reshape(rows, columns, *values.shape[2:])
 
 
+def shrink_quickly(plane: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Nearly `shrink`. Exact halving is several times as fast as any other area filter, so it does most of the work."""
+    while plane.shape[0] >= 2 * shape[0] and plane.shape[1] >= 2 * shape[1]:
+        plane = halve(plane[: plane.shape[0] // 2 * 2, : plane.shape[1] // 2 * 2])
+    return cv2.resize(plane, shape[::-1])
+
+
 def shrink_by(values: np.ndarray, step: int) -> np.ndarray:
     """float32 means of whole cells of `step` pixels. Rows and columns beyond the last cell are dropped."""
     rows, columns = (max(side // step, 1) for side in values.shape[:2])

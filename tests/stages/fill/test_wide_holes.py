@@ -136,7 +136,8 @@ def test_the_reach_shrinks_for_frames_that_would_not_fit_in_memory():
         stage.prepare(Setup({"picture": [clip], "mask": [clip]}, clip, print))
         return len(stage.needs("picture", range(500, 501)))
 
-    assert frames_held(4096, 2160, "rgb16") < 40 < 100 < frames_held(1920, 1080, "yuv420p") < 150
+    assert frames_held(4096, 2160, "rgb16") < 40 < frames_held(1920, 1080, "yuv420p") < frames_held(64, 48, "yuv420p")
+    assert frames_held(1920, 1080, "yuv420p") > 0.8 * frames_held(64, 48, "yuv420p")
     assert frames_held(1920, 1080, "yuv420p", method="adjacent") == 13
 
 

@@ -4,8 +4,10 @@ import pytest
 
 from harness import FORMATS, picture_of, run_stage
 from reelmend import Mask, Series, Window
+from reelmend_stages.masks.heavy.glance import strays
 from reelmend_stages.masks.heavy.stage import DetectDamage
 from ruined import SHAPE, blotch, decay, hair, shot, texture
+from twins import random_shape, twin
 
 
 def detect(film, name="grey8", ports=None, **params):
@@ -51,6 +53,16 @@ def test_damage_of_other_shapes_is_found(draw, level):
     assert masks[5][damage].mean() > 0.98
 
 
+@pytest.mark.parametrize("places", [[(0, 60), (160, 50)], [(0, 60), (80, 40), (160, 50)], [(80, 120), (70, 0)]])
+def test_blotches_that_lie_from_one_edge_to_the_other_are_not_taken_for_something_passing(places):
+    film, lost = shot(12), np.zeros((12, *SHAPE), bool)
+    for frame, (x, y) in enumerate(places, 5):
+        rows, columns = np.indices(SHAPE)
+        lost[frame] = np.hypot(columns - x, rows - y) < 22 + (texture(SHAPE, frame) - 120) / 4
+    film[lost] = 250
+    assert detect(film)[0][lost].mean() > 0.98
+
+
 def test_a_stain_that_the_picture_shows_through_is_told_from_a_loss():
     film, stain = shot(10), blotch(0)
     film[5][stain] *= 0.6
@@ -64,6 +76,16 @@ def bus(film):
     for frame, left in enumerate(range(-80, SHAPE[1], 40), 6):
         columns = np.arange(max(left, 0), min(left + 110, SHAPE[1]))
         film[frame][30:100, columns] = side[:, columns - left]
+
+
+def pole(film):
+    """So near that it crosses in three frames, as a smear that no other frame shows."""
+    for frame, left in enumerate((-40, 50, 140), 7):
+        side = np.zeros((*SHAPE, 2), np.float32)
+        columns = np.arange(max(left, 0), min(left + 60, SHAPE[1]))
+        side[20:100, columns] = np.dstack([texture((80, len(columns)), frame) / 4 + 200, np.ones((80, len(columns)))])
+        light, opacity = cv2.split(cv2.blur(side, (45, 1)))
+        film[frame] = film[frame] * (1 - opacity) + light
 
 
 def flash(film):
@@ -98,7 +120,7 @@ def black_between_shots(film):
     film[8] = 0
 
 
-@pytest.mark.parametrize("event", [bus, flash, explosion, title, fade, insert, cut, black_between_shots])
+@pytest.mark.parametrize("event", [bus, pole, flash, explosion, title, fade, insert, cut, black_between_shots])
 def test_picture_that_comes_and_goes_is_left(event):
     film = shot(20)
     event(film)
@@ -163,6 +185,29 @@ def test_picture_that_keeps_its_place_in_a_pan_is_left(draw):
     film = shot(24, speed=2)
     film[:, draw(np.zeros(SHAPE, np.uint8)) > 0] = 15
     assert not detect(film)[0].any()
+
+
+def test_a_part_of_a_still_scene_is_no_suspect_when_things_pass_in_front_of_it():
+    film = shot(40, speed=0) * (1 - hair())
+    traffic = shot(40, speed=6, seed=3)
+    film[:, 60:] = traffic[:, 60:]
+    film[18:22] = traffic[18:22]
+    masks, _, suspects = detect(film)
+    assert not masks.any()
+    assert set(suspects) <= set(range(17, 23))
+
+
+@twin()
+def test_the_glance_is_the_plain_mismatch_at_the_shift_of_the_scene(rng):
+    scene, (x, y) = texture((110, 160), 0).clip(0, 200).astype(np.uint8), rng.integers(-5, 6, 2) * (3, 1)
+    rows, columns = random_shape(rng, 50, 80)
+    other, own = scene[10 : 10 + rows, 20 : 20 + columns], scene[10 + y :, 20 + x :][:rows, :columns].copy()
+    plain = np.zeros_like(own)
+    own[24:27, 24:27] = 255
+    plain[24:27, 24:27] = 255 - cv2.dilate(scene, None)[34 + y : 37 + y, 44 + x : 47 + x]
+    found, seen = strays(own, other), np.s_[8:-16, 16:-24]
+    assert (found <= plain)[seen].all()
+    assert found[24:27, 24:27].min() >= 55
 
 
 def test_a_frames_mask_is_the_same_wherever_the_run_starts():

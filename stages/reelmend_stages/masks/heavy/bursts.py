@@ -10,6 +10,7 @@ import numpy as np
 
 from reelmend_stages.imaging.morphology import dilate
 from reelmend_stages.imaging.sampling import lands_on, pixel_grid, sample
+from reelmend_stages.masks.heavy.glance import strays
 from reelmend_stages.masks.heavy.proxy import Proxy, mismatch
 from reelmend_stages.motion.flow import measure_flow
 from reelmend_stages.motion.shots import is_cut
@@ -22,6 +23,7 @@ REACH = LONGEST + _SHOWINGS + 1
 
 _LEAST_BREAK = 0.002  # of the picture
 _JUMP = 2.5  # times the break before; action builds up, and damage comes at once
+_LEAST_GLANCED, _GLANCED_JUMP = 0.0012, 2.0  # the same two at a glance, which explains more away
 _RETURN = 0.5  # of a burst's worst break; its two ends differ by less
 _PER_FRAME = 1.12  # times that difference for each frame between them, so that the tightest ends win
 _REPEAT = 0.35  # of the change between true exposures nearby
@@ -62,10 +64,15 @@ class Reel:
 
     def _best(self, sound: int, step: int) -> range | None:
         """The burst that starts (step 1) or stops (step -1) beside a sound frame and whose ends agree best."""
-        others = range(sound + 2 * step, sound + (LONGEST + 2) * step, step)
-        ends = [sorted((sound, other)) for other in others if other in self.frames and self.breaks_off(other, -step)]
-        bursts = [range(before + 1, after) for before, after in ends]
-        return min(filter(self._comes_back, bursts), key=self._cost, default=None)
+        best = None
+        for other in range(sound + 2 * step, sound + (LONGEST + 2) * step, step):
+            burst = range(min(sound, other) + 1, max(sound, other))
+            if other not in self.frames or (best and self._cost(best) <= _LEAST_BREAK * _PER_FRAME ** len(burst)):
+                break
+            is_burst = self.breaks_off(other, -step) and self._comes_back(burst)
+            if is_burst and (not best or self._cost(burst) < self._cost(best)):
+                best = burst
+        return best
 
     def breaks_off(self, frame: int, step: int) -> bool:
         """Whether the picture runs smoothly up to `frame`, going in the direction of `step`, and then breaks."""
@@ -74,17 +81,24 @@ class Reel:
         return self.kept(("breaks off", step), frame, lambda: self._jumps(frame, step))
 
     def _jumps(self, frame: int, step: int) -> bool:
-        broken = self.break_after(frame, step)
-        if broken < _LEAST_BREAK:
+        if (glanced := self._glance_after(frame, step)) < _LEAST_GLANCED:
             return False
+        other = self._pace_before(frame, step)
+        if other is not None and glanced <= _GLANCED_JUMP * self._glance_after(other, step):
+            return False
+        broken = self.break_after(frame, step)
+        return broken >= _LEAST_BREAK and (other is None or broken > _JUMP * self.break_after(other, step))
+
+    def _pace_before(self, frame: int, step: int) -> int | None:
+        """The nearest frame behind whose change may be real. A repeat says nothing of the pace of the action."""
         behind = [n for n in range(frame - step, frame - (_SHOWINGS + 1) * step, -step) if n in self.frames]
         changes = [self.change(max(n, n + step)) for n in behind]
-        # A repeat says nothing of the pace of the action, so the first change that may be real stands for it.
-        usual = max(changes, default=0)
-        for other, change in zip(behind, changes, strict=True):
-            if change >= min(_REPEAT * usual, 1):
-                return broken > _JUMP * self.break_after(other, step)
-        return True
+        least = min(_REPEAT * max(changes, default=0), 1)
+        return next((other for other, change in zip(behind, changes, strict=True) if change >= least), None)
+
+    def _glance_after(self, frame: int, step: int) -> float:
+        later = max(frame, frame + step)
+        return self.kept("glance", later, lambda: unexplained_at_a_glance(self.proxy(later - 1), self.proxy(later)))
 
     def break_after(self, frame: int, step: int) -> float:
         return self.difference(min(frame, frame + step), max(frame, frame + step))
@@ -121,8 +135,9 @@ class Reel:
         return [self.change(n) for n in around if n in self.frames[1:]]
 
     def _comes_back(self, burst: range) -> bool:
-        worst = max(self.difference(frame - 1, frame) for frame in range(burst.start, burst.stop + 1))
-        if self.difference(burst.start - 1, burst.stop) >= _RETURN * worst:
+        # The worst break is sought with the flow only where the glance saw one.
+        broken = (n for n in range(burst.start - 1, burst.stop) if self._glance_after(n, 1) >= _LEAST_GLANCED)
+        if not any(self.difference(burst.start - 1, burst.stop) < _RETURN * self.break_after(n, 1) for n in broken):
             return False
         # Bright damage can outweigh a cut beside it. Across a longer burst, action would look like one too.
         ends = self.proxy(burst.start - 1).luma, self.proxy(burst.stop).luma
@@ -134,11 +149,7 @@ class Reel:
 
 def unexplained(one: Proxy, other: Proxy) -> float:
     """The share of the picture in which two frames differ by more than motion and flicker explain."""
-    first, second = one.thumbnail, other.thumbnail
-    inside = cv2.resize((one.inside & other.inside).view(np.uint8), first.shape[::-1]).view(bool)
-    if not inside.any():
-        return 0.0
-    second = _exposed_like(second, first, inside)
+    first, second, inside = _thumbnails(one, other)
     unmoved = mismatch(first, second) * inside
     if (share := _share(unmoved, inside)) < _LEAST_BREAK / _JUMP:
         return share
@@ -157,6 +168,20 @@ def unexplained(one: Proxy, other: Proxy) -> float:
     return worst
 
 
+def unexplained_at_a_glance(one: Proxy, other: Proxy) -> float:
+    """As `unexplained`, for consecutive frames, and roughly. It is seldom more."""
+    first, second, inside = _thumbnails(one, other)
+    if (share := _share(mismatch(first, second) * inside, inside)) < _LEAST_GLANCED / _GLANCED_JUMP:
+        return share
+    return max(_share(strays(*pair) * inside, inside) for pair in ((first, second), (second, first)))
+
+
+def _thumbnails(one: Proxy, other: Proxy) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Both, without the flicker between them, and the picture that both have."""
+    inside = cv2.resize((one.inside & other.inside).view(np.uint8), one.thumbnail.shape[::-1]).view(bool)
+    return one.thumbnail, _exposed_like(other.thumbnail, one.thumbnail, inside), inside
+
+
 def _exposed_like(luma: np.ndarray, model: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """`luma` with the gain of flicker taken out. A blank frame is no flicker, so the gain is limited."""
     some = inside[::3, ::3]
@@ -168,7 +193,7 @@ def _exposed_like(luma: np.ndarray, model: np.ndarray, inside: np.ndarray) -> np
 def _share(levels: np.ndarray, inside: np.ndarray) -> float:
     """Specks and thin slivers, which dirt and small errors of the flow leave, do not count."""
     broad = cv2.erode(levels, np.ones((2, 2), np.uint8))
-    return cv2.sumElems(cv2.LUT(broad, _EXCESS))[0] / 255 / np.count_nonzero(inside)
+    return cv2.sumElems(cv2.LUT(broad, _EXCESS))[0] / 255 / (int(np.count_nonzero(inside)) or 1)
 
 
 def _mean_change(earlier: Proxy, later: Proxy) -> float:

@@ -16,6 +16,7 @@ _GRAIN = 1.0  # levels squared of detail
 _ALIKE = 0.7  # correlation at which two frames show the same detail
 _LEAST_ALIKE = 0.02  # of the frame; less is chance
 _STEP = 4  # pixels between the vectors that the camera is fitted to
+_EXPOSURE_PIXELS = 1500  # on which flicker is measured
 _FLICKER = 0.3  # log gain; a stain over half the frame is further than this from the rest, and flicker nearer
 _COLOUR_WEIGHTS = np.array([[1.0, 2.0, 2.0]])  # of squared differences
 
@@ -42,7 +43,9 @@ def expect(own: Proxy, levels: np.ndarray, sound: Proxy, sound_levels: np.ndarra
     views = [sample(sound_levels, positions) for positions in (fixed, flowed)]
     alike = (likeness(own.detail, sample(sound.detail, flowed)) > _ALIKE) & seen
     if alike.mean() >= _LEAST_ALIKE:
-        exposure = _exposure(levels[alike], views[1][alike])
+        some = np.flatnonzero(alike)
+        some = some[:: len(some) // _EXPOSURE_PIXELS + 1]
+        exposure = _exposure(*(layer.reshape(-1, 3).take(some, axis=0) for layer in (levels, views[1])))
         views = [np.minimum(cv2.transform(view, exposure), 255) for view in views]
     rigid, supple = (distance(levels, view) for view in views)
     # The flow can find some pixel of any shade, so it must fit all round.
@@ -86,7 +89,6 @@ def _equalised(detail: np.ndarray) -> np.ndarray:
 
 def _exposure(own: np.ndarray, view: np.ndarray) -> np.ndarray:
     """The 3x4 map of levels that takes out flicker, from (pixels, 3) that show the same things."""
-    own, view = own[:: len(own) // 3000 + 1], view[:: len(own) // 3000 + 1]
     gains = np.log((own[:, 0] + 8) / (view[:, 0] + 8))
     counts, edges = np.histogram(gains, 60, (-1.5, 1.5))
     centres = (edges[1:] + edges[:-1]) / 2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import cv2
@@ -10,7 +11,6 @@ import numpy as np
 
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.morphology import dilate
-from reelmend_stages.imaging.sampling import blur
 
 RING = 16
 """Pixels round a mark in which the scene is judged."""
@@ -18,7 +18,9 @@ RING = 16
 _CLEAR = 4  # pixels from a mark at which the ring starts
 _FLARE = 12  # levels added before one is divided by another, so that the grain of a black scene is no shading
 _DARK = 40  # levels; a mark does not show against a darker scene
-_SAME_SHAPE = 0.8  # correlation of the usual frame's detail with the mark's
+_SAME_SHAPE = 0.8  # correlation of a frame's detail with the mark's
+_SEEN = 0.75  # of a span's frames, which must have it
+_APART = 3  # crops, over which the scene on the ring must change
 _GLIMPSED = 0.4  # the same, at which a frame still shows the mark
 _MOST_PIECES = 3
 _WINDING = 2.0  # times the distance across a mark, which its stroke may be long; letters wind more
@@ -60,23 +62,30 @@ def judge_mark(
     box: Box,
     seed: np.ndarray,
     crops: np.ndarray,
-    scene_path: Callable[[], np.ndarray],
+    scene_path: Callable[[list[int]], np.ndarray],
     side: int,
     shape: tuple[int, ...],
 ) -> GateMark | None:
     """The mark within `seed` on a span's `crops` of a box, or None if it is picture. The cheapest tests come first."""
-    mean = np.rint(crops.mean(0)).astype(np.uint8)
+    mean = (crops.sum(0, np.uint16) // len(crops)).astype(np.uint8)
     shade = shading(mean, side) * seed
     core = shade > shade.max() / 3
     if not core.any() or not _is_one_stroke(core):
         return None
     pixels = dilate(core, 1) | (seed & dilate(core, 2))
-    details = np.array([_detail(crop) for crop in crops])
-    ring = details[:, dilate(core, RING) & ~dilate(pixels, _CLEAR)]
-    if not ring.size or _is_crowded(ring) or _lingers(ring):
+    around, detail = np.flatnonzero(dilate(core, RING) & ~dilate(pixels, _CLEAR)), cache(lambda n: _detail(crops[n]))
+    frames = range(len(crops))
+    if not len(around) or any(
+        _is_same(detail(n).take(around), detail(n + _APART).take(around)) for n in frames[:-_APART]
+    ):
+        return None  # the mark may be creeping along with the scene
+    details = np.array([detail(n) for n in frames])
+    rings, pattern = details.reshape(len(crops), -1).take(around, axis=1), details.mean(0) * dilate(core, 2)
+    if _is_crowded(rings):
         return None
-    pattern = details.mean(0) * dilate(core, 2)
-    if np.median([_fit(detail, pattern) for detail in details]) < _SAME_SHAPE or not _is_crossed(core, scene_path()):
+    # A part of a still scene is hidden by what passes in front of it, and goes at a cut. Dirt in the gate does not.
+    shown = [n for n in frames if _fit(details[n], pattern) > _SAME_SHAPE]
+    if len(shown) < _SEEN * len(crops) or not _is_crossed(core, scene_path(shown)):
         return None
     is_ruled, is_upright = _long_line(core, shape)
     if is_ruled and is_upright:  # a scratch, which is subtracted instead
@@ -88,7 +97,7 @@ def judge_mark(
 def _detail(crop: np.ndarray) -> np.ndarray:
     """In log levels, so that a mark looks the same against any brightness."""
     levels = cv2.log(crop + np.float32(_FLARE))
-    return blur(levels, 0.7) - blur(levels, 3)
+    return cv2.GaussianBlur(levels, (5, 5), 0.7) - cv2.GaussianBlur(levels, (13, 13), 3)
 
 
 def _fit(detail: np.ndarray, pattern: np.ndarray) -> float:
@@ -112,12 +121,10 @@ def _is_crowded(ring: np.ndarray) -> bool:
     return bool(np.mean(np.abs(ring.mean(0)) > np.maximum(_FIXED_DETAIL, ring.std(0))) > _CROWDED)
 
 
-def _lingers(ring: np.ndarray) -> bool:
-    """Whether the ring looks the same for any half of the span. The mark may then be creeping along with it."""
-    half = len(ring) // 2 - 1
-    earlier, later = ring[:-half:4], ring[half::4]
-    shared, first, second = (np.mean(a * b, 1) for a, b in ((earlier, later), (earlier, earlier), (later, later)))
-    return bool(np.any(shared > _SAME_SCENE * np.sqrt((first + _GRAIN) * (second + _GRAIN))))
+def _is_same(one: np.ndarray, other: np.ndarray) -> bool:
+    """From two frames' detail on the ring."""
+    grain = _GRAIN * len(one)
+    return bool(one @ other > _SAME_SCENE * np.sqrt((one @ one + grain) * (other @ other + grain)))
 
 
 def _is_crossed(core: np.ndarray, path: np.ndarray) -> bool:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
 
-from reelmend import Picture
+from reelmend import Mask, Picture
+from reelmend_stages.imaging.resizing import shrink_quickly
 from reelmend_stages.imaging.sampling import blur
 from reelmend_stages.motion.flow import Reduced
 
@@ -27,10 +28,9 @@ class Proxy:
     """Boolean: the picture, without the gate and whatever else lies round it."""
 
     @classmethod
-    def of(cls, luma: np.ndarray, outside: np.ndarray | None = None) -> Proxy:
+    def of(cls, luma: np.ndarray, outside: Mask | None = None) -> Proxy:
         shape = proxy_shape(luma.shape)
-        inside = np.ones(shape, bool) if outside is None else shrink(outside.view(np.uint8) * np.uint8(255), shape) == 0
-        return cls(shrink(luma, shape), inside)
+        return cls(shrink_quickly(luma, shape), _inside(outside, shape))
 
     @cached_property
     def reduced(self) -> Reduced:
@@ -39,24 +39,24 @@ class Proxy:
     @cached_property
     def thumbnail(self) -> np.ndarray:
         """At half the size again."""
-        return shrink(self.luma, (max(self.luma.shape[0] // 2, 1), max(self.luma.shape[1] // 2, 1)))
+        return shrink_quickly(self.luma, (max(self.luma.shape[0] // 2, 1), max(self.luma.shape[1] // 2, 1)))
 
     @cached_property
     def detail(self) -> np.ndarray:
         return detail_of(self.luma.astype(np.float32)) * self.inside
 
 
+@lru_cache(4)
+def _inside(outside: Mask | None, shape: tuple[int, int]) -> np.ndarray:
+    """The picture area is one mask for many frames."""
+    if outside is None or outside.is_empty:
+        return np.ones(shape, bool)
+    return shrink_quickly(outside.pixels.view(np.uint8) * np.uint8(255), shape) == 0
+
+
 def proxy_shape(shape: tuple[int, ...]) -> tuple[int, int]:
     scale = max((shape[0] * shape[1] / _PIXELS) ** 0.5, 1)
     return max(round(shape[0] / scale), 1), max(round(shape[1] / scale), 1)
-
-
-def shrink(plane: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Halving is several times as fast as any other area filter, so it does most of the work."""
-    while plane.shape[0] >= 2 * shape[0] and plane.shape[1] >= 2 * shape[1]:
-        rows, columns = plane.shape[0] // 2, plane.shape[1] // 2
-        plane = cv2.resize(plane[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
-    return cv2.resize(plane, shape[::-1])
 
 
 def proxy_levels(picture: Picture, proxy: Proxy) -> np.ndarray:
@@ -66,7 +66,7 @@ def proxy_levels(picture: Picture, proxy: Proxy) -> np.ndarray:
     levels[..., 0] = proxy.luma
     if picture.format.family != "grey":
         planes = picture.planes[1:] if picture.format.family == "yuv" else picture.planes
-        colours = cv2.merge([picture.format.to_levels(shrink(plane, shape)) for plane in planes])
+        colours = cv2.merge([picture.format.to_levels(shrink_quickly(plane, shape)) for plane in planes])
         levels[..., 1:] = colours if len(planes) == 2 else cv2.transform(colours, _TO_COLOUR_DIFFERENCES)
     return levels
 

@@ -40,7 +40,7 @@ class DetectDamage(Stage):
 
     @property
     def reach(self) -> Reach:
-        return Reach(GATE_REACH, GATE_REACH)
+        return Reach(max(REACH, GATE_REACH.before), max(REACH, GATE_REACH.after))
 
     def needs(self, port: str, frames: range) -> range:
         return frames if port == "protect" else super().needs(port, frames)
@@ -53,12 +53,13 @@ class DetectDamage(Stage):
             findings = findings + _in_gate(Gate(reel, lambda frame: pictures[frame].luma), window.frame)
         if not findings:
             return (Mask.empty(picture.shape),) * 2
-        spared, damaged, lost = np.zeros((3, *picture.shape), bool)
-        for port in filter(window.has, ("outside", "protect")):
-            spared |= whole_cells(window.series(port, Mask)[window.frame].pixels, picture.format.subsampling)
-        labels = []
+        spared = [window.series(port, Mask)[window.frame] for port in ("outside", "protect") if window.has(port)]
+        spared_cells = [whole_cells(mask.pixels, picture.format.subsampling) for mask in spared if not mask.is_empty]
+        damaged, lost, labels = np.zeros(picture.shape, bool), np.zeros(picture.shape, bool), []
         for finding in findings:
-            pixels = _enlarged(finding.pixels, picture.shape) & ~spared
+            pixels = _enlarged(finding.pixels, picture.shape)
+            for cells in spared_cells:
+                pixels &= ~cells
             if (box := Box.around(pixels)).is_empty:
                 continue
             window.tally[_TALLIES[finding.verdict]] = 1
@@ -77,7 +78,7 @@ def _reel(window: Window) -> Reel:
 
     def proxy(frame: int) -> Proxy:
         outside = window.series("outside", Mask)[frame] if window.has("outside") else None
-        return Proxy.of(pictures[frame].luma, None if outside is None or outside.is_empty else outside.pixels)
+        return Proxy.of(pictures[frame].luma, outside)
 
     def memo(key: Hashable, frame: int, compute: Callable[[], Any]) -> Any:
         return window.memo(key, frame + REACH, compute)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from reelmend_stages.masks.heavy.bursts import Reel
-from reelmend_stages.masks.heavy.expected import expect
+from reelmend_stages.masks.heavy.expected import Expected, expect
 from reelmend_stages.masks.heavy.regions import Comparison, compare, find_regions, halo, whole_extent
-from reelmend_stages.masks.heavy.traits import best_match, measure_traits
+from reelmend_stages.masks.heavy.traits import Match, best_match, measure_traits
 from reelmend_stages.masks.heavy.verdict import LEAST_AREA, Region, Verdict, judge_burst, stands_out
 
 _SMOOTH = 0.1  # of the breaks at a burst's ends; a shot cut into another changes less than this from frame to frame
@@ -43,8 +44,18 @@ class Survey:
 
     def _of_burst(self, burst: range) -> dict[int, list[Finding]]:
         reel, exposures = self._reel, self._reel.exposures(burst)
-        frames = [self._compare(shown[0], burst.start - 1, burst.stop) for shown in exposures]
-        regions = [self._regions(frame, shown) for frame, shown in zip(frames, exposures, strict=True)]
+
+        @cache
+        def examined(shown: range) -> tuple[Comparison, list[Region]]:
+            frame = self._compare(shown[0], *(self._expect(shown[0], end) for end in (burst.start - 1, burst.stop)))
+            found = find_regions(frame)
+            is_dirt = len(exposures) == 1 and not any(_is_large(frame, pixels) for pixels in found)
+            return frame, [] if is_dirt else self._regions(frame, shown, found)
+
+        # A burst's ends are the tightest that fit, so with nothing to see in either, it is action.
+        if not any(examined(shown)[1] for shown in (exposures[0], exposures[-1])):
+            return {frame: [] for frame in burst}
+        frames, regions = zip(*map(examined, exposures), strict=True)
         ends = min(reel.break_after(burst.start, -1), reel.break_after(burst[-1], 1))
         is_smooth = all(reel.difference(one, later) < _SMOOTH * ends for one, later in pairwise(burst))
         is_smooth = is_smooth and not self._repeats_only(burst, exposures)
@@ -62,33 +73,40 @@ class Survey:
     def _one_sided(self, frame: int, step: int) -> list[Finding]:
         """Doubts about a frame after which the picture does not come back: a splice at a cut, or too long a burst."""
         reel, sound = self._reel, frame - step
-        if sound - step not in reel.frames or (broken := reel.break_after(sound, step)) < _LONE_BREAK:
+        if sound - step not in reel.frames or not reel.breaks_off(sound, step):
             return []
-        goes_on = frame + step in reel.frames and reel.break_after(frame, step) < _SMOOTH * broken
-        if goes_on or not reel.breaks_off(sound, step):
+        if (broken := reel.break_after(sound, step)) < _LONE_BREAK:
             return []
-        compared = self._compare(frame, sound, sound - step)
-        if compared.alike.mean() < _SAME_SHOT:
+        if frame + step in reel.frames and reel.break_after(frame, step) < _SMOOTH * broken:  # the picture goes on
             return []
-        regions = self._regions(compared, range(frame, frame + 1))
-        doubted = [region for region in regions if region.traits.area >= LEAST_AREA and not region.is_recognised]
-        return [_finding(compared, region, Verdict.DOUBT) for region in doubted]
+        if (nearer := self._expect(frame, sound)).alike.mean() < _SAME_SHOT:
+            return []
+        compared = self._compare(frame, nearer, self._expect(frame, sound - step))
+        large = [pixels for pixels in find_regions(compared) if _is_large(compared, pixels)]
+        regions = self._regions(compared, range(frame, frame + 1), large)
+        return [_finding(compared, region, Verdict.DOUBT) for region in regions if not region.is_recognised]
 
-    def _compare(self, frame: int, *sound: int) -> Comparison:
-        own, levels = self._reel.proxy(frame), self._levels(frame)
-        return compare(
-            own.luma, own.inside, *(expect(own, levels, self._reel.proxy(n), self._levels(n)) for n in sound)
-        )
+    def _expect(self, frame: int, sound: int) -> Expected:
+        own, other = (self._reel.kept("levels", n, partial(self._levels, n)) for n in (frame, sound))
+        return expect(self._reel.proxy(frame), own, self._reel.proxy(sound), other)
 
-    def _regions(self, frame: Comparison, shown: range) -> list[Region]:
+    def _compare(self, frame: int, *ends: Expected) -> Comparison:
+        own = self._reel.proxy(frame)
+        return compare(own.luma, own.inside, *ends)
+
+    def _regions(self, frame: Comparison, shown: range, found: list[np.ndarray]) -> list[Region]:
         own = self._reel.proxy(shown[0])
         beside = [self._reel.proxy(n) for n in (shown.start - 1, shown.stop) if n in self._reel.frames]
-        regions = []
-        for pixels in find_regions(frame):
-            if stands_out(traits := measure_traits(frame, pixels)):
-                matches = (best_match(frame, own, pixels, other) for other in beside)
-                regions.append(Region(pixels, traits, max(matches, key=lambda match: match.share)))
-        return regions
+
+        def match(pixels: np.ndarray) -> Match:
+            return max((best_match(frame, own, pixels, other) for other in beside), key=lambda match: match.share)
+
+        regions = (Region(pixels, measure_traits(frame, pixels), cache(partial(match, pixels))) for pixels in found)
+        return [region for region in regions if stands_out(region.traits)]
+
+
+def _is_large(frame: Comparison, pixels: np.ndarray) -> bool:
+    return bool(np.count_nonzero(pixels) >= LEAST_AREA * np.count_nonzero(frame.inside))
 
 
 def _finding(frame: Comparison, region: Region, verdict: Verdict) -> Finding:

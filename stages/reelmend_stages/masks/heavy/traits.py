@@ -16,6 +16,7 @@ from reelmend_stages.masks.heavy.regions import Comparison
 _TRAVEL = 0.4  # of the frame; nothing that can be recognised moves further between two exposures
 _LEAST_OVERLAP = 0.4  # of a region that must stay in the frame to be recognised there
 _GRAIN = 0.5  # levels squared of detail
+_FURTHEST = 20  # pixels round a region that count as its surroundings
 _AT_EDGE = 3  # pixels
 _SHARP = 0.13  # of a region's contrast in one pixel; a glow, a shadow and a blur fall off more slowly
 
@@ -45,6 +46,8 @@ class Traits(NamedTuple):
     """The correlation of its detail with the expected picture's."""
     sharp: float
     """The share of its outline that is sharp."""
+    across: float
+    """The share of its slopes that run across: 0 when it is smeared sideways, and 1 when smeared up and down."""
     gain: float
     """The strength of the picture's detail in it, beside the expected picture's."""
     texture: float
@@ -55,19 +58,21 @@ class Traits(NamedTuple):
     """The edges of the picture that it reaches."""
 
 
-def measure_traits(frame: Comparison, region: np.ndarray) -> Traits:
+def measure_traits(whole: Comparison, pixels: np.ndarray) -> Traits:
+    near = Box.around(pixels).grown(_FURTHEST + 2, pixels.shape).slices
+    frame, region = Comparison(*(layer[near] for layer in whole)), pixels[near]
     area = int(np.count_nonzero(region))
     luma = frame.luma.astype(np.float32)
     step = luma - frame.expected
     energy = np.square(step[region]).sum() + 1
-    around = dilate(region, min(int(area**0.5 / 2), 20) + 2) & frame.inside
+    around = dilate(region, min(int(area**0.5 / 2), _FURTHEST) + 2) & frame.inside
     exchanged = np.abs(np.sort(luma[around]) - np.sort(frame.expected[around])).sum()
     core = grow(region, -3)
     own, other = (detail_of(layer)[core if core.any() else region] for layer in (luma, frame.expected))
     grain = _GRAIN * len(own)
     rows, columns = np.nonzero(region)
     return Traits(
-        area=area / np.count_nonzero(frame.inside),
+        area=area / np.count_nonzero(whole.inside),
         contrast=float(np.sqrt(np.square(frame.error[region]).mean())),
         brighter=float(np.square(step[region].clip(min=0)).sum() / energy),
         action=float(np.square(frame.action[around]).sum() / np.square(frame.error[region]).sum()),
@@ -75,10 +80,13 @@ def measure_traits(frame: Comparison, region: np.ndarray) -> Traits:
         new_shades=float(min(exchanged / (np.abs(step[region]).sum() + 1), 1)),
         see_through=float(own @ other / np.sqrt((own @ own + grain) * (other @ other + grain))),
         sharp=_sharp_share(step, region, frame.inside),
+        across=_across_share(step, dilate(region, 2)),
         gain=float((own @ other + grain) / (other @ other + grain)),
         texture=float(np.sqrt(own @ own / len(own))),
-        centre=complex(columns.mean() / region.shape[1], rows.mean() / region.shape[0]),
-        sides=_sides_reached(region, frame.inside),
+        centre=complex(
+            (near[1].start + columns.mean()) / pixels.shape[1], (near[0].start + rows.mean()) / pixels.shape[0]
+        ),
+        sides=_sides_reached(pixels, whole.inside),
     )
 
 
@@ -108,6 +116,11 @@ def best_match(frame: Comparison, own: Proxy, region: np.ndarray, other: Proxy) 
 def _sides_reached(region: np.ndarray, inside: np.ndarray) -> frozenset[str]:
     edges = zip(Box._fields, Box.around(region), Box.around(inside), strict=True)
     return frozenset(side for side, own, pictures in edges if abs(own - pictures) <= _AT_EDGE)
+
+
+def _across_share(step: np.ndarray, region: np.ndarray) -> float:
+    across, down = (float(np.square(cv2.Sobel(step, -1, x, 1 - x)[region]).sum()) + 1 for x in (1, 0))
+    return across / (across + down)
 
 
 def _sharp_share(step: np.ndarray, region: np.ndarray, inside: np.ndarray) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,6 +21,8 @@ _IN_PLACE = 1.5  # pixels
 _BLENDED = 3  # frames over which a transfer may spread one exposure; no title is so brief
 _SEE_THROUGH, _GLIMPSED = 0.55, 0.25  # correlations with the expected picture
 _SOFT, _CRISP = 0.25, 0.85  # shares of an outline that are sharp
+_PROCESSION = 5  # exposures; so many blotches seldom lie in a row by chance
+_SMEARED = 0.2  # of the slopes of a thing, which lie along its way
 _BLANK = 1.0  # levels of detail
 _VEILED = 0.9  # gain; light on a thing raises its contrast, and a pale stain lowers it
 
@@ -36,16 +38,16 @@ class Verdict(Enum):
 class Region(NamedTuple):
     pixels: np.ndarray
     traits: Traits
-    match: Match
-    """The better of its matches in the exposures before and after."""
+    match: Callable[[], Match]
+    """The better of its matches in the exposures before and after. It is sought only if the verdict turns on it."""
 
     @property
     def is_recognised(self) -> bool:
-        return self.match.share > _MATCH
+        return self.match().share > _MATCH
 
     @property
     def has_moved(self) -> bool:
-        return self.is_recognised and abs(self.match.shift) > _IN_PLACE
+        return self.is_recognised and abs(self.match().shift) > _IN_PLACE
 
 
 def stands_out(traits: Traits) -> bool:
@@ -108,12 +110,20 @@ def _judge_beside_damage(region: Region, frames: int) -> Verdict:
 
 
 def _passes_by(regions: Sequence[Region]) -> bool:
-    """Whether something comes in at one edge, keeps going, and leaves by the other. It may be too blurred to match."""
+    """Whether something comes in at one edge, keeps going, and leaves by the other.
+
+    A few blotches may lie in that order by chance. What really crosses in so few exposures is recognised on its way,
+    or else is too smeared for that.
+    """
     first, last = regions[0].traits.sides, regions[-1].traits.sides
+    across = float(np.median([region.traits.across for region in regions]))
+    is_soft = np.median([region.traits.sharp for region in regions]) < _SOFT
+    is_sure = len(regions) >= _PROCESSION or is_soft or any(region.has_moved for region in regions)
     ways = (("left", "right", 1), ("right", "left", -1), ("top", "bottom", 1j), ("bottom", "top", -1j))
     for entry, way_out, heading in ways:
         steps = [((later.traits.centre - one.traits.centre) / heading).real for one, later in pairwise(regions)]
-        if entry in first - last and way_out in last - first and min(steps) > -0.02:
+        is_smeared = (across if heading.real else 1 - across) < _SMEARED
+        if entry in first - last and way_out in last - first and min(steps) > -0.02 and (is_sure or is_smeared):
             return True
     return False
 

@@ -50,16 +50,30 @@ class Blocks:
         """The frame with its wide holes filled."""
         block = self.cache.spans.block
         start = frame - frame % block
-        shot = self.cache.shot(frame, range(start, start + block + 1), tracked=self.tracked)
+        within = range(start, start + block + 1)
+        frames = self._run(frame, within) if self.tracked else self.cache.shot(frame, within, tracked=False)
         solve = self._between_keys if self.tracked else self._between_slabs
-        return self.cache.window.memo((self.tracked, shot), min(shot[-1], start + block - 1), lambda: solve(shot))[
-            frame
-        ]
+        solved = self.cache.window.memo((self.tracked, frames), min(frames[-1], within[-2]), lambda: solve(frames))
+        return solved[frame]
+
+    def _run(self, frame: int, within: range) -> range:
+        """The frames round `frame` that all have wide holes, and a few beyond, which patches may be copied from."""
+        ends = []
+        for step in (-1, 1):
+            whole = 0
+            for end in self.cache.walk(frame, step, within, tracked=True):
+                whole = 0 if self.cache.wide_holes(end).any() else whole + 1
+                if whole == _CARRIED_DEPTH:
+                    break
+            ends.append(end)
+        return range(ends[0], ends[1] + 1)
 
     def _between_keys(self, frames: range) -> dict[int, Picture]:
         """With flow to carry it, a slab need only be one frame thick."""
         holed = [n for n in frames if self.cache.wide_holes(n).any()]
         keys = {n: self._as_source(n, self._key(n)) for n in (holed[0], holed[-1])}
+        if len(holed) == len(keys):
+            return {n: key.picture for n, key in keys.items()}
         partials = {n: self._settled(n, keys[n].picture) if n in keys else self._carried(n, keys) for n in frames}
         steady(self.cache, partials, holed[1:-1] + holed[-2:0:-1])
         method = self.method._replace(patch_depth=min(self.method.patch_depth, _CARRIED_DEPTH), is_mending=True)
@@ -108,10 +122,10 @@ class Blocks:
         """What the frames before and after show of a target, by the flow and by the camera; and the share given up."""
 
         def look() -> tuple[Blend, np.ndarray]:
-            cache, shot = self.cache, self._surroundings(frame, frame)
-            ways = range(frame, shot.start - 1, -1), range(frame, shot.stop)
+            cache, within = self.cache, range(frame - self.cache.spans.donors, frame + self.cache.spans.donors + 1)
             tracks = (
-                follow(target.centres, way, cache.motion, rigid=rigid) for way, rigid in product(ways, (False, True))
+                follow(target.centres, cache.walk(frame, step, within, tracked=True), cache.motion, rigid=rigid)
+                for step, rigid in product((-1, 1), (False, True))
             )
             chosen = [track for each in tracks for track in select_references(target.cells, each, cache.clearance)]
             views = [target.view(cache.source(track.frame), track) for track in _distinct(chosen, target.cells)]
@@ -182,7 +196,7 @@ class Blocks:
 
     def _surroundings(self, first: int, last: int) -> range:
         donors = self.cache.spans.donors
-        return self.cache.shot(first, range(first - donors, last + donors + 1), tracked=self.tracked)
+        return self.cache.shot(first, range(first - donors, last + donors + 1), tracked=False)
 
     def _reference(self) -> Sequence[Picture]:
         if not self.cache.window.has("reference"):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -36,6 +37,7 @@ RING = 24
 _LONGEST = 480  # pixels of a core; some 30 views of it are held at once
 _OVERHEAD = 6000  # pixels that take as long to work on as one more core does
 _GAP = 8  # blank frames across which a cut is looked for
+_STRIDE = 4  # frames that are fetched at once, at least, going back
 
 Result = TypeVar("Result")
 
@@ -61,7 +63,7 @@ class Spans(NamedTuple):
     @property
     def margin(self) -> int:
         """Frames beyond a block that its solution may read."""
-        return max(self.donors, self.block) + SLAB + _GAP
+        return max(self.donors, self.block) + SLAB
 
     def needs(self, frames: range) -> range:
         first, last = frames.start // self.block, (frames.stop - 1) // self.block
@@ -77,7 +79,7 @@ class FrameCache:
         self.frames = self.pictures.frames
         self._fetched: set[int] = set()
         self._last_outside: tuple[Mask, np.ndarray] | None = None
-        self._joins: dict[tuple[int, bool], bool] = {}
+        self._joins: dict[tuple[int, int | None], bool] = {}
         self._motions: dict[int, tuple[FrameMotion, FrameMotion]] = {}
 
     def mask(self, frame: int) -> np.ndarray:
@@ -109,6 +111,8 @@ class FrameCache:
 
         def cut() -> list[Box]:
             wide, cell = self.wide_holes(frame), self.pictures[frame].format.subsampling
+            if self._masks[frame].is_empty:
+                return []
             parts = (part for core in cores(wide, RING // 3, _LONGEST, cell) for part in _cheapest(core, wide)[1])
             return [part.aligned(cell, wide.shape) for part in parts]
 
@@ -133,6 +137,8 @@ class FrameCache:
 
     def _find_wide_holes(self, frame: int) -> np.ndarray:
         mask = self.mask(frame)
+        if self._masks[frame].is_empty:
+            return mask
         wide = np.zeros(mask.shape, bool)
         large = max(_LARGE_PIXELS, _LARGE_SHARE * mask.size)
         nearby = [n for n in range(frame - _LASTING + 1, frame + _LASTING) if n in self.frames]
@@ -160,34 +166,39 @@ class FrameCache:
 
     def shot(self, frame: int, within: range, *, tracked: bool) -> range:
         """The frames `within` that share a shot with `frame`. Blank frames end it too when it must be `tracked`."""
+        first, last = (deque(self.walk(frame, step, within, tracked=tracked), 1)[0] for step in (-1, 1))
+        return range(first, last + 1)
+
+    def walk(self, frame: int, step: int, within: range, *, tracked: bool) -> Iterator[int]:
+        """The `shot` from `frame` to one of its ends. A frame is looked at only when it is reached."""
         within = range(max(within.start, self.frames.start), min(within.stop, self.frames.stop))
-        for number in within:  # in order, since stepping back through a video seeks at each step
-            if number not in self._fetched:
-                self.pictures[number], self.mask(number)
-        self._fetched.update(within)
+        origin = frame
+        yield frame
+        while frame + step in within:
+            if frame + step not in self._fetched:
+                # Stepping back through a video seeks each time, so that goes in ever longer strides.
+                stride = range(max(frame - max(origin - frame, _STRIDE), within.start), frame)
+                for number in stride if step < 0 else [frame + 1]:
+                    self.pictures[number], self.mask(number)
+                    self._fetched.add(number)
+            if not self._is_joined(max(frame, frame + step), within.start, tracked):
+                return
+            frame += step
+            yield frame
 
-        def joined(later: int) -> bool:
-            if (later, tracked) not in self._joins:
-                is_lost = tracked and (self.is_blank(later - 1) or self.is_blank(later))
-                self._joins[later, tracked] = not is_lost and not self._cuts(later)
-            return self._joins[later, tracked]
+    def _is_joined(self, frame: int, earliest: int, tracked: bool) -> bool:
+        """Whether a frame carries the shot on. Blank frames between two shots go with the first."""
+        if (key := (frame, None if tracked else earliest)) not in self._joins:
+            before = range(frame - 1, max(frame - _GAP, earliest) - 1, -1)
+            last = None if self.is_blank(frame) else next((n for n in before if not self.is_blank(n)), None)
+            is_lost = tracked and last != frame - 1
+            self._joins[key] = not is_lost and not self._cuts(last, frame)
+        return self._joins[key]
 
-        start, stop = frame, frame + 1
-        while start > within.start and joined(start):
-            start -= 1
-        while stop < within.stop and joined(stop):
-            stop += 1
-        return range(start, stop)
-
-    def _cuts(self, frame: int) -> bool:
-        """Whether a shot starts here. Blank frames between two shots go with the first."""
-
-        def judge() -> bool:
-            earlier = (n for n in range(frame - 1, frame - _GAP - 1, -1) if n >= 0 and not self.is_blank(n))
-            last = None if self.is_blank(frame) else next(earlier, None)
-            return last is not None and cut_between(self._proxy(last), self._proxy(frame))
-
-        return self._stated_cuts[frame] if frame in self._stated_cuts else self._kept("cut", frame, judge)
+    def _cuts(self, last: int | None, frame: int) -> bool:
+        if frame in self._stated_cuts or last is None:
+            return self._stated_cuts.get(frame, False)
+        return self._kept(("cut", last), frame, lambda: cut_between(self._proxy(last), self._proxy(frame)))
 
     @cached_property
     def _stated_cuts(self) -> Mapping[int, bool]:

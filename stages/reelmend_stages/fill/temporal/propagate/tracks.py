@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import cv2
@@ -43,15 +44,15 @@ def cell_centres(box: Box) -> np.ndarray:
 
 
 def follow(
-    start: np.ndarray, frames: range, motion: Callable[[int, int], FrameMotion], *, rigid: bool
+    start: np.ndarray, frames: Iterable[int], motion: Callable[[int, int], FrameMotion], *, rigid: bool
 ) -> Iterator[Track]:
     """Track points from the first of `frames` to each of the others. Positions are composed, so nothing blurs."""
-    points, slip, step = start, np.zeros(start.shape[:2], np.float32), frames.step
-    for steps, frame in enumerate(frames[1:], 1):
+    points, slip = start, np.zeros(start.shape[:2], np.float32)
+    for steps, (last, frame) in enumerate(pairwise(frames), 1):
+        flow, spacing, camera = motion(last, frame - last)
         if rigid:
-            points = cv2.transform(points, motion(frame - step, step).camera)
+            points = cv2.transform(points, camera)
         else:
-            flow, spacing, _ = motion(frame - step, step)
             points, slip = points.copy(), slip.copy()
             _move(points, slip, flow, *spacing)
         yield Track(frame, steps, points, slip, rigid)
