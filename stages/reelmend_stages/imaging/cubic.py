@@ -19,13 +19,16 @@ _BITS = 6
 _PHASES = 1 << _BITS  # places between two pixels
 
 
-def _keys_weights(t: np.ndarray) -> np.ndarray:
-    """Keys' cubic with a = -0.75, which keeps more grain than Catmull-Rom's."""
-    outer, second = -0.75 * (1 - t) * t, (1.25 * t - 2.25) * t * t + 1
-    return np.column_stack([outer * (1 - t), second, 1 - outer - second, outer * t])
+def _keys_weights(a: float) -> np.ndarray:
+    """Of Keys' cubic: for each phase, each of the four taps four times over."""
+    t = np.arange(_PHASES) / _PHASES
+    outer, second = a * (1 - t) * t, ((a + 2) * t - a - 3) * t * t + 1
+    taps = np.column_stack([outer * (1 - t), second, 1 - outer - second, outer * t])
+    return taps.repeat(4, axis=1).astype(np.float32).ravel()
 
 
-_WEIGHTS = _keys_weights(np.arange(_PHASES) / _PHASES).repeat(4, axis=1).astype(np.float32).ravel()
+CRISP, SMOOTH = _keys_weights(-0.75), _keys_weights(-0.5)
+"""Cubics for `cubic_at`. The first keeps more grain, and the second, which is Catmull-Rom's, errs less."""
 
 
 def read_with_taps(picture: Picture, box: Box) -> np.ndarray:
@@ -34,7 +37,7 @@ def read_with_taps(picture: Picture, box: Box) -> np.ndarray:
 
 
 @leaf
-def cubic_at(padded: np.ndarray, y: np.float32, x: np.float32) -> Any:
+def cubic_at(padded: np.ndarray, y: np.float32, x: np.float32, cubic: np.ndarray) -> Any:
     """Four lanes from `read_with_taps`, at a place counted from the corner of the box."""
     rows, columns, _ = padded.shape
     down = min(max(int(y * np.float32(_PHASES) + np.float32(_PHASES + 0.5)), 0), (rows - 3) * _PHASES - 1)
@@ -44,10 +47,10 @@ def cubic_at(padded: np.ndarray, y: np.float32, x: np.float32) -> Any:
         4 * columns,
         np.uint64(16 * (down & (_PHASES - 1))),
     )
-    upper = _WEIGHTS[phase] * read(padded, at, 16, np.float32)
-    upper = upper + _WEIGHTS[phase + np.uint64(4)] * read(padded, at + line, 16, np.float32)
-    lower = _WEIGHTS[phase + np.uint64(8)] * read(padded, at + 2 * line, 16, np.float32)
-    lower = lower + _WEIGHTS[phase + np.uint64(12)] * read(padded, at + 3 * line, 16, np.float32)
-    taps = (upper + lower) * read(_WEIGHTS, 16 * (across & (_PHASES - 1)), 16, np.float32)
+    upper = cubic[phase] * read(padded, at, 16, np.float32)
+    upper = upper + cubic[phase + np.uint64(4)] * read(padded, at + line, 16, np.float32)
+    lower = cubic[phase + np.uint64(8)] * read(padded, at + 2 * line, 16, np.float32)
+    lower = lower + cubic[phase + np.uint64(12)] * read(padded, at + 3 * line, 16, np.float32)
+    taps = (upper + lower) * read(cubic, 16 * (across & (_PHASES - 1)), 16, np.float32)
     pairs = part(taps, 0, 8, 1) + part(taps, 8, 16, 1)
     return part(pairs, 0, 4, 1) + part(pairs, 4, 8, 1)

@@ -28,21 +28,29 @@ def read_levels(picture: Picture, box: Box, channels: int = 0) -> np.ndarray:
 
     Beyond the picture, its edge is repeated. With more `channels` than planes, the others are 0.
     """
+    levels = read_boxes(picture, np.array([box], np.int64), channels, box.shape[0] * box.shape[1])
+    return levels.reshape(*box.shape, levels.shape[1])
+
+
+def read_boxes(picture: Picture, boxes: np.ndarray, channels: int, pixels: int) -> np.ndarray:
+    """As `read_levels`, for (count, 4) boxes of so many `pixels` in all: (pixels, channels), box after box."""
     pixel_format, planes = picture.format, picture.planes
-    levels = (
-        np.zeros((*box.shape, channels), np.float32) if channels else np.empty((*box.shape, len(planes)), np.float32)
-    )
+    levels = (np.zeros if channels > len(planes) else np.empty)((pixels, channels or len(planes)), np.float32)
     if pixel_format.is_float:
-        rows = np.arange(box.top, box.bottom).clip(0, picture.shape[0] - 1)
-        columns = np.arange(box.left, box.right).clip(0, picture.shape[1] - 1)
-        is_inside = box == box.grown(0, picture.shape)
-        crops = [plane[box.slices if is_inside else np.ix_(rows, columns)] for plane in planes]
-        levels[..., : len(planes)] = pixel_format.to_levels(np.stack(crops, axis=2))
+        samples = [[_extended(plane, Box(*box)).ravel() for box in boxes.tolist()] for plane in planes]
+        levels[:, : len(planes)] = pixel_format.to_levels(np.column_stack([np.concatenate(own) for own in samples]))
     else:
         down, across = pixel_format.subsampling
         table, second = _level_table(pixel_format), planes[len(planes) // 2]
-        _read(planes[0], second, planes[-1], len(planes), box.top, box.left, down // 2, across // 2, table, levels)
+        _read(planes[0], second, planes[-1], len(planes), down // 2, across // 2, table, boxes, levels)
     return levels
+
+
+def _extended(plane: np.ndarray, box: Box) -> np.ndarray:
+    if box == box.grown(0, plane.shape):
+        return plane[box.slices]
+    rows, columns = np.arange(box.top, box.bottom), np.arange(box.left, box.right)
+    return plane[np.ix_(rows.clip(0, plane.shape[0] - 1), columns.clip(0, plane.shape[1] - 1))]
 
 
 @cache
@@ -73,7 +81,7 @@ def whole_cells(mask: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
     grown = np.zeros((height + -height % rows, width + -width % columns), bool)
     grown[:height, :width] = mask
     bands = grown.reshape(-1, rows, grown.shape[1])
-    touched = np.logical_or.reduce(bands, axis=1)
+    touched = np.asarray(np.logical_or.reduce(bands, axis=1))
     if columns in (1, 2, 4, 8):  # a cell's row is then one integer, which is far faster
         cells = touched.view(f"u{columns}")
         cells[:] = (cells != 0) * cells.dtype.type((1 << 8 * columns) // 255)
@@ -107,20 +115,27 @@ class Canvas:
 
         A chroma sample takes the mean of the painted pixels that it covers.
         """
-        self._planes = self._planes or [plane.copy() for plane in self._original.planes]
-        pixel_format = self._original.format
-        levels, where = np.ascontiguousarray(levels, np.float32), np.array(where, bool, order="C")
-        if levels.shape != (*box.shape, len(self._planes)) or where.shape != box.shape:
+        if levels.shape != (*box.shape, len(self._original.planes)) or where.shape != box.shape:
             raise ValueError(f"levels of {levels.shape} and a mask of {where.shape} do not fit {box}")
-        if pixel_format.is_curved:
-            samples = pixel_format.from_levels(levels[where])
+        flat = np.ascontiguousarray(levels, np.float32).reshape(where.size, levels.shape[2])
+        self.paint_boxes(np.array([box], np.int64), flat, np.array(where, bool, order="C").ravel())
+
+    def paint_boxes(self, boxes: np.ndarray, levels: np.ndarray, where: np.ndarray) -> None:
+        """As `paint`, with `levels` and `where` laid out as `read_boxes` does it."""
+        self._planes = self._planes or [plane.copy() for plane in self._original.planes]
+        pixel_format, start = self._original.format, 0
+        if not pixel_format.is_curved:
             for index, plane in enumerate(self._planes):
-                plane[box.slices][where] = tamed(samples[:, index], self._original.planes[index])
+                cell = pixel_format.subsampling if index else (1, 1)
+                _paint(plane, *cell, level_size(pixel_format), pixel_format.peak, boxes, levels, index, where)
             return
-        scale, peak = level_size(pixel_format), pixel_format.peak
-        for index, plane in enumerate(self._planes):
-            rows, columns = pixel_format.subsampling if index else (1, 1)
-            _paint_plane(plane, box.top, box.left, rows, columns, scale, peak, levels, index, where)
+        for box in map(Box._make, boxes.tolist()):
+            part = slice(start, start := start + box.shape[0] * box.shape[1])
+            samples = pixel_format.from_levels(levels[part][where[part]])
+            for index, plane in enumerate(self._planes):
+                plane[box.slices][where[part].reshape(box.shape)] = tamed(
+                    samples[:, index], self._original.planes[index]
+                )
 
     def finish(self) -> Picture:
         """The repaired picture, or the original itself when nothing was painted."""
@@ -133,54 +148,58 @@ def _read(
     second: np.ndarray,
     third: np.ndarray,
     planes: int,
-    top: int,
-    left: int,
     down: int,
     across: int,
     table: np.ndarray,
+    boxes: np.ndarray,
     levels: np.ndarray,
 ) -> None:
     """`down` and `across` shift a pixel's place to its chroma's."""
-    height, width = first.shape
-    for y in range(levels.shape[0]):
-        row = min(max(top + y, 0), height - 1)
-        luma, blue, red, line = first[row], second[row >> down], third[row >> down], levels[y]
-        for x in range(levels.shape[1]):
-            column = min(max(left + x, 0), width - 1)
-            line[x, 0] = table[luma[np.uint64(column)]]
-            if planes > 1:
-                line[x, 1], line[x, 2] = (
-                    table[blue[np.uint64(column >> across)]],
-                    table[red[np.uint64(column >> across)]],
-                )
+    (height, width), at = first.shape, np.uint64(0)
+    for index in range(len(boxes)):
+        for y in range(boxes[index, 0], boxes[index, 2]):
+            row = np.uint64(min(max(y, 0), height - 1))
+            chroma_row = row >> np.uint64(down)
+            for x in range(boxes[index, 1], boxes[index, 3]):
+                column = np.uint64(min(max(x, 0), width - 1))
+                levels[at, 0] = table[first[row, column]]
+                if planes > 1:
+                    column >>= np.uint64(across)
+                    levels[at, 1], levels[at, 2] = table[second[chroma_row, column]], table[third[chroma_row, column]]
+                at += np.uint64(1)
 
 
 @kernel
-def _paint_plane(
+def _paint(
     plane: np.ndarray,
-    top: int,
-    left: int,
     rows: int,
     columns: int,
     scale: int,
     peak: int,
+    boxes: np.ndarray,
     levels: np.ndarray,
-    index: int,
+    channel: int,
     where: np.ndarray,
 ) -> None:
-    height, width = where.shape
-    if rows == columns == 1:
-        for y in range(height):
-            for x in range(width):
-                if where[y, x]:
-                    plane[top + y, left + x] = min(max(np.rint(levels[y, x, index] * scale), 0), peak)
-        return
-    for row in range(top // rows, (top + height - 1) // rows + 1):
-        for column in range(left // columns, (left + width - 1) // columns + 1):
-            total, count = 0.0, 0
-            for y in range(max(row * rows - top, 0), min((row + 1) * rows - top, height)):
-                for x in range(max(column * columns - left, 0), min((column + 1) * columns - left, width)):
-                    if where[np.uint64(y), np.uint64(x)]:
-                        total, count = total + levels[np.uint64(y), np.uint64(x), index], count + 1
-            if count:
-                plane[row, column] = min(max(np.rint(total / count * scale), 0), peak)
+    """A sample covers so many `rows` and `columns`: 1, 2 or 4."""
+    start = 0
+    for index in range(len(boxes)):
+        top, left, bottom, right = boxes[index, 0], boxes[index, 1], boxes[index, 2], boxes[index, 3]
+        for y in range(top, bottom):
+            done = -1
+            for x in range(left, right):
+                at = start + (y - top) * (right - left) + x - left
+                if not where[np.uint64(at)] or x <= done:
+                    continue
+                total, count = levels[np.uint64(at), channel], 1
+                if rows * columns > 1:
+                    total, count, done = np.float32(0), 0, x | (columns - 1)
+                    for v in range(max(y & -rows, top), min((y | (rows - 1)) + 1, bottom)):
+                        for u in range(max(x & -columns, left), min(done + 1, right)):
+                            beside = np.uint64(at + (v - y) * (right - left) + u - x)
+                            if where[beside]:
+                                total, count = total + levels[beside, channel], count + 1
+                    total /= np.float32(count)
+                sample = min(max(np.rint(total * np.float32(scale)), np.float32(0)), np.float32(peak))
+                plane[np.uint64(y >> (rows >> 1)), np.uint64(x >> (columns >> 1))] = sample
+        start += (bottom - top) * (right - left)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from reelmend_stages.fill.spatial.ar.model import PAD, fit, update_pixels
+from reelmend_stages.fill.spatial.ar.model import PAD
 from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.kernels.compiled import kernel
 
 _TRAINING_REACH = 8  # pixels from the hole; further ones are likely to be of another texture
-_SETTLING_SITES = 200  # enough to learn the few taps that `settle` is used with
 
 
 @kernel
@@ -62,19 +61,3 @@ def training_sites(distance: np.ndarray, block: Box, taps: np.ndarray) -> tuple[
                 weights[count] = min(1.0, (3 / distance[y, x]) ** 2)
                 count += 1
     return sites[:count], weights[:count]
-
-
-@kernel
-def settle(levels: np.ndarray, plane: int, distance: np.ndarray, taps: np.ndarray, sweeps: int) -> None:
-    """Move a smooth fill of one plane towards the least-squares one, in place, under a single model."""
-    rows, columns = distance.shape
-    whole, field, flat = Box(0, 0, rows, columns), pad_plane(levels, plane), flat_taps(taps, columns)
-    known, weights = training_sites(distance, whole, taps)
-    if len(known) == 0:
-        return
-    every = len(known) // _SETTLING_SITES + 1
-    model, sites = fit(field, known[::every].copy(), weights[::every] * every, flat), hole_sites(distance, whole)
-    update_pixels(field, sites, flat, model.coefficients, model.mean, np.zeros((sweeps, len(sites))))
-    for y in range(rows):
-        for x in range(columns):
-            levels[y, x, plane] = field[(y + PAD) * (columns + 2 * PAD) + x + PAD]

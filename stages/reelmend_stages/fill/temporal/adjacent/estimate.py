@@ -2,94 +2,107 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from reelmend_stages.kernels.compiled import kernel
-from reelmend_stages.kernels.lanes import WIDTH, each, load, total
-from reelmend_stages.kernels.linear import solve
+from reelmend_stages.fill.pieces import Pieces
+from reelmend_stages.fill.temporal.adjacent.align import SLOTS, Views
+from reelmend_stages.kernels.compiled import kernel, leaf
+from reelmend_stages.kernels.lanes import full, join, part, read, store, where
 
 _LAG = 2  # pixels between the two samples whose difference is called detail
 _REACH = 6  # pixels from the hole within which detail is compared
 _INSIDE = 0.5  # weight of the views' agreement inside the hole, beside a pixel on the rim
 _PRIOR = 30.0  # levels squared; with no more detail than this to judge by, the views share equally
+_BOLDNESS = 1.5  # grain is detail that no view predicts, so least squares trusts them too little
+_BENEFIT = 0.05  # of the doubt: weight that any view gets
+_GRAIN, _WORST = 10.0, 1e4  # levels squared of mismatch
 
 
-@kernel
-def share_views(views: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """Give each view's missing pixels the mean of the others, in place. Return the pixels that no view has."""
-    count, rows, columns, planes = views.shape
-    unseen = np.zeros((rows, columns), np.bool_)
-    for y in range(rows):
-        for x in range(columns):
-            seen = 0
-            for k in range(count):
-                seen += not missing[k, y, x]
-            unseen[y, x] = seen == 0
-            for plane in range(planes if 0 < seen < count else 0):
-                mean = 0.0
-                for k in range(count):
-                    mean += 0.0 if missing[k, y, x] else views[k, y, x, plane] / seen
-                for k in range(count):
-                    if missing[k, y, x]:
-                        views[k, y, x, plane] = mean
-    return unseen
+def trust(levels: np.ndarray, pieces: Pieces, views: Views) -> np.ndarray:
+    """(pieces, `SLOTS`) weights, by least squares on detail. What they leave short of 1 is the spatial fill's share.
 
-
-@kernel
-def trust(levels: np.ndarray, views: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """The weight of each view, by least squares on detail. What they leave short of 1 is the spatial fill's share.
-
-    Inside the hole the frame itself is unknown, so the other views stand in for it.
+    Inside the hole the frame itself is unknown, so the other views stand in for it. The views are left matched in
+    brightness and completed from each other, so that a pixel is NaN in all or in none.
     """
-    count, rows, columns, planes = views.shape
-    size = rows * columns
-    lumas = np.zeros((count + 1, size + _LAG * columns + WIDTH), np.float32)
-    for k in range(count + 1):
-        samples = (views[k] if k < count else levels).reshape(-1)
-        for pixel in range(size):
-            lumas[k, pixel] = samples[np.uint64(pixel * planes)]
-    matrix, vector = np.zeros((count, count)), np.zeros(count)
-    for down, right in ((0, _LAG), (_LAG, 0)):
-        (round_hole, in_hole), lag = _pair_weights(distance, down, right), down * columns + right
-        for k in range(count):
-            vector[k] += _agreement(round_hole, lumas[k], lumas[count], lag)
-            for j in range(k + 1):
-                inside = _agreement(in_hole, lumas[k], lumas[j], lag) if count > 1 else 0.0
-                matrix[j, k] = matrix[k, j] = matrix[k, j] + inside + _agreement(round_hole, lumas[k], lumas[j], lag)
-                if j < k:
-                    vector[k], vector[j] = vector[k] + inside / (count - 1), vector[j] + inside / (count - 1)
-    for k in range(count):
-        ridge = _PRIOR + 0.02 * matrix[k, k]
-        matrix[k, k], vector[k] = matrix[k, k] + ridge, vector[k] + ridge / count
-    weights, share = solve(matrix, vector), 0.0
-    for k in range(count):
-        weights[k] = max(weights[k], 0.0)
-        share += weights[k]
-    for k in range(count):
-        weights[k] /= max(share, 1.0)
-    return weights
+    products, counts = np.empty((len(views.counts), 2, SLOTS + 1, SLOTS), np.float32), views.counts[:, None]
+    _share(views.levels, views.offsets, pieces.starts)
+    _compare_detail(levels, pieces, views.levels, products)
+    used = np.arange(SLOTS) < counts
+    pairs = used[:, None] & used[..., None]
+    around, inside = products[:, 0, :SLOTS] * pairs, products[:, 1, :SLOTS] * pairs * (counts > 1)[..., None]
+    others = (inside.sum(axis=2) - inside.diagonal(0, 1, 2)) / np.maximum(counts - 1, 1)
+    ridge = _PRIOR + 0.02 * (around + inside).diagonal(0, 1, 2).astype(float)
+    vector = (products[:, 0, SLOTS] + others + ridge / np.maximum(counts, 1)) * used
+    weights = np.linalg.solve(around + inside + ridge[..., None] * np.eye(SLOTS), vector[..., None])[..., 0].clip(0)
+    has_ring = np.maximum.reduceat(pieces.distance, pieces.starts[:-1])[:, None] > 0
+    together = np.where(has_ring, _BOLDNESS * weights.sum(axis=1, keepdims=True), 1).clip(max=1)
+    # Detail says little of a view's broad error, which is most of it in a large hole.
+    shares = (weights * has_ring + _BENEFIT * used) / (views.mismatch.clip(max=_WORST) + _GRAIN)
+    return together * shares / shares.sum(axis=1, keepdims=True).clip(1e-20)
+
+
+@leaf
+def slot_sum(slots: Any) -> Any:
+    """Four lanes, from the sixteen of a pixel's views."""
+    halves = part(slots, 0, 8, 1) + part(slots, 8, 16, 1)
+    return part(halves, 0, 4, 1) + part(halves, 4, 8, 1)
 
 
 @kernel
-def _pair_weights(distance: np.ndarray, down: int, right: int) -> tuple[np.ndarray, np.ndarray]:
-    """Flat, for each pixel paired with one further on: the pair's weight round the hole, and inside it."""
-    rows, columns = distance.shape
-    round_hole, in_hole = np.zeros(distance.size + WIDTH, np.float32), np.zeros(distance.size + WIDTH, np.float32)
-    for y in range(rows - down):
-        ours, theirs = distance[y], distance[y + down, right:]
-        outer, inner = round_hole[y * columns :], in_hole[y * columns :]
-        for x in range(len(theirs)):
-            near, inside = max(ours[x], theirs[x]) <= _REACH, min(ours[x], theirs[x]) < 0
-            outer[x] = np.float32(2) / np.float32(ours[x] + theirs[x]) if near & ~inside else np.float32(0)
-            inner[x] = np.float32(_INSIDE) if near & inside else np.float32(0)
-    return round_hole, in_hole
+def _share(views: np.ndarray, offsets: np.ndarray, starts: np.ndarray) -> None:
+    """Add each view's offset, and give its missing pixels the mean of the others."""
+    for piece in range(len(offsets)):
+        for pixel in range(starts[piece], starts[piece + 1]):
+            slots = read(views, 16 * pixel, 16, np.float32) + read(offsets, 16 * piece, 16, np.float32)
+            known = slots >= -np.inf
+            mean = slot_sum(where(known, slots, 0)) / slot_sum(where(known, full(16, 1, np.float32), 0))
+            store(views, 16 * pixel, where(known, slots, _repeated(mean)))
+
+
+@leaf
+def _repeated(four: Any) -> Any:
+    return join(join(four, four), join(four, four))
+
+
+@leaf
+def _products(four: Any) -> Any:
+    """Of each lane with each."""
+    rows = _repeated(four)
+    halves = join(part(rows, 0, 16, 4), part(rows, 1, 16, 4)), join(part(rows, 2, 16, 4), part(rows, 3, 16, 4))
+    return rows * join(halves[0], halves[1])
 
 
 @kernel
-def _agreement(weights: np.ndarray, one: np.ndarray, other: np.ndarray, lag: int) -> float:
-    """The weighted sum of the products of two flat pictures' differences over `lag` samples."""
-    sums = each(0)
-    for at in range(0, len(weights) - WIDTH, WIDTH):
-        detail = load(one, at + lag) - load(one, at)
-        sums = sums + load(weights, at) * detail * (load(other, at + lag) - load(other, at))
-    return float(total(sums))
+def _compare_detail(levels: np.ndarray, pieces: Pieces, views: np.ndarray, products: np.ndarray) -> None:
+    """Round each hole and inside it: the weighted products of the views' detail with each other's, then the frame's."""
+    distance = pieces.distance
+    for piece in range(len(products)):
+        start, end, columns = (
+            pieces.starts[piece],
+            pieces.starts[piece + 1],
+            pieces.boxes[piece, 3] - pieces.boxes[piece, 1],
+        )
+        around = inside = full(16, 0, np.float32)
+        with_frame = full(4, 0, np.float32)
+        for way in range(2):
+            lag = _LAG * columns if way else _LAG
+            for line in range(start, end - way * lag, columns):
+                for one in range(line, line + columns - (0 if way else _LAG)):
+                    here, there = np.uint64(one), np.uint64(one + lag)
+                    if distance[here] > _REACH or distance[there] > _REACH:
+                        continue
+                    detail = part(
+                        read(views, 16 * (one + lag), 16, np.float32) - read(views, 16 * one, 16, np.float32), 0, 16, 4
+                    )
+                    detail = where(detail >= -np.inf, detail, 0)
+                    if distance[here] < 0 or distance[there] < 0:
+                        inside = inside + _products(detail)
+                    else:
+                        weight = np.float32(2) / np.float32(distance[here] + distance[there])
+                        around = around + weight * _products(detail)
+                        with_frame = with_frame + weight * (levels[there, 0] - levels[here, 0]) * detail
+        store(products, 40 * piece, around)
+        store(products, 40 * piece + 16, with_frame)
+        store(products, 40 * piece + 20, _INSIDE * inside)

@@ -108,7 +108,7 @@ class Blocks:
             )
         for core in self.cache.cores(frame):
             target = self.cache.target(frame, picture, core, max(RING, min(core.shape) // 4))
-            view, given_up = self._seen(frame, target)
+            view, given_up = self._seen(frame, target, keep=not keys or any(abs(frame - key) == 1 for key in keys))
             unsure, invented = np.interp(given_up[target.wanted], *_MENDING), 1.0
             if keys and (view.shown[target.wanted] < 1).any():
                 view, invented = self._with_keys(frame, keys, target, view)
@@ -118,7 +118,7 @@ class Blocks:
             doubt[target.box.slices][target.wanted] = np.rint(unsure * UNKNOWN)
         return partial
 
-    def _seen(self, frame: int, target: Target) -> tuple[Blend, np.ndarray]:
+    def _seen(self, frame: int, target: Target, *, keep: bool) -> tuple[Blend, np.ndarray]:
         """What the frames before and after show of a target, by the flow and by the camera; and the share given up."""
 
         def look() -> tuple[Blend, np.ndarray]:
@@ -132,7 +132,7 @@ class Blocks:
             return blend_with_interpolation(target, joined(target, blend(target, views)))
 
         # A key's neighbours are looked at for its sake, and again for their own.
-        if (frame + 1) % self.cache.spans.block > 2:
+        if not keep:
             return look()
         return self.cache.window.memo(("seen", target.box, target.pixels[0]), frame, look)
 

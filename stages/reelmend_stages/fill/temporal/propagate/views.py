@@ -13,7 +13,7 @@ import numpy as np
 from reelmend import Picture
 from reelmend_stages.fill.temporal.propagate.tracks import CELL, Track, cell_centres
 from reelmend_stages.imaging.boxes import Box
-from reelmend_stages.imaging.cubic import TAPS, cubic_at, read_with_taps
+from reelmend_stages.imaging.cubic import CRISP, TAPS, cubic_at, read_with_taps
 from reelmend_stages.imaging.levels import read_levels, whole_cells
 from reelmend_stages.imaging.membrane import WEIGHT, complete_cells
 from reelmend_stages.imaging.morphology import dilate
@@ -186,7 +186,7 @@ def _look(other: _Other, y: np.float32, x: np.float32) -> tuple[Any, Any]:
     v, u, room = y + np.float32(0.5), x + np.float32(0.5), 0
     if np.float32(0) <= u < np.float32(columns) and np.float32(0) <= v < np.float32(rows):
         room = int(np.int32(other.clearance[np.uint32(v), np.uint32(u)])) - TAPS
-    return room, cubic_at(other.levels, y - np.float32(other.top), x - np.float32(other.left))
+    return room, cubic_at(other.levels, y - np.float32(other.top), x - np.float32(other.left), CRISP)
 
 
 @kernel
