@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import cv2
 import numpy as np
 
 from reelmend import Clip, Mask, Motion, Picture, Reach, Setup, Stage, Window
 from reelmend_stages.masks.controls import DetectorParams, protected_pixels
 from reelmend_stages.masks.marks.candidates import Findings
 from reelmend_stages.masks.marks.choose import choose
-from reelmend_stages.masks.marks.mark import Mark, Marks, covered
+from reelmend_stages.masks.marks.mark import Mark, Marks, covered, joined
 from reelmend_stages.masks.marks.stage import REACH, marks_of, searched
 
 _PLAIN = 14  # levels; a fill that replaces the grain gains little on anything fainter
@@ -47,19 +46,22 @@ class DetectDirt(Stage):
             return Mask.empty(picture.shape), Marks(), Mask.empty(picture.shape)
         marks = marks_of(window)
         dirt, suspects = choose(marks.candidates, controls, protected_pixels(window, controls), lines=False)
-        if marks.picture is not picture:
-            gone = cv2.subtract(marks.picture.luma, picture.luma, dtype=cv2.CV_16S)
-            dirt = [_still_there(mark, gone) for mark in dirt]
+        if dirt and marks.picture is not picture:
+            dirt = _still_there(dirt, marks.picture, picture)
         window.tally["marks of dirt"] += len(dirt)
         labels = (*(mark.label for mark in dirt), *suspects)
         plain, extent = (Mask(covered(dirt, picture.shape, least), labels) for least in (_PLAIN, 0))
         return plain, Marks(tuple(dirt)), extent
 
 
-def _still_there(mark: Mark, gone: np.ndarray) -> Mark:
-    """Less the levels that have come off the luma since the search, as they have where the mark lies on a scratch."""
-    if not np.count_nonzero(gone[mark.box.slices]):
-        return mark
-    added = mark.added.copy()
-    added[:, 0] -= gone[mark.ys, mark.xs]
-    return mark._replace(added=added)
+def _still_there(marks: list[Mark], before: Picture, picture: Picture) -> list[Mark]:
+    """Less the levels that have come off the luma since the search, as they have where a mark lies on a scratch."""
+    ys, xs, added = joined(marks)
+    planes = picture.planes[: 3 if picture.format.family == "rgb" else 1]
+    now = Picture(tuple(plane[ys, xs][None] for plane in planes), picture.format).luma[0]  # not the whole picture's
+    gone = before.luma[ys, xs] - now.astype(np.int16)
+    added[:, 0] -= gone
+    edges, marks = np.cumsum([0, *(len(mark.ys) for mark in marks)]), marks.copy()
+    for index in np.flatnonzero(np.logical_or.reduceat(gone != 0, edges[:-1])):
+        marks[index] = marks[index]._replace(added=added[edges[index] : edges[index + 1]])
+    return marks

@@ -14,6 +14,7 @@ from reelmend_stages.motion.dis import QUICK, dense_flow
 
 _THUMBNAIL = (64, 96)  # rows and columns; small enough to follow a whip pan, and to average grain away
 _CUT_UNLIKENESS = 0.55  # of detail after alignment: 1 for unrelated pictures, under 0.4 in very fast action
+_CALM_UNLIKENESS = 0.35  # without alignment; frames this alike need no flow to tell
 _CUT_CHANGE = 2.0  # levels; in an empty sky the only detail is dirt, which never matches
 _SAME_DETAIL = 0.8  # local correlation
 _CARRIED_ON = 0.3  # of the frame; more than titles and logos that stay over a cut
@@ -48,6 +49,8 @@ def is_repeat(change: Change, nearby: Callable[[], Iterable[Change]]) -> bool:
 def is_cut(earlier: np.ndarray, later: np.ndarray) -> bool:
     """Whether no motion explains the change between two frames of reduced 8-bit luma."""
     first, second = _thumbnail(earlier), _thumbnail(later)
+    if _unlikeness_of_detail(first, second) < _CALM_UNLIKENESS:
+        return False
     if _unlikeness(first, second) < _CUT_UNLIKENESS or _unlikeness(*_overlap(first, second)) < _CUT_UNLIKENESS:
         return False
     if _carries_on(first, second):
@@ -60,7 +63,11 @@ def _unlikeness(first: np.ndarray, second: np.ndarray) -> float:
     vectors = dense_flow(first, second, QUICK)
     positions = Flow(vectors, _THUMBNAIL).positions()
     aligned = cv2.remap(second, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-    own, other = _detail(first), _detail(aligned)
+    return _unlikeness_of_detail(first, aligned)
+
+
+def _unlikeness_of_detail(first: np.ndarray, second: np.ndarray) -> float:
+    own, other = _detail(first), _detail(second)
     return float(np.mean((own - other) ** 2) / (np.mean(own**2) + np.mean(other**2) + 4))
 
 
