@@ -21,7 +21,6 @@ from reelmend_stages.kernels.lanes import (
     bits_of,
     cast,
     each,
-    full,
     join,
     load,
     lowest_bit,
@@ -50,7 +49,7 @@ _NUMBERS, _SUMS = np.arange(_LANES, dtype=np.int32), 4 * _LANES
 _DETAIL, _MEAN_X, _MEAN_Y, _XX, _XY, _YY = range(_TRAITS := 6)
 """A patch's traits: its squared error against a flat one, its mean gradient, and the inverse of its Hessian."""
 _X, _Y, _BESIDE, _ABOVE = 6, 7, 8, 10  # its vector, and the x of its neighbours', each of which its y follows
-_ERROR, _TOP, _LEFT, _RIGHT, _LOWER = range(12, _FACTS := 17)
+_TOP, _LEFT, _RIGHT, _LOWER = range(12, _FACTS := 16)
 
 
 class _Room(NamedTuple):
@@ -122,7 +121,7 @@ def search_flow(source: list[Level], target: list[Level]) -> np.ndarray:
     flow = np.zeros((1, 1, 2), np.float32)
     for own, other in zip(source[::-1], target[::-1], strict=True):
         patches = cv2.resize(flow, own.traits.shape[1::-1]) * np.float32(2)
-        _align_patches(own, other.luma, patches, np.empty(patches.shape[:2], np.float32))
+        _align_patches(own, other.luma, patches)
         flow = np.empty((own.rows // 2, own.columns // 2, 2), np.float32)
         weights = np.empty((*patches.shape[:2], 16), np.float32)
         _blend_patches(own, other.luma, patches, _cover(own.rows), _cover(own.columns), weights, flow)
@@ -149,8 +148,8 @@ def _describe_patches(level: Level) -> None:
 
 
 @kernel
-def _align_patches(level: Level, other: np.ndarray, patches: np.ndarray, errors: np.ndarray) -> None:
-    """Improve the vector of each patch in place, in one pass forwards and one back. `errors` is room for theirs.
+def _align_patches(level: Level, other: np.ndarray, patches: np.ndarray) -> None:
+    """Improve the vector of each patch in place, in one pass forwards and one back.
 
     A patch looks only at the two before it, so those along a diagonal are worked on together, one in each lane.
     """
@@ -163,25 +162,16 @@ def _align_patches(level: Level, other: np.ndarray, patches: np.ndarray, errors:
                 first, stop = max(diagonal - columns + 1, 0), min(diagonal + 1, _LANES, rows - band)
                 row, column = (band, diagonal) if step > 0 else (rows - 1 - band, columns - 1 - diagonal)
                 for lane in range(first, stop):
-                    _fetch(level, patches, errors, row + step * lane, column - step * lane, step, room, np.uint64(lane))
+                    _fetch(level, patches, row + step * lane, column - step * lane, step, room, np.uint64(lane))
                 lanes = read(_NUMBERS, 0, _LANES, np.int32)
                 _improve(level, other, (lanes >= first) & (lanes < stop), step > 0, room)
                 for lane in range(first, stop):
                     r, c, at = np.uint64(row + step * lane), np.uint64(column - step * lane), np.uint64(lane)
-                    patches[r, c, 0], patches[r, c, 1], errors[r, c] = table[_X, at], table[_Y, at], table[_ERROR, at]
+                    patches[r, c, 0], patches[r, c, 1] = table[_X, at], table[_Y, at]
 
 
 @leaf
-def _fetch(
-    level: Level,
-    patches: np.ndarray,
-    errors: np.ndarray,
-    row: int,
-    column: int,
-    step: int,
-    room: _Room,
-    lane: np.uint64,
-) -> None:
+def _fetch(level: Level, patches: np.ndarray, row: int, column: int, step: int, room: _Room, lane: np.uint64) -> None:
     """Indices are unsigned, so that none is checked for a wrap. At an edge, a patch is its own neighbour."""
     r, c, table = np.uint64(row), np.uint64(column), room.table
     v = np.uint64(min(max(row - step, 0), patches.shape[0] - 1))
@@ -191,7 +181,7 @@ def _fetch(
         table[_BESIDE + axis, lane], table[_ABOVE + axis, lane] = patches[r, u, axis], patches[v, c, axis]
     for trait in range(_TRAITS):
         table[trait, lane] = level.traits[r, c, trait]
-    table[_ERROR, lane], table[_TOP, lane], table[_LEFT, lane] = errors[r, c], level.tops[r], level.lefts[c]
+    table[_TOP, lane], table[_LEFT, lane] = level.tops[r], level.lefts[c]
 
 
 @leaf
@@ -200,20 +190,23 @@ def _fact(room: _Room, row: int) -> Any:
 
 
 @leaf
+def _differs(room: _Room, neighbour: int, x: Any, y: Any) -> Any:
+    return abs(_fact(room, neighbour) - x) + abs(_fact(room, neighbour + 1) - y) > _ALIKE
+
+
+@leaf
 def _improve(level: Level, other: np.ndarray, is_used: Any, is_first: bool, room: _Room) -> None:
     """Take a neighbour's vector where it fits better. Then take Gauss-Newton steps for as long as the error falls."""
-    x, y, error, is_new = _fact(room, _X), _fact(room, _Y), _fact(room, _ERROR), is_used & is_first
-    pull_x = pull_y = full(_LANES, 0, np.float32)
-    before = error
-    for source in range(_X if is_first else _BESIDE, _ABOVE + 1, 2):  # on the way back, its own error is known
-        to_x, to_y = _fact(room, source), _fact(room, source + 1)
-        is_tried = is_used & ((abs(to_x - x) + abs(to_y - y) > _ALIKE) | (source == _X))
+    x, y, is_new = _fact(room, _X), _fact(room, _Y), is_used & is_first
+    is_doubted = is_used & (_differs(room, _BESIDE, x, y) | _differs(room, _ABOVE, x, y))
+    error, pull_x, pull_y = _compare(level, other, is_new | is_doubted, x, y, room)
+    for neighbour in (_BESIDE, _ABOVE):
+        to_x, to_y = _fact(room, neighbour), _fact(room, neighbour + 1)
+        is_tried = is_used & _differs(room, neighbour, x, y)
         theirs, their_x, their_y = _compare(level, other, is_tried, to_x, to_y, room)
-        wins = is_tried & ((theirs < error) | (source == _X))
+        wins = is_tried & (theirs < error)
         x, y, error, is_new = where(wins, to_x, x), where(wins, to_y, y), where(wins, theirs, error), is_new | wins
         pull_x, pull_y = where(wins, their_x, pull_x), where(wins, their_y, pull_y)
-        if source == _X:
-            before = error
     xx, xy, yy, goes_on = _fact(room, _XX), _fact(room, _XY), _fact(room, _YY), is_new
     for _ in range(_STEPS):
         step_x, step_y = xx * pull_x + xy * pull_y, xy * pull_x + yy * pull_y
@@ -229,7 +222,6 @@ def _improve(level: Level, other: np.ndarray, is_used: Any, is_first: bool, room
     is_kept = is_new & (error < _UNEXPLAINED * _fact(room, _DETAIL))
     store(room.table, _X * _LANES, where(is_kept, x, _fact(room, _X)))
     store(room.table, _Y * _LANES, where(is_kept, y, _fact(room, _Y)))
-    store(room.table, _ERROR * _LANES, where(is_kept, error, before))
 
 
 @leaf

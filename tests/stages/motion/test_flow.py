@@ -99,5 +99,5 @@ def test_a_vector_is_passed_on_to_every_patch_that_it_fits(rng):
     own, other = (build_pyramid(picture)[0] for picture in (source, np.roll(source, (-8, -8), (0, 1))))
     patches = np.full((*own.traits.shape[:2], 2), 5, np.float32)
     patches[-1, -1] = -4
-    _align_patches(own, other.luma, patches, np.empty(patches.shape[:2], np.float32))
+    _align_patches(own, other.luma, patches)
     assert np.abs(patches[2:-1, 2:-1] + 4).max() < 0.1
