@@ -73,7 +73,7 @@ def unpack(frame: av.VideoFrame) -> Picture:
     if name == "pal8":
         return _unpack_palette(frame)
     if name in ("monob", "monow"):
-        bits = np.unpackbits(padded_rows(frame, 0), axis=1, count=frame.width)
+        bits = np.unpackbits(_rows(frame, 0), axis=1, count=frame.width)
         return Picture(((bits ^ (name == "monow")) * np.uint8(255),), PixelFormat("grey"))
     layout = layout_of(name)
     dtype = layout.format.dtype  # the last view drops the stated byte order, which OpenImageIO refuses
@@ -108,7 +108,7 @@ def _as_array(plane: Any, dtype: type) -> np.ndarray:
     return np.frombuffer(plane, dtype)  # PyAV's type stubs do not say that a plane is a buffer
 
 
-def padded_rows(frame: av.VideoFrame, index: int) -> np.ndarray:
+def _rows(frame: av.VideoFrame, index: int) -> np.ndarray:
     """A plane's bytes with their padding, top row first."""
     plane = frame.planes[index]
     rows = _as_array(plane, np.uint8).reshape(plane.height, -1)
@@ -123,13 +123,13 @@ def _channels(frame: av.VideoFrame, layout: _Layout) -> list[np.ndarray]:
     for channel, (_, columns) in zip(_CHANNELS[layout.format.family] + "a", [*shapes, shapes[0]], strict=True):
         for index, turns in enumerate(layout.planes):
             if channel in turns:
-                samples = padded_rows(frame, index).view(dtype)
+                samples = _rows(frame, index).view(dtype)
                 views.append(samples[:, turns.index(channel) :: len(turns) // turns.count(channel)][:, :columns])
     return views
 
 
 def _unpack_palette(frame: av.VideoFrame) -> Picture:
     palette = _as_array(frame.planes[1], np.uint32)
-    entries = padded_rows(frame, 0)[:, : frame.width]
+    entries = _rows(frame, 0)[:, : frame.width]
     red, green, blue, alpha = ((palette >> shift).astype(np.uint8)[entries] for shift in (16, 8, 0, 24))
     return Picture((red, green, blue), PixelFormat("rgb"), alpha if alpha.min() < 255 else None)

@@ -35,7 +35,8 @@ def by_ffmpeg(frames, **options):
 
 
 def samples(frames):
-    return [[plane.tobytes() for plane in unpack(frame).planes] for frame in frames]
+    pictures = (frame if isinstance(frame, Picture) else unpack(frame) for frame in frames)
+    return [[plane.tobytes() for plane in picture.planes] for picture in pictures]
 
 
 def grainy(count):
@@ -85,3 +86,10 @@ def test_a_wrong_bit_is_reported_at_its_own_frame():
     data[len(data) // 3] ^= 1
     packets[6] = av.Packet(bytes(data))
     assert [number for number, frame in decode_pictures(decoder, enumerate(packets)) if frame is None] == [6]
+
+
+def test_ffmpeg_decodes_only_the_first_frame():
+    packets, decoder = by_ffmpeg(grainy(7))
+    assert [isinstance(frame, Picture) for _, frame in decode_pictures(decoder, enumerate(packets))] == [False] + [
+        True
+    ] * 6

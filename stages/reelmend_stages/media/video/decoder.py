@@ -7,6 +7,7 @@ from itertools import chain, islice
 
 import av
 
+from reelmend import Picture
 from reelmend_stages.media.files import logged
 from reelmend_stages.media.video.slices import BATCH, Slicing, is_telling
 
@@ -28,8 +29,8 @@ def decode_packets(
 
 def decode_pictures(
     decoder: av.VideoCodecContext, packets: Iterator[tuple[int, av.Packet]]
-) -> Iterator[tuple[int, av.VideoFrame | None]]:
-    """As `decode_packets`, for a caller that wants only the samples. That is much faster for some FFV1."""
+) -> Iterator[tuple[int, av.VideoFrame | Picture | None]]:
+    """As `decode_packets`, for a caller that wants only the samples. Some FFV1 then comes as pictures, much faster."""
     be_strict(decoder)
     if decoder.name == "ffv1":
         for number, packet in packets:
@@ -44,7 +45,7 @@ def decode_pictures(
 
 def _decode_slices(
     slicing: Slicing, decoder: av.VideoCodecContext, packets: Iterator[tuple[int, av.Packet]]
-) -> Iterator[tuple[int, av.VideoFrame | None]]:
+) -> Iterator[tuple[int, av.VideoFrame | Picture | None]]:
     """Up to the end of the first batch that needs FFmpeg."""
     last: list[tuple[int, av.Packet]] = []
     while batch := list(islice(packets, BATCH)):

@@ -83,9 +83,10 @@ class VideoFile:
                     continue  # hidden by an edit list, or a B-frame that leans on the GOP before
                 if decoded is None:
                     raise damaged(self.path, number)
-                if number != expected or (key and number == start and decoded.pict_type in _PREDICTED):
+                is_predicted = isinstance(decoded, av.VideoFrame) and decoded.pict_type in _PREDICTED
+                if number != expected or (key and number == start and is_predicted):
                     break
-                yield number, self._picture(decoded, number)
+                yield number, decoded if isinstance(decoded, Picture) else self._picture(decoded, number)
                 expected = number + 1
         if expected < self.clip.frames:
             raise damaged(self.path, expected)

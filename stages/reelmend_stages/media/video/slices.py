@@ -15,7 +15,8 @@ import av
 import cv2
 import numpy as np
 
-from reelmend_stages.media.planes import layout_of, padded_rows
+from reelmend import Picture, PixelFormat
+from reelmend_stages.media.planes import layout_of, unpack
 from reelmend_stages.media.video.rice import LANES, WIDEST, Slice, decode_slices, encode_slices
 
 GRIDS = [(down, across) for down in range(1, 12) for across in range(down, 2 * down + 1)]
@@ -40,27 +41,27 @@ def is_telling(frame: av.VideoFrame, packet: av.Packet) -> bool:
 class Slicing:
     """How the frames of one stream are cut into slices."""
 
-    width: int
-    height: int
-    pixels: str
+    shape: tuple[int, int]
+    format: PixelFormat
     grid: tuple[int, int]
     headers: Sequence[bytes]
 
     @classmethod
     def learn(cls, frame: av.VideoFrame, packet: av.Packet) -> Slicing | None:
         """From a frame and its packet, unless that is not what `encode` would make of it."""
-        given, headers = _split(packet), []
+        given, picture, headers = _split(packet), unpack(frame), []
         if not (grid := next((grid for grid in GRIDS if grid[0] * grid[1] == len(given)), None)):
             return None
-        for theirs, ours in zip(given, _encoded(_slices(frame, grid)), strict=True):
+        for theirs, ours in zip(given, _encoded(_slices(picture.planes, picture.format, grid)), strict=True):
             header = len(theirs) - len(ours)
             if not 0 < header <= _LONGEST_HEADER or not np.array_equal(theirs[header:], ours):
                 return None
             headers.append(theirs[:header].tobytes())
-        return cls(frame.width, frame.height, frame.format.name, grid, headers)
+        return cls(picture.shape, picture.format, grid, headers)
 
     def encode(self, frames: Sequence[av.VideoFrame]) -> list[av.Packet]:
-        coded, packets = iter(_encoded([one for frame in frames for one in _slices(frame, self.grid)])), []
+        slices = [one for frame in frames for one in _slices(unpack(frame).planes, self.format, self.grid)]
+        coded, packets = iter(_encoded(slices)), []
         for frame in frames:
             packet = av.Packet(b"".join(_framed(header, next(coded)) for header in self.headers))
             packet.pts = packet.dts = frame.pts
@@ -70,7 +71,7 @@ class Slicing:
             packets.append(packet)
         return packets
 
-    def decode(self, packets: Sequence[av.Packet]) -> list[av.VideoFrame] | None:
+    def decode(self, packets: Sequence[av.Packet]) -> list[Picture] | None:
         """None unless all are sound, and are sliced and coded like the one that was learnt from."""
         coded = []
         for given in map(_split, packets):
@@ -80,26 +81,25 @@ class Slicing:
                 if data[: len(header)].tobytes() != header:
                     return None
                 coded.append(data[len(header) :])
-        frames = [av.VideoFrame(self.width, self.height, self.pixels) for _ in packets]
-        slices = [one for frame in frames for one in _slices(frame, self.grid)]
+        frames = [tuple(np.empty(shape, np.uint8) for shape in self.format.plane_shapes(*self.shape)) for _ in packets]
+        slices = [one for planes in frames for one in _slices(planes, self.format, self.grid)]
         is_exact = all(
             decode_slices(coded[at : at + LANES], slices[at : at + LANES]) for at in range(0, len(coded), LANES)
         )
-        return frames if is_exact else None
+        return [Picture(planes, self.format) for planes in frames] if is_exact else None
 
 
 def _encoded(slices: Sequence[Slice]) -> list[np.ndarray]:
     return [data for at in range(0, len(slices), LANES) for data in encode_slices(slices[at : at + LANES])]
 
 
-def _slices(frame: av.VideoFrame, grid: tuple[int, int]) -> list[Slice]:
-    """Views of the frame's own memory."""
-    rows, columns = layout_of(frame.format.name).format.subsampling
-    luma, *chroma = (padded_rows(frame, index) for index in range(len(frame.planes)))
+def _slices(planes: Sequence[np.ndarray], pixel_format: PixelFormat, grid: tuple[int, int]) -> list[Slice]:
+    """Views of the planes."""
+    (rows, columns), (luma, *chroma) = pixel_format.subsampling, planes
     slices: list[Slice] = []
     for row, column in np.ndindex(grid):
-        top, bottom = (frame.height * edge // grid[0] for edge in (row, row + 1))
-        left, right = (frame.width * edge // grid[1] for edge in (column, column + 1))
+        top, bottom = (luma.shape[0] * edge // grid[0] for edge in (row, row + 1))
+        left, right = (luma.shape[1] * edge // grid[1] for edge in (column, column + 1))
         y, x = top // rows, left // columns
         part = np.s_[y : y - (top - bottom) // rows, x : x - (left - right) // columns]
         slices.append([luma[top:bottom, left:right], *(plane[part] for plane in chroma)])
