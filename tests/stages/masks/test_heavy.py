@@ -4,7 +4,7 @@ import pytest
 
 from harness import FORMATS, picture_of, run_stage
 from reelmend import Mask, Series, Window
-from reelmend_stages.masks.heavy.glance import strays
+from reelmend_stages.masks.heavy.glance import Glance, unexplained_at_a_glance
 from reelmend_stages.masks.heavy.stage import DetectDamage
 from ruined import SHAPE, blotch, decay, hair, shot, texture
 from twins import random_shape, twin
@@ -198,16 +198,19 @@ def test_a_part_of_a_still_scene_is_no_suspect_when_things_pass_in_front_of_it()
 
 
 @twin()
-def test_the_glance_is_the_plain_mismatch_at_the_shift_of_the_scene(rng):
-    scene, (x, y) = texture((110, 160), 0).clip(0, 200).astype(np.uint8), rng.integers(-5, 6, 2) * (3, 1)
+def test_a_glance_explains_a_pan_and_flicker_and_counts_a_blotch_as_plainly(rng):
+    scene, (x, y) = texture((110, 160), 0).clip(0, 150), rng.integers(-5, 6, 2) * (3, 1)
     rows, columns = random_shape(rng, 50, 80)
-    other, own = scene[10 : 10 + rows, 20 : 20 + columns], scene[10 + y :, 20 + x :][:rows, :columns].copy()
-    plain = np.zeros_like(own)
-    own[24:27, 24:27] = 255
-    plain[24:27, 24:27] = 255 - cv2.dilate(scene, None)[34 + y : 37 + y, 44 + x : 47 + x]
-    found, seen = strays(own, other), np.s_[8:-16, 16:-24]
-    assert (found <= plain)[seen].all()
-    assert found[24:27, 24:27].min() >= 55
+    inside = np.zeros((rows, columns), bool)
+    inside[8:-8, 16:-16] = True
+    first, second = scene[10:, 20:][:rows, :columns], scene[10 + y :, 20 + x :][:rows, :columns] * 1.1
+
+    def glance():
+        return unexplained_at_a_glance(*(Glance.of(frame.astype(np.uint8), inside) for frame in (first, second)))
+
+    assert glance() < 0.0015  # at which the flow would be asked
+    second[22:27, 22:27] = 255
+    assert glance() == pytest.approx(4 * 4 / inside.sum(), rel=0.2)
 
 
 def test_a_frames_mask_is_the_same_wherever_the_run_starts():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, TypeVar
 
 import cv2
@@ -10,7 +11,7 @@ import numpy as np
 
 from reelmend_stages.imaging.morphology import dilate
 from reelmend_stages.imaging.sampling import lands_on, pixel_grid, sample
-from reelmend_stages.masks.heavy.glance import strays
+from reelmend_stages.masks.heavy.glance import FAINT, GAINS, STRONG, unexplained_at_a_glance
 from reelmend_stages.masks.heavy.proxy import Proxy, mismatch
 from reelmend_stages.motion.flow import measure_flow
 from reelmend_stages.motion.shots import is_cut
@@ -23,12 +24,12 @@ REACH = LONGEST + _SHOWINGS + 1
 
 _LEAST_BREAK = 0.002  # of the picture
 _JUMP = 2.5  # times the break before; action builds up, and damage comes at once
-_LEAST_GLANCED, _GLANCED_JUMP = 0.0012, 2.0  # the same two at a glance, which explains more away
+_LEAST_GLANCED, _GLANCED_JUMP = 0.0015, 2.0  # the same two at a glance, which explains more away
 _RETURN = 0.5  # of a burst's worst break; its two ends differ by less
 _PER_FRAME = 1.12  # times that difference for each frame between them, so that the tightest ends win
 _REPEAT = 0.35  # of the change between true exposures nearby
 _FADE = 0.3  # of the way to a burst's brightness, which the frames before it have already gone; flicker goes less
-_EXCESS = np.interp(np.arange(256), (8, 40), (0, 255)).astype(np.uint8)  # how far a mismatch in levels counts
+_EXCESS = np.interp(np.arange(256), (FAINT, STRONG), (0, 255)).astype(np.uint8)  # how far a mismatch in levels counts
 
 Result = TypeVar("Result")
 Memo = Callable[[Hashable, int, Callable[[], Any]], Any]
@@ -57,10 +58,17 @@ class Reel:
     def burst_at(self, frame: int) -> range | None:
         """The frames of the burst that holds `frame`. The one before them and the one after are sound."""
         earlier = range(max(frame - LONGEST, self.frames.start), frame)
-        bursts = [self._best(sound, 1) for sound in earlier if self.breaks_off(sound, 1)]
+        bursts = [self.kept("burst after", sound, partial(self._after, sound)) for sound in earlier]
         # Each end must choose the other, or the sound frames between two bursts would be taken for a third.
         held = [burst for burst in bursts if burst and frame in burst and self._best(burst.stop, -1) == burst]
         return min(held, key=self._cost, default=None)
+
+    def _after(self, sound: int) -> range | None:
+        """The flow is asked only where the glance sees the picture break off, and later come back."""
+        ends = (end for end in range(sound + 2, sound + LONGEST + 2) if end in self.frames)
+        if not (self._may_break_off(sound, 1) and any(self._may_break_off(end, -1) for end in ends)):
+            return None
+        return self._best(sound, 1) if self.breaks_off(sound, 1) else None
 
     def _best(self, sound: int, step: int) -> range | None:
         """The burst that starts (step 1) or stops (step -1) beside a sound frame and whose ends agree best."""
@@ -80,14 +88,17 @@ class Reel:
             return False
         return self.kept(("breaks off", step), frame, lambda: self._jumps(frame, step))
 
-    def _jumps(self, frame: int, step: int) -> bool:
-        if (glanced := self._glance_after(frame, step)) < _LEAST_GLANCED:
+    def _may_break_off(self, frame: int, step: int) -> bool:
+        if (glanced := self.glance_after(frame, step)) < _LEAST_GLANCED:
             return False
         other = self._pace_before(frame, step)
-        if other is not None and glanced <= _GLANCED_JUMP * self._glance_after(other, step):
+        return other is None or glanced > _GLANCED_JUMP * self.glance_after(other, step)
+
+    def _jumps(self, frame: int, step: int) -> bool:
+        if not self._may_break_off(frame, step) or (broken := self.break_after(frame, step)) < _LEAST_BREAK:
             return False
-        broken = self.break_after(frame, step)
-        return broken >= _LEAST_BREAK and (other is None or broken > _JUMP * self.break_after(other, step))
+        other = self._pace_before(frame, step)
+        return other is None or broken > _JUMP * self.break_after(other, step)
 
     def _pace_before(self, frame: int, step: int) -> int | None:
         """The nearest frame behind whose change may be real. A repeat says nothing of the pace of the action."""
@@ -96,9 +107,14 @@ class Reel:
         least = min(_REPEAT * max(changes, default=0), 1)
         return next((other for other, change in zip(behind, changes, strict=True) if change >= least), None)
 
-    def _glance_after(self, frame: int, step: int) -> float:
+    def glance_after(self, frame: int, step: int) -> float:
         later = max(frame, frame + step)
-        return self.kept("glance", later, lambda: unexplained_at_a_glance(self.proxy(later - 1), self.proxy(later)))
+
+        def glance() -> float:
+            enough = _LEAST_GLANCED / _GLANCED_JUMP
+            return unexplained_at_a_glance(self.proxy(later - 1).glance, self.proxy(later).glance, enough)
+
+        return self.kept("glance", later, glance)
 
     def break_after(self, frame: int, step: int) -> float:
         return self.difference(min(frame, frame + step), max(frame, frame + step))
@@ -136,7 +152,7 @@ class Reel:
 
     def _comes_back(self, burst: range) -> bool:
         # The worst break is sought with the flow only where the glance saw one.
-        broken = (n for n in range(burst.start - 1, burst.stop) if self._glance_after(n, 1) >= _LEAST_GLANCED)
+        broken = (n for n in range(burst.start - 1, burst.stop) if self.glance_after(n, 1) >= _LEAST_GLANCED)
         if not any(self.difference(burst.start - 1, burst.stop) < _RETURN * self.break_after(n, 1) for n in broken):
             return False
         # Bright damage can outweigh a cut beside it. Across a longer burst, action would look like one too.
@@ -149,7 +165,9 @@ class Reel:
 
 def unexplained(one: Proxy, other: Proxy) -> float:
     """The share of the picture in which two frames differ by more than motion and flicker explain."""
-    first, second, inside = _thumbnails(one, other)
+    first = one.thumbnail
+    inside = cv2.resize((one.inside & other.inside).view(np.uint8), first.shape[::-1]).view(bool)
+    second = _exposed_like(other.thumbnail, first, inside)
     unmoved = mismatch(first, second) * inside
     if (share := _share(unmoved, inside)) < _LEAST_BREAK / _JUMP:
         return share
@@ -168,26 +186,12 @@ def unexplained(one: Proxy, other: Proxy) -> float:
     return worst
 
 
-def unexplained_at_a_glance(one: Proxy, other: Proxy) -> float:
-    """As `unexplained`, for consecutive frames, and roughly. It is seldom more."""
-    first, second, inside = _thumbnails(one, other)
-    if (share := _share(mismatch(first, second) * inside, inside)) < _LEAST_GLANCED / _GLANCED_JUMP:
-        return share
-    return max(_share(strays(*pair) * inside, inside) for pair in ((first, second), (second, first)))
-
-
-def _thumbnails(one: Proxy, other: Proxy) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Both, without the flicker between them, and the picture that both have."""
-    inside = cv2.resize((one.inside & other.inside).view(np.uint8), one.thumbnail.shape[::-1]).view(bool)
-    return one.thumbnail, _exposed_like(other.thumbnail, one.thumbnail, inside), inside
-
-
 def _exposed_like(luma: np.ndarray, model: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """`luma` with the gain of flicker taken out. A blank frame is no flicker, so the gain is limited."""
+    """`luma` with the gain of flicker taken out."""
     some = inside[::3, ::3]
     ratios = (model[::3, ::3][some] + np.float32(1)) / (luma[::3, ::3][some] + np.float32(1))
     gain = np.partition(ratios, len(ratios) // 2)[len(ratios) // 2] if len(ratios) else 1
-    return cv2.convertScaleAbs(luma, alpha=float(min(max(gain, 0.75), 1.33)))
+    return cv2.convertScaleAbs(luma, alpha=float(np.clip(gain, *GAINS)))
 
 
 def _share(levels: np.ndarray, inside: np.ndarray) -> float:

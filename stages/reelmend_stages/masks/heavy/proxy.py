@@ -11,6 +11,7 @@ import numpy as np
 from reelmend import Mask, Picture
 from reelmend_stages.imaging.resizing import shrink_quickly
 from reelmend_stages.imaging.sampling import blur
+from reelmend_stages.masks.heavy.glance import Glance
 from reelmend_stages.motion.flow import Reduced
 
 _PIXELS = 40_000  # in a proxy, at most
@@ -40,6 +41,10 @@ class Proxy:
     def thumbnail(self) -> np.ndarray:
         """At half the size again."""
         return shrink_quickly(self.luma, (max(self.luma.shape[0] // 2, 1), max(self.luma.shape[1] // 2, 1)))
+
+    @cached_property
+    def glance(self) -> Glance:
+        return Glance.of(self.thumbnail, cv2.resize(self.inside.view(np.uint8), self.thumbnail.shape[::-1]))
 
     @cached_property
     def detail(self) -> np.ndarray:

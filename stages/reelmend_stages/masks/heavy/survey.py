@@ -73,9 +73,9 @@ class Survey:
     def _one_sided(self, frame: int, step: int) -> list[Finding]:
         """Doubts about a frame after which the picture does not come back: a splice at a cut, or too long a burst."""
         reel, sound = self._reel, frame - step
-        if sound - step not in reel.frames or not reel.breaks_off(sound, step):
+        if sound - step not in reel.frames or reel.glance_after(sound, step) < _LONE_BREAK / 2:
             return []
-        if (broken := reel.break_after(sound, step)) < _LONE_BREAK:
+        if not reel.breaks_off(sound, step) or (broken := reel.break_after(sound, step)) < _LONE_BREAK:
             return []
         if frame + step in reel.frames and reel.break_after(frame, step) < _SMOOTH * broken:  # the picture goes on
             return []
