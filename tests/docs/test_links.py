@@ -1,5 +1,6 @@
-"""What the pages point to must exist: links, headings, source files, and the commands and flags in their sentences."""
+"""What the pages point to must exist: links, headings, and the files, modules, commands and flags that they name."""
 
+import pkgutil
 import re
 from functools import cache
 from urllib.parse import unquote, urlsplit
@@ -41,6 +42,8 @@ def test_the_commands_flags_and_source_files_in_sentences_exist(page):
             assert flag[0] in known or f'"{flag[0]}"' in scripts, code
         elif file := re.match(r"[\w/]+\.py\b", code):
             assert any(path.match(file[0]) for path in source_files()), code
+        elif name := re.match(r"reelmend_stages(\.\w+)+", code):
+            pkgutil.resolve_name(name[0])
 
 
 def test_every_page_can_be_reached_from_the_readme():
