@@ -9,7 +9,7 @@ import numpy as np
 from reelmend import Mask, Picture, Reach, Stage, Window
 from reelmend_stages.imaging.boxes import hole_boxes
 from reelmend_stages.imaging.levels import Canvas, read_levels
-from reelmend_stages.motion.stage import NEIGHBOUR_REACH, Motion
+from reelmend_stages.masks.controls import MOST_REPEATS, Motion
 
 
 class MatchRepeats(Stage):
@@ -24,13 +24,15 @@ class MatchRepeats(Stage):
 
     @property
     def reach(self) -> Reach:
-        return Reach(before=NEIGHBOUR_REACH)
+        return Reach(before=MOST_REPEATS)
 
     def needs(self, port: str, frames: range) -> range:
         return super().needs(port, frames) if port in ("picture", "mask") else frames
 
     def process(self, window: Window) -> tuple[Picture, Mask]:
         first = window.series("motion", Motion)[window.frame].first_showing
+        if window.frame - first > MOST_REPEATS:  # only another package's motion looks so far; it gets its own repairs
+            first = window.frame
         restored, mask = window.series("picture", Picture)[first], window.series("mask", Mask)[first]
         if first == window.frame:
             return restored, mask

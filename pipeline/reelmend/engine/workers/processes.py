@@ -7,6 +7,7 @@ death of one worker breaks it for all, and it passes on nothing until a task end
 from __future__ import annotations
 
 import ctypes
+import gc
 import itertools
 import multiprocessing
 import os
@@ -152,6 +153,7 @@ def _receive(worker: Child) -> Event:
 def _serve_as_fork(plan: Plan, segments: SegmentStore, pipe: Pipe, driver: int) -> None:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() == driver:  # or it died before that took effect
+        gc.freeze()  # a collection writes to every object, which would copy the pages that it shares with the driver
         _leave_signals_to_the_driver()
         _serve(plan, segments, pipe.recv, pipe.send)
 
