@@ -10,6 +10,7 @@ import numpy as np
 
 from reelmend import Label
 from reelmend_stages.imaging.boxes import Box
+from reelmend_stages.kernels.compiled import kernel
 
 
 class Mark(NamedTuple):
@@ -68,5 +69,15 @@ def largest(added: np.ndarray) -> np.ndarray:
 
 def _drawn(ys: np.ndarray, xs: np.ndarray, box: Box) -> np.ndarray:
     pixels = np.zeros(box.shape, bool)
-    pixels[ys - box.top, xs - box.left] = True
+    _draw(ys, xs, box.top, box.left, pixels)
     return pixels
+
+
+@kernel
+def _draw(ys: np.ndarray, xs: np.ndarray, top: int, left: int, pixels: np.ndarray) -> None:
+    """A frame has hundreds of marks, and numpy takes several times as long to start on each."""
+    for index in range(len(ys)):
+        y, x = ys[index] - top, xs[index] - left
+        if not (0 <= y < pixels.shape[0] and 0 <= x < pixels.shape[1]):
+            raise IndexError("a mark has a pixel outside its box")
+        pixels[y, x] = True
