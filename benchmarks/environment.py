@@ -1,4 +1,4 @@
-"""The peers' own environment and the sample footage, both from the package index and both kept in build/bench/."""
+"""The peers' own environment, the last release and the sample footage, all kept in build/bench/."""
 
 from __future__ import annotations
 
@@ -13,6 +13,9 @@ from tempfile import TemporaryDirectory
 
 REPO = Path(__file__).resolve().parents[1]
 BUILD = REPO / "build" / "bench"
+
+RELEASE = "3c5ae4c"
+"""The commit of the last release."""
 
 _REQUIREMENTS = Path(__file__).with_name("requirements.txt")
 _PYTHONS = ("3.12", "3.13", "3.14")  # VapourSynth has no wheel for 3.11
@@ -36,6 +39,18 @@ def peer_python() -> Path:
         _run(python, *_PIP, "install", *_WHEELS_ONLY, "--requirement", _REQUIREMENTS)
         shutil.copyfile(_REQUIREMENTS, installed)
     return python
+
+
+@cache
+def released_command() -> Path:
+    """The last release's `reelmend`, installed out of this repository's history if need be."""
+    folder = BUILD / f"release-{RELEASE}"
+    if not (command := folder / "bin" / "reelmend").exists():
+        print(f"Installing {RELEASE} in {folder}.", flush=True)
+        _run(sys.executable, "-m", "venv", "--clear", folder)
+        _run("git", "-C", REPO, "archive", "--output", folder / "source.zip", "--prefix", "source/", RELEASE)
+        _run(folder / "bin" / "python", *_PIP, "install", folder / "source.zip")
+    return command
 
 
 def sample(name: str) -> Path:

@@ -10,7 +10,7 @@ from benchmarks import tables
 from benchmarks.faults import cluster, long_run, soak
 from benchmarks.quality import gallery, pictures, real_film, shake, simulated, steadiness
 from benchmarks.session import Session
-from benchmarks.speed import fills, indexing, ledger, memory, patch_kernel, report, review, scaling, timings
+from benchmarks.speed import fills, indexing, ledger, memory, patch_kernel, release, report, review, scaling, timings
 from benchmarks.tables import Row
 
 
@@ -59,6 +59,8 @@ _SPEED = [
     Section(fills.fills, is_quoted=False),
     Section(fills.wide_hole, is_quoted=False),
     Section(patch_kernel.patch_kernel, is_quoted=False),
+    Section(release.holes_released, is_quoted=False),
+    Section(release.first_run, is_quoted=False),
 ]
 _FAULTS = [Section(measure, is_quoted=False) for measure in (long_run.long_run, soak.soak, cluster.cluster)]
 

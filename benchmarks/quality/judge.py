@@ -52,13 +52,18 @@ def judge(
     """`command` is reelmend's. If it ends in --mask, every tool is given the masks."""
 
     def judge_case(case: Case) -> list[Row]:
-        folder = session.kept(f"{title} {case.name}", case.shot, partial(_write_case, case))
+        folder = written(session, title, case)
         source, told = folder / "damaged.mkv", [folder / "masks"] * (command[-1] == "--mask")
         truth, damaged, masks = clips.read(folder / "truth.mkv"), clips.read(source), clips.read_masks(folder / "masks")
         rows = compete(session, source, command, peers, lambda restored: score(truth, damaged, restored, masks), told)
         return [{"case": case.name, "frames": len(masks), **row} for row in rows]
 
     return side_by_side(judge_case, cases)
+
+
+def written(session: Session, title: str, case: Case) -> Path:
+    """The folder with the case's truth.mkv, damaged.mkv and masks."""
+    return session.kept(f"{title} {case.name}", case.shot, partial(_write_case, case))
 
 
 def compete(

@@ -34,13 +34,16 @@ def scratches(session: Session) -> list[Row]:
 
 
 def holes(session: Session) -> list[Row]:
+    return judge(session, "holes", hole_cases(session), _FILL, {"Telea": "telea"}, scores.masked)
+
+
+def hole_cases(session: Session) -> list[Case]:
     logo = partial(_holed, lambda shape, _: damage.box_mask(shape, 0.3, 0.35, 0.12, 0.12))
     figure = partial(_holed, lambda shape, _: damage.passing_mask(shape))
-    cases = [
+    return [
         case._replace(name=f"{case.name}, figure", recipe=figure) if n % 2 else case._replace(name=f"{case.name}, logo")
         for n, case in enumerate(cases_of(session, logo, most=50))
     ]
-    return judge(session, "holes", cases, _FILL, {"Telea": "telea"}, scores.masked)
 
 
 def lost(session: Session) -> list[Row]:

@@ -7,6 +7,7 @@ import sys
 import numba
 import numpy as np
 import pytest
+from filelock import FileLock
 
 from reelmend_stages.kernels.compiled import _LOADS_LIGHTLY
 from reelmend_stages.kernels.lanes import each, total
@@ -19,6 +20,11 @@ def one():
     return 1
 
 print(one(), one.stats.cache_path)
+"""
+REHEARSING = """
+from reelmend_stages.kernels.compiled import while_waiting
+
+while_waiting(lambda: print("rehearsed", flush=True))
 """
 # Root may write anywhere, unless it gives up that capability.
 OBEY_MODES = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
@@ -62,6 +68,18 @@ def test_a_temporary_folder_that_others_can_write_to_is_not_used(run_kernel, tmp
     said, _ = run_kernel()
     assert "Set NUMBA_CACHE_DIR" in said
     assert not list(shared.iterdir())
+
+
+def test_a_worker_rehearses_while_another_compiles_and_not_otherwise(tmp_path):
+    (job := tmp_path / "job.py").write_text(f"{REHEARSING}{KERNEL}")
+    (tmp_path / "__pycache__").mkdir()
+    command = [sys.executable, job]
+    environment = {name: value for name, value in os.environ.items() if "CACHE" not in name}
+    with FileLock(tmp_path / "__pycache__/__main__.lock"):
+        waiting = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+        assert waiting.stdout.readline() == "rehearsed\n"
+    assert waiting.communicate()[0].startswith("1 ")
+    assert subprocess.check_output(command, env=environment, text=True).startswith("1 ")
 
 
 @pytest.mark.skipif(numba.version_info.short not in _LOADS_LIGHTLY, reason="this numba loads kernels its own way")

@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import Mask, Picture, Stage, StageParams, Window
+from reelmend_stages.fill.rehearsal import rehearse
 from reelmend_stages.finish.grain import CLIPPED, SHEET, SIDE, checker, colour_mix, grain_sheets, measure_grain
 from reelmend_stages.imaging.boxes import Box, hole_boxes
 from reelmend_stages.imaging.levels import Canvas, read_levels
-from reelmend_stages.kernels.compiled import inline, kernel
+from reelmend_stages.kernels.compiled import inline, kernel, while_waiting
 
 _BLOCK = 64  # pixels; a large hole is judged in parts, because its fill differs from place to place
 _RIM = 3  # samples round a block in which the surrounding grain is measured
@@ -34,6 +35,9 @@ class Regrain(Stage):
         if window.mask.is_empty or not self.params.strength:
             return window.picture
         return add_grain(window.picture, window.mask.pixels, strength=self.params.strength, rng=window.rng)
+
+
+while_waiting(lambda: rehearse(Regrain(Regrain.Params()), hole=8))
 
 
 def add_grain(picture: Picture, mask: np.ndarray, *, strength: float = 1.0, rng: np.random.Generator) -> Picture:

@@ -83,20 +83,20 @@ def hole_boxes(mask: np.ndarray) -> list[Box]:
         mask = np.ascontiguousarray(np.pad(mask, ((0, -height % _TILE), (0, -width % _TILE))))
     words = mask.view(np.uint64)
     words.flags.writeable = False  # so that the kernel is compiled once
-    return list(map(Box._make, _cluster_boxes(words).tolist()))
+    tiles = np.zeros((len(words) // _TILE + 2, words.shape[1] + 2), np.uint64)
+    np.bitwise_or.reduce(words.reshape(len(words) // _TILE, _TILE, words.shape[1]), axis=1, out=tiles[1:-1, 1:-1])
+    unvisited = tiles.ravel() != 0
+    boxes = np.empty((count := np.count_nonzero(unvisited), 4), np.int64)
+    found = _cluster_boxes(words, tiles, unvisited, np.empty(count, np.int64), boxes)
+    return list(map(Box._make, boxes[:found].tolist()))
 
 
 @kernel
-def _cluster_boxes(words: np.ndarray) -> np.ndarray:
-    """Top, left, bottom and right of the pixels in each group of touching tiles."""
-    rows, columns = words.shape[0] // _TILE, words.shape[1]
-    tiles, count = np.zeros((rows + 2, columns + 2), np.uint64), 0
-    for y in range(len(words)):
-        merged, line = tiles[y // _TILE + 1, 1:], words[y]
-        for column in range(columns):
-            merged[column] |= line[column]
-    pending = np.empty(np.count_nonzero(tiles), np.int64)
-    boxes, unvisited = np.empty((len(pending), 4), np.int64), tiles.reshape(-1) != 0
+def _cluster_boxes(
+    words: np.ndarray, tiles: np.ndarray, unvisited: np.ndarray, pending: np.ndarray, boxes: np.ndarray
+) -> int:
+    """Write the top, left, bottom and right of the pixels in each group of touching tiles, and return their count."""
+    columns, count = words.shape[1], 0
     for first in range(len(unvisited)):
         if not unvisited[first]:
             continue
@@ -117,4 +117,4 @@ def _cluster_boxes(words: np.ndarray) -> np.ndarray:
                     pending[waiting], unvisited[beside], waiting = beside, False, waiting + 1
         boxes[count, 0], boxes[count, 1], boxes[count, 2], boxes[count, 3] = top, left, bottom, right
         count += 1
-    return boxes[:count]
+    return count

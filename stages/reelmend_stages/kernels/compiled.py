@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import xxhash
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -27,10 +27,15 @@ _COMPILING = (
 )
 _NOWHERE_TO_KEEP = "Compiling kernels, with no folder to keep them in. Set NUMBA_CACHE_DIR so that later runs skip it."
 _LOCK_SECONDS = 600  # far longer than any kernel takes; on a network disk, a dead worker's lock may stay
+_PATIENCE = 0.4  # seconds; a worker that holds a lock for longer is compiling, and not just loading
 _LOADS_LIGHTLY = [(0, 68)]  # the versions of numba on which that has been tried
 
 _remarks: dict[Any, str] = {}  # what to say when each kernel is compiled
 _helpers: set[int] = set()  # the ids of the functions that `inline` has marked
+_rehearsals: list[Callable[[], object]] = []
+_compiling: list[
+    Any
+] = []  # the signatures under way in this process: a kernel's, then those of the kernels that it calls
 
 
 def kernel(function: Function) -> Function:
@@ -63,6 +68,11 @@ def leaf(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
+def while_waiting(rehearsal: Callable[[], object], *, rarely_needed: bool = False) -> None:
+    """Have a worker call this, once, rather than wait for another that compiles. It uses kernels that come later."""
+    _rehearsals.insert(len(_rehearsals) if rarely_needed else 0, rehearsal)
+
+
 def are_kept() -> bool:
     """Whether the kernels imported so far have a folder for their code."""
     return _NOWHERE_TO_KEEP not in _remarks.values()
@@ -74,13 +84,26 @@ def _one_at_a_time(compile_signature: Callable[[Any], Any], lock: Path) -> Calla
     def compile_alone(signature: Any) -> Any:
         with ExitStack() as held:
             with suppress(OSError, NotImplementedError):  # a network disk may have no locks
-                held.enter_context(FileLock(lock, timeout=_LOCK_SECONDS, is_singleton=True))
+                _acquire(FileLock(lock, is_singleton=True), held)
+            _compiling.append(signature)
+            held.callback(_compiling.pop)
             if gc.isenabled():  # numba makes millions of objects, and collecting among them is a tenth of its time
                 gc.disable()
                 held.callback(gc.enable)
             return compile_signature(signature)
 
     return compile_alone
+
+
+def _acquire(lock: Any, held: ExitStack) -> None:
+    while _rehearsals and not _compiling:  # with no other lock held, a rehearsal cannot close a ring of waiting workers
+        try:
+            held.enter_context(lock.acquire(timeout=_PATIENCE))
+        except Timeout:
+            _rehearsals.pop(0)()
+        else:
+            return
+    held.enter_context(lock.acquire(timeout=_LOCK_SECONDS))
 
 
 def _load_lightly(kept: Any) -> None:

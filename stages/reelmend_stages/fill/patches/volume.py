@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from reelmend_stages.fill.patches.distance import LANES
@@ -35,41 +36,25 @@ def pack(levels: np.ndarray) -> np.ndarray:
     return data
 
 
-@kernel
 def clear_patches(blocked: np.ndarray, grid: Grid) -> np.ndarray:
     """For each pixel, flat: whether a patch that starts there fits the volume and holds no `blocked` pixel."""
-    pixels = blocked.reshape(-1)
-    clear = np.empty(len(pixels), np.bool_)
-    for index in range(len(pixels)):
-        clear[index] = not pixels[index]
-    area, width = grid.rows * grid.columns, grid.patch_width
-    for step, length, side in (
-        (1, width, grid.columns),
-        (grid.columns, width, grid.rows),
-        (area, grid.patch_depth, grid.frames),
-    ):
-        single = clear.copy()
-        for offset in range(1, length):
-            further = single[offset * step :]
-            for index in range(len(further)):
-                clear[index] &= further[index]
-        for end in range(step * side, len(clear) + 1, step * side):
-            for index in range(end - step * (length - 1), end):
-                clear[index] = False
-    return clear
+    stacked, square = (~blocked).reshape(-1, grid.columns).view(np.uint8), np.ones((grid.patch_width,) * 2, np.uint8)
+    flat = cv2.erode(stacked, square, anchor=(0, 0), borderValue=(0,)).view(bool).reshape(grid.frames, grid.rows, -1)
+    flat[:, max(grid.rows - grid.patch_width + 1, 0) :] = False
+    clear, starts = np.zeros_like(flat), max(grid.frames - grid.patch_depth + 1, 0)
+    clear[:starts] = flat[:starts]
+    for later in range(1, grid.patch_depth):
+        clear[:starts] &= flat[later : later + starts]
+    return clear.ravel()
 
 
-@kernel
 def covering_patches(hole: np.ndarray, grid: Grid, stride: int) -> np.ndarray:
     """In order, the patches that hold a pixel of `hole`, taking every `stride`th row and column and the last."""
-    last_row, last_column = grid.rows - grid.patch_width, grid.columns - grid.patch_width
-    clear = clear_patches(hole, grid)
-    patches, count = np.empty(hole.size, np.int64), 0
-    for frame in range(grid.frames - grid.patch_depth + 1):
-        for y in range(0, last_row + stride, stride):
-            for x in range(0, last_column + stride, stride):
-                patch = (frame * grid.rows + min(y, last_row)) * grid.columns + min(x, last_column)
-                if not clear[patch]:
-                    patches[count] = patch
-                    count += 1
-    return patches[:count]
+    if not grid.holds_a_patch:
+        return np.empty(0, np.int64)
+    rows, columns = np.zeros(grid.rows, bool), np.zeros(grid.columns, bool)
+    for taken in (rows, columns):
+        last = len(taken) - grid.patch_width
+        taken[:last:stride] = taken[last] = True
+    clear = clear_patches(hole, grid).reshape(grid.frames, grid.rows, -1)[: grid.frames - grid.patch_depth + 1]
+    return np.flatnonzero(~clear & (rows[:, None] & columns))

@@ -10,12 +10,14 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import Clip, InputError, Label, Mask, Motion, Neighbour, Picture, Reach, Setup, Stage, StageParams, Window
+from reelmend_stages.fill.rehearsal import rehearse
 from reelmend_stages.fill.temporal.adjacent.align import Exposure
 from reelmend_stages.fill.temporal.adjacent.complete import Side, complete
 from reelmend_stages.fill.temporal.lost import LOST_REACH, rebuild_lost
 from reelmend_stages.fill.temporal.propagate.blocks import Blocks
 from reelmend_stages.fill.temporal.propagate.frame_cache import FrameCache, Spans, frame_bytes
 from reelmend_stages.fill.temporal.wexler.solver import Method, Vote
+from reelmend_stages.kernels.compiled import while_waiting
 from reelmend_stages.motion.stage import NEIGHBOUR_REACH
 
 _REFERENCE_FRAMES, _REFERENCE_BYTES = 120, 250e6  # the most of a reference that is held in memory
@@ -134,3 +136,7 @@ def _sides(window: Window) -> list[Side]:
         return [[cache(partial(exposure, n.frame, n)) for n in side] for side in (motion.before, motion.after)]
     sides = ([window.frame + way * step for step in range(1, NEIGHBOUR_REACH + 1)] for way in (-1, 1))
     return [[cache(partial(exposure, frame)) for frame in side if frame in pictures.frames] for side in sides]
+
+
+while_waiting(lambda: rehearse(SpacetimeFill(SpacetimeFill.Params(method="adjacent")), hole=8))
+while_waiting(lambda: rehearse(SpacetimeFill(SpacetimeFill.Params()), hole=40), rarely_needed=True)

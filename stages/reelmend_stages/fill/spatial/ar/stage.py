@@ -8,9 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from reelmend import Mask, Picture, Stage, StageParams, Window
+from reelmend_stages.fill.rehearsal import rehearse
 from reelmend_stages.fill.spatial.ar.model import MAX_ORDER, Causality
 from reelmend_stages.fill.spatial.ar.sampler import Answer, Sampling, fill_autoregressive
 from reelmend_stages.fill.spatial.ar.still import fill_still
+from reelmend_stages.kernels.compiled import while_waiting
 
 STILL_OPTIONS = {"order": 3, "block": 16, "iterations": 60, "likeness": True}
 """Where `inpaint` differs from the stage, whose defaults suit specks on every frame of a film."""
@@ -52,3 +54,6 @@ def inpaint(image: np.ndarray, mask: np.ndarray, *, seed: int = 0, **options: An
     """
     params = AutoregressiveFill.Params.model_validate(STILL_OPTIONS | options)
     return fill_still(image, mask, Sampling(**dict(params)), np.random.default_rng(seed))
+
+
+while_waiting(lambda: rehearse(AutoregressiveFill(AutoregressiveFill.Params()), hole=8))
