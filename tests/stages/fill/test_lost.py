@@ -15,7 +15,7 @@ INNER = np.s_[12:-12, 16:-16]
 
 
 class Lost(Stage):
-    inputs = {"picture": Picture, "mask": Mask}
+    inputs = {"picture": Picture, "mask": Mask, "outside": Mask | None}
     reach = Reach(LOST_REACH, LOST_REACH)
 
     def process(self, window):
@@ -40,6 +40,15 @@ def lose(frames, lost, pixel_format="grey8"):
 
 def error(picture, truth, where=np.s_[:]):
     return np.sqrt(np.mean((picture.luma - truth)[where] ** 2))
+
+
+def test_a_lost_picture_is_rebuilt_on_an_overscan_too():
+    frames, outside = pan(range(0, 10, 2)), np.ones(SHAPE, bool)
+    outside[4:-4, 12:-12] = False
+    scans = [picture_of(np.where(outside, 255, frame * (n != 2))) for n, frame in enumerate(frames)]
+    masks = [Mask(~outside & (n == 2)) for n in range(5)]
+    rebuilt = run_stage(Lost, {"picture": scans, "mask": masks, "outside": [Mask(outside)] * 5})[2]
+    assert error(rebuilt, frames[2], ~outside) < 5
 
 
 @pytest.mark.parametrize("run", [1, 7, 12])

@@ -9,18 +9,18 @@ from reelmend_stages.motion.interpolation.gap import LONGEST_GAP, Still, bridge,
 
 LOST_REACH = LONGEST_GAP + 1
 """The frames of `picture` and `mask`, on each side, that a stage calling `rebuild_lost` must declare."""
-_LOST_SHARE = 0.85  # of a frame; what is left is too little to align a fill by
-_USABLE_SHARE = 0.5  # of a frame; with more hole than this it cannot be the end of a gap
+_LOST_SHARE = 0.85  # of a picture; what is left is too little to align a fill by
+_USABLE_SHARE = 0.5  # of a picture; with more hole than this it cannot be the end of a gap
 
 
 def rebuild_lost(window: Window) -> Picture | None:
     """The window's frame with its masked samples rebuilt, or None unless it is a lost frame in a short run."""
-    if window.mask.is_empty or _hole_share(window.mask) < _LOST_SHARE:
+    if window.mask.is_empty or _hole_share(window, window.frame) < _LOST_SHARE:
         return None
     pictures, masks = window.series("picture", Picture), window.series("mask", Mask)
 
     def is_usable(frame: int) -> bool:
-        return frame in masks.frames and _hole_share(masks[frame]) < _USABLE_SHARE
+        return frame in masks.frames and _hole_share(window, frame) < _USABLE_SHARE
 
     def end_of_run(step: int) -> int:
         frame = window.frame
@@ -28,9 +28,14 @@ def rebuild_lost(window: Window) -> Picture | None:
             frame += step
         return frame
 
+    def hidden(frame: int) -> Mask:
+        if not window.has("outside") or (outside := window.series("outside", Mask)[frame]).is_empty:
+            return masks[frame]
+        return Mask(masks[frame].pixels | outside.pixels)
+
     def side(end: int, step: int) -> list[Still]:
         frames = [frame for frame in (end, end + step) if is_usable(end) and is_usable(frame)]
-        return [Still(pictures[frame], masks[frame]) for frame in frames]
+        return [Still(pictures[frame], hidden(frame)) for frame in frames]
 
     first, last = end_of_run(-1), end_of_run(1)
     length = last - first + 1
@@ -41,5 +46,8 @@ def rebuild_lost(window: Window) -> Picture | None:
     return rebuild(gap, window.frame - first, window.picture, window.mask)
 
 
-def _hole_share(mask: Mask) -> float:
-    return int(np.count_nonzero(mask.pixels)) / mask.pixels.size
+def _hole_share(window: Window, frame: int) -> float:
+    """Of the picture, which on an overscan is much less than the frame."""
+    hole = window.series("mask", Mask)[frame].pixels
+    inside = ~window.series("outside", Mask)[frame].pixels if window.has("outside") else np.ones(hole.shape, bool)
+    return int(np.count_nonzero(hole & inside)) / (int(np.count_nonzero(inside)) or 1)
