@@ -168,6 +168,15 @@ def test_what_keeps_its_place_for_only_a_moment_is_a_suspect():
     assert 24 in suspects
 
 
+@pytest.mark.parametrize("branch", [0, 14])
+def test_a_scratch_is_no_hair_even_with_something_clinging_to_it(branch):
+    scratch = cv2.line(np.zeros(SHAPE, np.uint8), (80, 0), (81, SHAPE[0]), 1, 2)
+    cv2.line(scratch, (80, 30), (80 + branch, 24), 1, 2)
+    masks, _, suspects = detect(shot(24, speed=2) * (1 - 0.7 * scratch))
+    assert not masks.any()
+    assert not suspects
+
+
 def test_a_hair_in_a_still_shot_is_left():
     assert not detect(shot(24, speed=0) * (1 - hair()))[0].any()
 

@@ -32,6 +32,7 @@ _TRAVEL = 6.0  # pixels that the scene must move in a span; over less, a mark th
 _LEAST_STEP = 1.0  # pixels, in each step of the span
 _UNCOVERED = 0.6  # of the scene behind a mark, which must come out from it during a span
 _RULED = 0.3, 0.02  # share of the picture that a long line spans, and share of its length by which it may bend
+_ON_LINE = 0.9  # of its length
 _UPRIGHT = 0.99  # cosine
 
 
@@ -148,10 +149,12 @@ def _covers(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _long_line(core: np.ndarray, shape: tuple[int, ...]) -> tuple[bool, bool]:
-    """Whether a mark is a long straight line, and whether it stands upright."""
+    """Whether a mark is a long straight line, and whether it stands upright. Bits of the scene may cling to it."""
     points = np.argwhere(core).astype(np.float32)
-    points -= points.mean(0)
-    across, along = np.linalg.eigh(points.T @ points)[1].T
-    length = float(np.ptp(points @ along)) + 1
-    is_straight = np.ptp(points @ across) < 1.5 * len(points) / length + _RULED[1] * length
-    return bool(is_straight and length > _RULED[0] * min(shape)), bool(abs(along[0]) > _UPRIGHT)
+    direction, centre = cv2.fitLine(points, cv2.DIST_L1, 0, 0.01, 0.01).reshape(2, 2)
+    along, across = (points - centre) @ direction, (points - centre) @ (direction[::-1] * (1, -1))
+    length = float(np.ptp(along)) + 1
+    on_line = np.abs(across) < max(_RULED[1] * length / 2, 0.75)
+    steps = along // 2  # pixels of a slanting line are over one apart
+    is_straight = len(np.unique(steps[on_line])) > _ON_LINE * len(np.unique(steps))
+    return bool(is_straight and length > _RULED[0] * min(shape)), bool(abs(direction[0]) > _UPRIGHT)
