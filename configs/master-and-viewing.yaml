@@ -12,7 +12,7 @@ stages:
   heavy:     {use: detect_damage, picture: film, outside: area}
   rebuilt:   {use: spacetime, picture: film, mask: heavy, outside: area, donor_frames: 15}
   mended:    {use: ar, picture: rebuilt, mask: rebuilt.unsure}
-  grained:   {use: regrain, picture: mended, mask: heavy}
+  grained:   {use: regrain, picture: mended, mask: heavy, outside: area}
   whole:     {use: correct_stains, picture: grained, original: film, mask: heavy.stains}
 
   # `reelmend shots` lists the cuts. Correct them here, as in `cuts: [120], not_cuts: [28, 29]`.

@@ -27,29 +27,42 @@ class Regrain(Stage):
     class Params(StageParams):
         strength: float = Field(1.0, ge=0, le=2, description="1 matches the surrounding grain; 0 adds none.")
 
-    inputs = {"picture": Picture, "mask": Mask}
+    inputs = {"picture": Picture, "mask": Mask, "outside": Mask | None}
     outputs = {"picture": Picture}
     by_field = True
 
     def process(self, window: Window) -> Picture:
         if window.mask.is_empty or not self.params.strength:
             return window.picture
-        return add_grain(window.picture, window.mask.pixels, strength=self.params.strength, rng=window.rng)
+        outside = window.series("outside", Mask)[window.frame].pixels if window.has("outside") else None
+        return add_grain(
+            window.picture, window.mask.pixels, strength=self.params.strength, rng=window.rng, outside=outside
+        )
 
 
 while_waiting(lambda: rehearse(Regrain(Regrain.Params()), hole=8))
 
 
-def add_grain(picture: Picture, mask: np.ndarray, *, strength: float = 1.0, rng: np.random.Generator) -> Picture:
-    """The picture, with the grain that its masked pixels lack beside the others."""
+def add_grain(
+    picture: Picture,
+    mask: np.ndarray,
+    *,
+    strength: float = 1.0,
+    rng: np.random.Generator,
+    outside: np.ndarray | None = None,
+) -> Picture:
+    """The picture, with the grain that its masked pixels lack beside the others. Grain is not measured `outside`."""
     if picture.format.is_float:
-        return _add_graded_grain(picture, mask, strength, rng)
+        return _add_graded_grain(picture, mask, strength, rng, outside)
     mask, shift = _frozen(mask), picture.format.depth - 8
     blocks = np.array([block for box in hole_boxes(mask) for block in _blocks(box)], np.int64).reshape(-1, 4)
+    unmeasured = mask if outside is None else _frozen(mask | outside)
     lit = picture.format.from_levels(CLIPPED)
     planes = [_frozen(plane) for plane in picture.planes]
     for layer, cell in _layers(picture):
-        grains = {index: grain for index in layer if (grain := measure_grain(planes[index], mask, cell, shift, lit))}
+        grains = {
+            index: grain for index in layer if (grain := measure_grain(planes[index], unmeasured, cell, shift, lit))
+        }
         if not grains:
             continue
         boxes = -(-blocks // (cell * 2))  # the samples whose first pixel is in the block
@@ -64,9 +77,11 @@ def add_grain(picture: Picture, mask: np.ndarray, *, strength: float = 1.0, rng:
     return replace(picture, planes=tuple(planes))
 
 
-def _add_graded_grain(picture: Picture, mask: np.ndarray, strength: float, rng: np.random.Generator) -> Picture:
+def _add_graded_grain(
+    picture: Picture, mask: np.ndarray, strength: float, rng: np.random.Generator, outside: np.ndarray | None
+) -> Picture:
     graded, canvas = picture.graded(), Canvas(picture)
-    grainy = add_grain(graded, mask, strength=strength, rng=rng)
+    grainy = add_grain(graded, mask, strength=strength, rng=rng, outside=outside)
     for box in hole_boxes(mask):
         levels = read_levels(grainy, box)
         canvas.paint(box, levels, (levels != read_levels(graded, box)).any(axis=2))

@@ -20,7 +20,7 @@ stages:
   heavy:     {use: detect_damage, picture: retouched, outside: area, protect: protected}
   rebuilt:   {use: spacetime, picture: retouched, mask: heavy, outside: area, donor_frames: 15}
   mended:    {use: ar, picture: rebuilt, mask: rebuilt.unsure}
-  grained:   {use: regrain, picture: mended, mask: heavy}
+  grained:   {use: regrain, picture: mended, mask: heavy, outside: area}
   whole:     {use: correct_stains, picture: grained, original: retouched, mask: heavy.stains}
 
   # `reelmend shots` lists the cuts. Correct them here, as in `cuts: [120], not_cuts: [28, 29]`.

@@ -54,6 +54,14 @@ def test_grain_follows_the_brightness_of_the_fill():
     assert 2 < made[60:140, 152:200].std() < 3
 
 
+@pytest.mark.parametrize("name", ["grey8", "rgb16"])
+def test_decay_outside_the_picture_area_is_not_taken_for_grain(name):
+    picture = picture_of(120 + 12 * noise(0) * ~MASK, FORMATS[name])
+    ports = {"picture": [picture], "mask": [Mask(MASK)]}
+    assert (run_stage(Regrain, ports)[0].luma != picture.luma).any()
+    assert (run_stage(Regrain, ports | {"outside": [Mask(~MASK)]})[0].luma == picture.luma).all()
+
+
 def test_edges_and_texture_are_not_taken_for_grain():
     y, x = np.indices(SHAPE)
     scene = 80 + 60 * ((x + y // 2) // 50 % 2) + 12 * noise(0) * (abs(x - 150) < 70)
