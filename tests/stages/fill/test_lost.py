@@ -7,6 +7,7 @@ import pytest
 from harness import FORMATS, picture_of, run_stage
 from reelmend import Mask, Picture, Reach, Series, Stage, Window
 from reelmend_stages.fill.temporal.lost import LOST_REACH, rebuild_lost
+from reelmend_stages.fill.temporal.stage import SpacetimeFill
 from reelmend_stages.motion.interpolation.splat import splat
 from twins import random_shape, twin
 
@@ -49,6 +50,14 @@ def test_a_lost_picture_is_rebuilt_on_an_overscan_too():
     masks = [Mask(~outside & (n == 2)) for n in range(5)]
     rebuilt = run_stage(Lost, {"picture": scans, "mask": masks, "outside": [Mask(outside)] * 5})[2]
     assert error(rebuilt, frames[2], ~outside) < 5
+
+
+def test_what_both_ends_have_lost_comes_from_the_frames_beyond():
+    frames, holes = pan(range(9)), np.zeros((9, *SHAPE), bool)
+    holes[2:7, :, -SHAPE[1] // 3 :] = holes[4] = True
+    scans = [picture_of(np.where(hole, 255, frame)) for frame, hole in zip(frames, holes, strict=True)]
+    rebuilt, _ = run_stage(SpacetimeFill, {"picture": scans, "mask": [Mask(hole) for hole in holes]})[4]
+    assert error(rebuilt, frames[4], INNER) < 5
 
 
 @pytest.mark.parametrize("run", [1, 7, 12])

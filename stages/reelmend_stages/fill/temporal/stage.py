@@ -18,6 +18,7 @@ from reelmend_stages.fill.temporal.propagate.blocks import Blocks
 from reelmend_stages.fill.temporal.propagate.frame_cache import FrameCache, Spans, frame_bytes
 from reelmend_stages.fill.temporal.wexler.solver import Method, Vote
 from reelmend_stages.kernels.compiled import while_waiting
+from reelmend_stages.motion.interpolation.gap import Still
 from reelmend_stages.motion.stage import NEIGHBOUR_REACH
 
 _REFERENCE_FRAMES, _REFERENCE_BYTES = 120, 250e6  # the most of a reference that is held in memory
@@ -97,7 +98,7 @@ class SpacetimeFill(Stage):
         if window.mask.is_empty:
             return window.picture, window.mask
         scanned, mask = window.picture, window.mask
-        if self.params.method == "auto" and (rebuilt := rebuild_lost(window)):
+        if self.params.method == "auto" and (rebuilt := rebuild_lost(window, partial(self._mended, window))):
             return scanned.repaired(rebuilt, mask, "interpolate"), Mask.empty(scanned.shape)
         picture, rest = (scanned, mask.pixels) if self._is_adjacent else self._fill_wide(window)
         if not rest.any():
@@ -114,13 +115,25 @@ class SpacetimeFill(Stage):
 
     def _fill_wide(self, window: Window) -> tuple[Picture, np.ndarray]:
         """The picture with its large and lasting holes filled, and the masked pixels that are left."""
-        params, mask, frames = self.params, window.mask.pixels, FrameCache(window, self._spans)
-        tracked = params.method == "auto" and not frames.is_blank(window.frame)
+        mask, frames = window.mask.pixels, FrameCache(window, self._spans)
+        tracked = self.params.method == "auto" and not frames.is_blank(window.frame)
         wide = frames.wide_holes(window.frame) if tracked else mask
         if not wide.any():
             return window.picture, mask
-        method = Method(params.patch_width, params.patch_depth, params.rounds, params.vote)
-        return Blocks(frames, method, tracked).completed(window.frame), mask & ~wide
+        return Blocks(frames, self._method, tracked).completed(window.frame), mask & ~wide
+
+    def _mended(self, window: Window, frame: int, run: range) -> Still:
+        """A frame beside a run of lost ones, filled from the frames that every frame of the run may read."""
+        frames, reach = FrameCache(window, self._spans), max(self._spans.donors, self._spans.block)
+        donors = range(run[-1] - reach, run.start + reach + 1)
+        if frame not in donors or not frames.wide_holes(frame).any():
+            return Still(frames.pictures[frame], window.series("mask", Mask)[frame])
+        picture, holes = Blocks(frames, self._method, tracked=True, donors=donors).uncovered(frame)
+        return Still(picture, Mask(holes))
+
+    @property
+    def _method(self) -> Method:
+        return Method(self.params.patch_width, self.params.patch_depth, self.params.rounds, self.params.vote)
 
 
 def _sides(window: Window) -> list[Side]:

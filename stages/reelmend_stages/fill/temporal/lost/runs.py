@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from reelmend import Mask, Picture, Window
@@ -13,8 +15,11 @@ _LOST_SHARE = 0.85  # of a picture; what is left is too little to align a fill b
 _USABLE_SHARE = 0.5  # of a picture; with more hole than this it cannot be the end of a gap
 
 
-def rebuild_lost(window: Window) -> Picture | None:
-    """The window's frame with its masked samples rebuilt, or None unless it is a lost frame in a short run."""
+def rebuild_lost(window: Window, mend: Callable[[int, range], Still] | None = None) -> Picture | None:
+    """The window's frame with its masked samples rebuilt, or None unless it is a lost frame in a short run.
+
+    `mend` fills what it can of a frame beside a run, since motion cannot be measured in a hole.
+    """
     if window.mask.is_empty or _hole_share(window, window.frame) < _LOST_SHARE:
         return None
     pictures, masks = window.series("picture", Picture), window.series("mask", Mask)
@@ -28,14 +33,15 @@ def rebuild_lost(window: Window) -> Picture | None:
             frame += step
         return frame
 
-    def hidden(frame: int) -> Mask:
+    def still(frame: int) -> Still:
+        picture, mask = mend(frame, range(first, last + 1)) if mend else (pictures[frame], masks[frame])
         if not window.has("outside") or (outside := window.series("outside", Mask)[frame]).is_empty:
-            return masks[frame]
-        return Mask(masks[frame].pixels | outside.pixels)
+            return Still(picture, mask)
+        return Still(picture, Mask(mask.pixels | outside.pixels))
 
     def side(end: int, step: int) -> list[Still]:
         frames = [frame for frame in (end, end + step) if is_usable(end) and is_usable(frame)]
-        return [Still(pictures[frame], hidden(frame)) for frame in frames]
+        return [still(frame) for frame in frames]
 
     first, last = end_of_run(-1), end_of_run(1)
     length = last - first + 1

@@ -45,6 +45,8 @@ class Blocks:
     method: Method
     tracked: bool
     """Whether pixels are first carried along the flow."""
+    donors: range | None = None
+    """The frames that pixels are carried from, if not those round each frame."""
 
     def completed(self, frame: int) -> Picture:
         """The frame with its wide holes filled."""
@@ -55,6 +57,11 @@ class Blocks:
         solve = self._between_keys if self.tracked else self._between_slabs
         solved = self.cache.window.memo((self.tracked, frames), min(frames[-1], within[-2]), lambda: solve(frames))
         return solved[frame]
+
+    def uncovered(self, frame: int) -> tuple[Picture, np.ndarray]:
+        """The frame with what others show of its wide holes, and the holes that are left. Nothing is invented."""
+        partial = self._carried(frame, {})
+        return partial.picture, self.cache.mask(frame) & (~self.cache.wide_holes(frame) | (partial.doubt == UNKNOWN))
 
     def _run(self, frame: int, within: range) -> range:
         """The frames round `frame` that all have wide holes, and a few beyond, which patches may be copied from."""
@@ -122,7 +129,8 @@ class Blocks:
         """What the frames before and after show of a target, by the flow and by the camera; and the share given up."""
 
         def look() -> tuple[Blend, np.ndarray]:
-            cache, within = self.cache, range(frame - self.cache.spans.donors, frame + self.cache.spans.donors + 1)
+            cache, reach = self.cache, self.cache.spans.donors
+            within = self.donors or range(frame - reach, frame + reach + 1)
             tracks = (
                 follow(target.centres, cache.walk(frame, step, within, tracked=True), cache.motion, rigid=rigid)
                 for step, rigid in product((-1, 1), (False, True))
@@ -132,7 +140,7 @@ class Blocks:
             return blend_with_interpolation(target, joined(target, blend(target, views)))
 
         # A key's neighbours are looked at for its sake, and again for their own.
-        if not keep:
+        if not keep or self.donors:
             return look()
         return self.cache.window.memo(("seen", target.box, target.pixels[0]), frame, look)
 
