@@ -10,6 +10,7 @@ import reelmend
 from films import read_film, same_frames, write_film
 from reelmend import InputError
 from reelmend_stages.review.decisions import read_decisions
+from reelmend_stages.review.edits.wiring import _fills_of
 from reelmend_stages.review.ledger import Ledger
 from reelmend_stages.review.revert.job import revert
 from soiled import FRAMES, finding, save_decisions, soiled_frames, with_originals, write_soiled
@@ -116,3 +117,12 @@ def test_a_bad_file_is_refused_in_plain_words(made, tmp_path, old, new, why):
     (tmp_path / "bad.json").write_text((made / "decisions.json").read_text().replace(old, new))
     with pytest.raises(InputError, match=f"bad.json.*{why}"):
         read_decisions(tmp_path / "bad.json")
+
+
+def test_a_lasting_region_is_filled_as_a_painted_mask_is_and_not_as_heavy_damage():
+    stages = {
+        "patched": {"use": "spacetime", "mask": "painted.mask", "donor_frames": 40},
+        "heavy": {"use": "detect_damage"},
+        "rebuilt": {"use": "spacetime", "mask": "heavy.mask", "donor_frames": 15},
+    }
+    assert _fills_of(stages, brief=False)[0] == {"use": "spacetime", "donor_frames": 40}

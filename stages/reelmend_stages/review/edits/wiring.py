@@ -101,6 +101,8 @@ def motion_like_the_jobs(stages: Stages) -> dict[str, Any]:
 def _fills_of(stages: Stages, *, brief: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """The job's last `spacetime` of this sort and the fill for what that is unsure of, or else the presets' own."""
     alike = [name for name in using(stages, "spacetime") if (stages[name].get("method") == "adjacent") == brief]
+    # Heavy damage is brief, so its fill is given few donors.
+    alike = [name for name in alike if source_of(stages[name]["mask"]) not in using(stages, "detect_damage")]
     if not alike:
         return {"use": "spacetime", "method": "adjacent" if brief else "auto"}, {"use": "ar"}
     spatial = (entry for entry in stages.values() if entry["use"] in _SPATIAL_FILLS)
