@@ -63,6 +63,18 @@ def test_blotches_that_lie_from_one_edge_to_the_other_are_not_taken_for_somethin
     assert detect(film)[0][lost].mean() > 0.98
 
 
+def test_decay_that_runs_on_over_a_changing_figure_is_found():
+    film, figure = shot(20, speed=0), np.s_[35:85, 50:100]
+    for frame in range(20):  # it turns from dark to light, so the burst's first sound frame is as dark as the decay
+        film[frame][figure] += np.interp(frame, (4, 15), (-75, 45))
+    for frame in range(5, 15):
+        film[frame, :, 100:] = 90 * (frame % 2) + 50 + texture(SHAPE, frame + 200)[:, 100:] / 2
+    film[11][figure] = texture(SHAPE, 9)[figure] / 3
+    masks, stains, _ = detect(film)
+    assert (masks & ~stains)[11][figure].mean() > 0.98
+    assert not masks[10, 35:85, 50:80].any()
+
+
 def test_a_stain_that_the_picture_shows_through_is_told_from_a_loss():
     film, stain = shot(10), blotch(0)
     film[5][stain] *= 0.6

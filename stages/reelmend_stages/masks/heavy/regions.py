@@ -72,6 +72,15 @@ def whole_extent(frame: Comparison, region: np.ndarray) -> np.ndarray:
     return grow(region | (is_island[labels] & (labels > 0)), _MARGIN) & frame.inside
 
 
+def overrun(frame: Comparison, lost: np.ndarray) -> np.ndarray:
+    """The regions that lie against `lost` picture, with their soft edges and the gaps between them and it."""
+    near, found = dilate(lost, _CREEP), np.zeros_like(lost)
+    for region in find_regions(frame):
+        if (region & near).any():
+            found |= region & ~lost
+    return whole_extent(frame, found | lost) & dilate(found, _CREEP) if found.any() else found
+
+
 def halo(frame: Comparison, region: np.ndarray) -> np.ndarray:
     """The faint stain that runs on from a region, through which the picture shows."""
     stained = cv2.blur(_excess(frame), (5, 5)) > _HALO

@@ -11,7 +11,7 @@ import numpy as np
 
 from reelmend_stages.masks.heavy.bursts import Reel
 from reelmend_stages.masks.heavy.expected import Expected, expect
-from reelmend_stages.masks.heavy.regions import Comparison, compare, find_regions, halo, whole_extent
+from reelmend_stages.masks.heavy.regions import Comparison, compare, find_regions, halo, overrun, whole_extent
 from reelmend_stages.masks.heavy.traits import Match, best_match, measure_traits
 from reelmend_stages.masks.heavy.verdict import LEAST_AREA, Region, Verdict, judge_burst, stands_out
 
@@ -60,11 +60,32 @@ class Survey:
         is_smooth = all(reel.difference(one, later) < _SMOOTH * ends for one, later in pairwise(burst))
         is_smooth = is_smooth and not self._repeats_only(burst, exposures)
         verdicts = judge_burst(regions, len(burst), is_smooth=is_smooth, is_fading=reel.fades_into(burst))
+        marks = [
+            [_finding(frame, *pair) for pair in zip(found, judged, strict=True) if pair[1] != Verdict.PICTURE]
+            for frame, found, judged in zip(frames, regions, verdicts, strict=True)
+        ]
+        lost = {frame: _lost(found) for shown, found in zip(exposures, marks, strict=True) for frame in shown}
         findings: dict[int, list[Finding]] = {}
-        for shown, frame, found, judged in zip(exposures, frames, regions, verdicts, strict=True):
-            marks = [_finding(frame, *pair) for pair in zip(found, judged, strict=True) if pair[1] != Verdict.PICTURE]
-            findings |= dict.fromkeys(shown, marks)
+        for shown, found in zip(exposures, marks, strict=True):
+            is_lossy = len(exposures) > 1 and lost[shown[0]] is not None
+            findings |= dict.fromkeys(shown, self._followed_over_action(shown, found, lost) if is_lossy else found)
         return findings
+
+    def _followed_over_action(
+        self, shown: range, found: list[Finding], lost: dict[int, np.ndarray | None]
+    ) -> list[Finding]:
+        """`found`, with the damage that runs on over a moving figure, where a burst's ends are too far off to tell."""
+        sides = []
+        for other in shown.start - 1, shown.stop:
+            side, gone = self._expect(shown[0], other), lost.get(other)
+            sides.append(side if gone is None else side._replace(seen=side.seen & ~gone))
+        frame = self._compare(shown[0], *sides)
+        frame = frame._replace(error=frame.error * frame.confirmed)
+        index = next(n for n, finding in enumerate(found) if finding.verdict == Verdict.LOSS)
+        largest = found[index]
+        more = overrun(frame, largest.pixels & ~largest.see_through)
+        grown = largest._replace(pixels=largest.pixels | more, see_through=largest.see_through & ~more)
+        return [*found[:index], grown, *found[index + 1 :]]
 
     def _repeats_only(self, burst: range, exposures: list[range]) -> bool:
         """Whether the burst is one exposure, in a transfer that repeats other frames too."""
@@ -103,6 +124,11 @@ class Survey:
 
         regions = (Region(pixels, measure_traits(frame, pixels), cache(partial(match, pixels))) for pixels in found)
         return [region for region in regions if stands_out(region.traits)]
+
+
+def _lost(findings: list[Finding]) -> np.ndarray | None:
+    parts = [finding.pixels & ~finding.see_through for finding in findings if finding.verdict == Verdict.LOSS]
+    return np.logical_or.reduce(parts) if parts else None
 
 
 def _is_large(frame: Comparison, pixels: np.ndarray) -> bool:
