@@ -29,7 +29,7 @@ spec:
             runAsGroup: 1000
           containers:
             - name: head
-              image: &image reelmend:0.1.0  # as pushed to your registry
+              image: &image reelmend:0.2.0  # as pushed to your registry
               imagePullPolicy: IfNotPresent
               securityContext: &unprivileged
                 allowPrivilegeEscalation: false
