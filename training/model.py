@@ -1,4 +1,4 @@
-"""The network as it is trained: a U-Net from half size down to a sixteenth, in layers that 8-bit arithmetic can run."""
+"""The networks as they are trained, in layers that 8-bit arithmetic can run."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from torch import nn
 from torch.nn import functional
 
 from reelmend_stages.masks.marks.features import CHANNELS, ZERO
-from reelmend_stages.masks.marks.outputs import ODDS, OUTPUTS
+from reelmend_stages.masks.marks.outputs import LOG_ODDS, ODDS, OUTPUTS
+from reelmend_stages.masks.marks.second_look import views
 
-INPUT_STEP = 1 / 32
+INPUT_STEP, HIDDEN_STEP = 1 / 32, 6 / 255
 
 
 def _layer(inputs: int, outputs: int, size: int = 3, stride: int = 1, dilation: int = 1) -> nn.Sequential:
@@ -19,6 +20,8 @@ def _layer(inputs: int, outputs: int, size: int = 3, stride: int = 1, dilation: 
 
 
 class Network(nn.Module):
+    """A U-Net from half size down to a sixteenth."""
+
     def __init__(self) -> None:
         super().__init__()
         self.half_size = _layer(CHANNELS, 32, 1)
@@ -44,13 +47,40 @@ class Network(nn.Module):
             self.head.bias[ODDS] = -2.5
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        levels = [self.half_size((features.float() - ZERO) * INPUT_STEP)]
+        levels = [self.half_size(_centred(features))]
         for layers in self.down:
             levels.append(layers(levels[-1]))
         coarse = levels.pop()
         for layers in self.up:
             coarse = layers(torch.cat([functional.interpolate(coarse, scale_factor=2), levels.pop()], 1))
         return self.head(self.join(torch.cat([_unfold(self.spread(coarse)), levels.pop()], 1)))
+
+
+class SecondLook(nn.Module):
+    """The log odds that a mark is damage, from its two views."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.close, self.wide = _descent(views.CLOSE_CHANNELS), _descent(views.WIDE_CHANNELS)
+        self.join = nn.Sequential(_layer(128, 64, 2, 2), _layer(64, 128, 2, 2))
+        self.weigh = _layer(128 + views.FACTS, 64, 1)
+        self.head = nn.Conv2d(64, 1, 1)
+
+    def forward(self, close: torch.Tensor, wide: torch.Tensor, facts: torch.Tensor) -> torch.Tensor:
+        joined = self.join(torch.cat([self.close(_centred(close)), self.wide(_centred(wide))], 1))
+        return LOG_ODDS * self.head(self.weigh(torch.cat([joined, facts.float() * HIDDEN_STEP], 1))).flatten()
+
+
+def _centred(stored: torch.Tensor) -> torch.Tensor:
+    return stored.float().sub_(ZERO).mul_(INPUT_STEP)
+
+
+def _descent(inputs: int) -> nn.Sequential:
+    return nn.Sequential(
+        *(_layer(inputs, 32, 2, 2), _layer(32, 32)),
+        *(_layer(32, 48, 2, 2), _layer(48, 48)),
+        *(_layer(48, 64, 2, 2), _layer(64, 64)),
+    )
 
 
 def _unfold(coarse: torch.Tensor) -> torch.Tensor:

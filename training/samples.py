@@ -1,4 +1,4 @@
-"""Put a clean shot on damaged film, and record the network's features beside the truth."""
+"""Record the first network's features of a damaged shot, beside the truth."""
 
 from __future__ import annotations
 
@@ -7,14 +7,11 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from reelmend_stages.imaging.resizing import halve
-from reelmend_stages.masks.marks.exposure import Exposure
-from reelmend_stages.masks.marks.features import CHANNELS, MEDIAN, Reference, expand, make_features
-from reelmend_stages.motion.flow import Reduced, measure_flow
-from training.damage import Stock, damage
-from training.material import Material
-from training.scenes import FRAMES, SHAPE, make_shot
-from training.transfer import Film, make_print, random_codec, random_optics, random_timing, to_bytes
+from reelmend_stages.masks.marks.features import CHANNELS, MEDIAN, expand, make_features
+from training.shots.damage import Stock
+from training.shots.material import Material
+from training.shots.reels import aligned_frames, make_reel
+from training.shots.scenes import SHAPE
 
 CLEAN, DOUBTFUL, SPOT, LINE = range(4)
 WEIGHT_UNIT = 32
@@ -38,40 +35,10 @@ _CARRIED = 7  # levels that a codec must carry on from an earlier frame for them
 
 
 def make_samples(rng: np.random.Generator, material: Material, stock: Stock) -> Iterator[tuple[np.ndarray, ...]]:
-    shot = make_shot(rng, material)
-    if rng.random() < 0.025:  # a cut that `motion` misses
-        cut = rng.integers(2, FRAMES - 1)
-        shot[cut:] = make_shot(rng, material)[cut:]
-    film = make_print(rng, shot)
-    damaged = damage(rng, stock, film.luma)
-    chroma = film.chroma
-    if rng.random() < 0.7:
-        opacity = np.stack([halve(plane) for plane in damaged.opacity])[:, None]
-        chroma = chroma + opacity * (rng.normal(128, rng.choice([0, 0, 8]), (2, 1, 1)).astype(np.float32) - chroma)
-    retime, scan = random_timing(rng), random_optics(rng)
-    clean = to_bytes(Film(scan(retime(film.luma)), retime(film.chroma)))
-    dirty = to_bytes(Film(scan(retime(damaged.luma)), retime(chroma)))
-    laid, lines = dirty.luma.astype(np.int16) - clean.luma, retime(damaged.lines)
-    if rng.random() < 0.5:
-        compress = random_codec(rng)
-        dirty = compress(dirty)
-        clean = compress(clean) if laid.any() else dirty
-
-    exposures = [Exposure.of_planes(luma, list(planes)) for luma, planes in zip(*dirty, strict=True)]
-    coarse = rng.random() < 0.3  # larger pictures have their flow measured at reduced size
-    reduced = [Reduced(halve(luma) if coarse else luma) for luma in dirty.luma]
-    ends = [rng.choice([0, 0, 1, FRAMES - 2, FRAMES - 1, FRAMES - 1])] if rng.random() < 0.4 else []
-    for now in (*range(2, FRAMES - 2), *ends):
-        before, after = (
-            [
-                Reference(exposures[other], measure_flow(reduced[now], reduced[other], SHAPE))
-                for other in (now + way, now + 2 * way)
-                if 0 <= other < FRAMES
-            ]
-            for way in (-1, 1)
-        )
+    dirty, clean, laid, lines = make_reel(rng, material, stock, lively=rng.random() < 0.5)
+    for now, own, before, after in aligned_frames(rng, dirty):
         added = dirty.luma[now].astype(np.int16) - clean.luma[now]
-        features = make_features(exposures[now], before, after)
+        features = make_features(own, before, after)
         seen = _LEVELS[features[MEDIAN : MEDIAN + 4]].reshape(2, 2, *_HALF).transpose(2, 0, 3, 1).reshape(SHAPE)
         kinds, weights = _label(laid[: now + 1], added, lines[now], seen)
         added_chroma = (dirty.chroma[now].astype(np.int16) - clean.chroma[now]) * (kinds[::2, ::2] != CLEAN)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import pickle
 import time
 from pathlib import Path
 
@@ -12,13 +11,13 @@ import numpy as np
 import torch
 
 from training import loss
-from training.damage import Stock, load_stamps
 from training.export import export
-from training.lift import lift_marks
-from training.material import load_material
 from training.model import Network
+from training.optimiser import make_optimisers, take_step
 from training.replay import Replay
 from training.samples import make_samples
+from training.shots.damage import load_stock
+from training.shots.material import load_material
 
 _BATCH = 8
 _STEPS_A_SHOT = 3
@@ -27,47 +26,14 @@ _WARM_UP = 60  # steps
 _SETTLED = 0.8  # of the steps; the checkpoints from then on are averaged
 _LAST_PACE = 0.2  # of the first rate
 _CALIBRATING = 100  # batches
-_RATE, _MATRIX_RATE = 5e-3, 4e-3
 _CHECKPOINT = 200  # steps
 
 
-class Muon(torch.optim.Optimizer):
-    """Momentum whose step is made orthogonal (Jordan et al., 2024). It needs far fewer steps than Adam here."""
-
-    def __init__(self, weights: list[torch.Tensor], rate: float) -> None:
-        super().__init__(weights, {"lr": rate})
-
-    @torch.no_grad()
-    def step(self) -> None:
-        [group] = self.param_groups
-        for weight in group["params"]:
-            gradient = weight.grad.reshape(len(weight), -1)
-            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(gradient)).lerp_(gradient, 0.07)
-            step = gradient.lerp(momentum, 0.93)
-            tall = step.shape[0] > step.shape[1]
-            step = (step.T if tall else step) / (step.norm() + 1e-9)
-            for _ in range(5):
-                square = step @ step.T
-                step = torch.addmm(
-                    step, torch.addmm(square, square, square, beta=-4.775, alpha=2.0315), step, beta=3.4445
-                )
-            step = step.T if tall else step
-            weight.mul_(1 - 0.04 * group["lr"]).sub_(step.reshape(weight.shape), alpha=group["lr"])
-
-
-def _stock(material: Path, build: Path) -> Stock:
-    if not (stored := build / "marks.pickle").exists():
-        stored.write_bytes(pickle.dumps(lift_marks(material / "film")))
-    return Stock(pickle.loads(stored.read_bytes()), load_stamps(material / "stamps"))
-
-
 def train(material_folder: Path, build: Path, steps: int, seed: int) -> Network:
-    material, stock = load_material(material_folder / "clean", build), _stock(material_folder, build)
+    material, stock = load_material(material_folder / "clean", build), load_stock(material_folder, build)
     torch.manual_seed(seed)
     network, replay = Network().to(memory_format=torch.channels_last), Replay(build)
-    hidden = [weight for name, weight in network.named_parameters() if weight.ndim == 4 and "head" not in name]
-    rest = [weight for name, weight in network.named_parameters() if weight.ndim != 4 or "head" in name]
-    optimisers = [Muon(hidden, _MATRIX_RATE), torch.optim.Adam(rest, _RATE, (0.9, 0.99), fused=True)]
+    optimisers = make_optimisers(network)
     checkpoint, first, usual = build / "checkpoint.pt", 0, np.ones(len(loss.Losses._fields))
     if checkpoint.exists():
         first, usual_losses, states = torch.load(checkpoint)
@@ -87,9 +53,7 @@ def train(material_folder: Path, build: Path, steps: int, seed: int) -> Network:
         total = sum(losses)
         (total / (total.detach() / usual.sum()).clamp(min=1).sqrt()).mean().backward()  # no one sample rules a step
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2 * usual.sum())
-        for optimiser, rate in zip(optimisers, (_MATRIX_RATE, _RATE), strict=True):
-            optimiser.param_groups[0]["lr"] = rate * pace
-            optimiser.step()
+        take_step(optimisers, pace)
         usual += max(1 / (step + 1), 0.01) * (np.array([part.mean().item() for part in losses]) - usual)
         replay.rate(slots, losses.false_alarms.detach().numpy() / usual[0])
         if (step + 1) % _CHECKPOINT == 0 or step + 1 == steps:
@@ -116,7 +80,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("material", type=Path, help="holds clean/, film/ and stamps/; see README.md")
     parser.add_argument("build", type=Path, help="gets decoded clips, samples and checkpoints (12 GB), and marks.onnx")
-    parser.add_argument("--steps", type=int, default=22200)
+    parser.add_argument("--steps", type=int, default=50000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()

@@ -84,7 +84,7 @@ def test_dirt_is_found_filled_and_regrained(pixel_format):
     lifted, holes = map(list, zip(*run_stage(RemoveDirt, {"picture": damaged, "marks": marks}), strict=True))
     filled = run_stage(SpacetimeFill, {"picture": lifted, "mask": holes, "motion": motion}, method="adjacent")
     restored = run_stage(Regrain, {"picture": [picture for picture, _ in filled], "mask": holes})
-    assert error(restored, truth) < error(damaged, truth) / 3
+    assert error(restored, truth) < error(damaged, truth) / 5
     assert_only_masks_changed(damaged, restored, masks)
 
 

@@ -10,7 +10,7 @@ from reelmend_stages.masks.marks.candidates import TRAITS, Candidates
 from reelmend_stages.masks.marks.enlarge import enlarge
 from reelmend_stages.masks.marks.network import LOG_ODDS, _estimate
 from reelmend_stages.masks.marks.prior import count_peers, with_prior
-from reelmend_stages.masks.marks.read import _describe, _pieces
+from reelmend_stages.masks.marks.read import _describe, _doubted, _pieces
 from twins import twin
 
 SHAPE = (100, 200)
@@ -78,20 +78,21 @@ def test_pixels_belong_together_where_their_crosses_touch(rng):
 @twin()
 def test_a_marks_traits_are_those_of_its_pixels(rng):
     traits, ys, xs = np.zeros(2, TRAITS), np.sort(rng.integers(0, 50, 30)), rng.integers(0, 50, 30)
-    traits["span"], traits["is_line"] = [(0, 9), (9, 30)], True
-    added, unrest = rng.normal(0, 30, (30, 3)).astype(np.float32), rng.random(30)
+    traits["span"], traits["is_line"] = [(0, 9), (9, 30)], rng.random(2) < 0.5
+    looks_like_line = traits["is_line"].copy()
+    added, unrest = rng.normal(0, 45, (30, 3)).astype(np.float32), rng.random(30)
     odds, seen = rng.integers(0, 256, (2, 30), np.uint8)
     _describe(ys, xs, added, odds, unrest, seen, traits)
-    for mark in traits:
+    for mark, is_line in zip(traits, looks_like_line, strict=True):
         own = slice(*mark["span"])
         levels, size = added[own, 0], np.abs(added[own, 0])
         assert mark["box"].tolist() == [ys[own].min(), xs[own].min(), ys[own].max() + 1, xs[own].max() + 1]
         assert (mark["area"], mark["contrast"]) == (len(levels), levels[size.argmax()])
         means = np.average(LOG_ODDS[odds[own]], weights=size**2), np.sqrt(np.mean(size**2)), unrest[own].mean()
         assert (mark["odds"], mark["strength"], mark["unrest"]) == pytest.approx(means, abs=1e-3)
-        assert mark["is_line"] == (np.ptp(ys[own]) >= 19)
+        assert mark["is_line"] == (is_line and np.ptp(ys[own]) >= 19)
         room = np.where(levels > 0, 235.0 - seen[own], seen[own] - 16.0)
-        assert mark["is_opaque"] == ((size > 40) & (size > 0.7 * (size + room))).any()
+        assert mark["is_opaque"] == (((size > 80) & (size > 0.7 * (size + room))).any() and not mark["is_line"])
 
 
 def test_only_a_thing_on_a_straight_path_has_twins_through_it():
@@ -119,9 +120,16 @@ def test_specks_do_not_vouch_for_a_blotch():
     assert final_odds(blotch, *[squares(20, odds=4)] * 4) == pytest.approx(final_odds(blotch))
 
 
-@pytest.mark.parametrize("reason", [{"unrest": 3}, {"top": 0}, {"side": 40}], ids=str)
+@pytest.mark.parametrize("reason", [{"unrest": 3}, {"top": 0}], ids=str)
 def test_a_mark_is_less_likely_where_picture_is_often_mistaken_for_one(reason):
     assert final_odds(squares(1, **reason)) < final_odds(squares(1)) - 0.4
+
+
+@pytest.mark.parametrize(("odds", "strength", "is_left"), [(3, 60, True), (3, 8, False), (-1, 60, False)])
+def test_a_doubtful_part_of_a_sure_mark_is_left_unless_it_is_a_faint_fringe(odds, strength, is_left):
+    mark, plane = squares(1, odds=odds, strength=strength, side=8), np.zeros(SHAPE, np.uint8)
+    plane[20:24], plane[24:28] = np.searchsorted(LOG_ODDS, [odds, -2])
+    assert set(mark.ys[_doubted(mark, plane)]) == ({25, 26, 27} if is_left else set())
 
 
 def test_an_enlarged_mark_keeps_its_levels_and_stays_within_a_picture_of_odd_size():

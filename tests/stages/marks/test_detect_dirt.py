@@ -41,7 +41,7 @@ def test_dirt_is_found_in_every_pixel_format_at_an_odd_size(pixel_format):
 
 @pytest.mark.parametrize("stock", [{"graininess": 0}, {"graininess": 7}, {"flicker": 0.06}], ids=str)
 def test_dirt_is_found_through_any_grain_and_flicker(stock):
-    assert_finds_the_dirt_alone(dirty_shot(**stock))
+    assert_finds_the_dirt_alone(dirty_shot(18, **stock))  # in six frames, one blotch can be a tenth of the dirt
 
 
 def test_dirt_is_found_on_a_picture_large_enough_to_be_halved():
@@ -77,10 +77,8 @@ def test_a_fast_ball_wires_and_railings_are_left_alone():
     assert masks.mean() < 1e-4
 
 
-@pytest.mark.parametrize(
-    ("speed", "level"),
-    [(9, 20), (9, 235), (40, 235), pytest.param(40, 20, marks=pytest.mark.xfail(reason="taken for dirt", strict=True))],
-)
+@pytest.mark.parametrize("level", [20, 235])
+@pytest.mark.parametrize("speed", [9, 40])
 def test_a_colourless_ball_in_flight_is_left_alone_among_dirt_within_a_shot(level, speed):
     places = [(30 + speed * frame, 20 + 4 * frame) for frame in range(6)]
     to_come = iter(places)

@@ -23,6 +23,7 @@ TRAITS = np.dtype(
         ("is_opaque", bool),
     ]
 )
+_FAINT = 8.0  # levels, root mean square; to take off a false line this faint does next to no harm
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,15 @@ class Candidates:
         ys, xs, added, traits = map(np.concatenate, zip(*parts, strict=True))
         traits["span"][len(self) :] += len(self.ys)
         return Candidates(ys, xs, added, traits)
+
+    @property
+    def energies(self) -> np.ndarray:
+        """The sum of the squares of what each one added, at the size at which it was found."""
+        return self.traits["area"] * self.traits["strength"] ** 2
+
+    @property
+    def are_streaks(self) -> np.ndarray:
+        return self.traits["is_line"] & (self.traits["strength"] < _FAINT)
 
     def for_pixels(self, values: np.ndarray) -> np.ndarray:
         """A value for each pixel, from one for each candidate."""

@@ -7,7 +7,7 @@ square. Training makes its features with this same code.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import cv2
 import numpy as np
@@ -42,6 +42,7 @@ ZERO = 128
 _KNEE = 4.0  # levels; differences well under this are stored in proportion, and larger ones by their square root
 _SCALE = 8.0  # so that a difference of 255 just fits a byte
 _TALL, _WIDE = 15, 9  # half-size pixels
+_Other = TypeVar("_Other")
 
 
 class Reference(NamedTuple):
@@ -64,7 +65,7 @@ def make_features(
     """
     luma = inside(own.luma)
     features = np.empty((CHANNELS, luma.shape[0] // 2, luma.shape[1] // 2), np.uint8)
-    references = _four(before, after)
+    references = four_references(before, after)
     still = at_rest(own.luma)
     moved = [move(other.luma, flow.vectors, own.shape, step) for other, flow in references]
     matches = [match_brightness(still.means, other.means) for other in moved]
@@ -102,7 +103,7 @@ def make_features(
     return features
 
 
-def _four(before: Sequence[Reference], after: Sequence[Reference]) -> list[Reference]:
+def four_references(before: Sequence[_Other], after: Sequence[_Other]) -> list[_Other]:
     """The previous, next, earlier and later exposures. Near the end of a shot, others stand in for those it lacks."""
     if not (before and after):
         near, far = (*before, *after)

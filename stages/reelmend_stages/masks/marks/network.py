@@ -1,4 +1,4 @@
-"""Run the trained network. Its layers are 8-bit integers, so every processor gives the same answer."""
+"""Run the trained networks. Their layers are 8-bit integers, so every processor gives the same answer."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _CALM = 6  # steps of `WIDE_DISCORD`, on film of middling grain
 
 
 @cache
-def _session() -> Any:
+def session(name: str) -> Any:
     import onnxruntime  # slow to import, and most commands never search a picture
 
     onnxruntime.disable_telemetry_events()
@@ -33,7 +33,7 @@ def _session() -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # each worker has one core
     options.enable_cpu_mem_arena = False  # it would keep the layers' memory from all else that the worker does
     options.log_severity_level = 3
-    model = files(__package__).joinpath("marks.onnx").read_bytes()
+    model = files(__package__).joinpath(f"{name}.onnx").read_bytes()
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
 
 
@@ -42,7 +42,7 @@ class Answer:
 
     def __init__(self, features: np.ndarray) -> None:
         self._features = features
-        self._outputs: np.ndarray = _session().run(None, {"features": features[None]})[0][0]
+        self._outputs: np.ndarray = session("marks").run(None, {"features": features[None]})[0][0]
 
     def odds(self) -> np.ndarray:
         """That each pixel is damaged, as bytes for `LOG_ODDS`."""

@@ -12,31 +12,31 @@ import numpy as np
 
 from reelmend_stages.masks.marks.candidates import Candidates
 
-_SURE = 2.0  # log odds at which a mark counts as half a peer
+_SURE = 1.0  # log odds at which a mark counts as half a peer
 _WEAKEST_PEER = 64.0  # times less energy, at which a mark says nothing of another: specks do not vouch for a blotch
-_MOST_PEERS = 5.0  # a frame; however dirty the reel, a limb must not be taken for one more blotch
-_FAINT = 8.0  # levels, root mean square; to take off a false mark this faint does next to no harm
+_MOST_PEERS = 8.0  # a frame; however dirty the reel, a limb must not be taken for one more blotch
 _STREAK = 250  # pixels; faint streaks that touch are read as one mark, and count as many
 _FOR_STREAK = 1.0  # log odds; the eye follows a streak far fainter than any speck
-_AT_EDGE = -0.5  # log odds; what has just entered the picture is missing from earlier frames, as dirt is
-_RESTLESS = 1.5  # the power of the unrest round a mark by which its odds fall
-_LARGE, _CAUTION = 100_000, 0.2  # past this energy a mistake costs more, and the odds fall by this power of it
+_AT_EDGE = -0.45  # log odds; what has just entered the picture is missing from earlier frames, as dirt is
+_EDGE_PEERS = 0.2  # so the other marks say less of it, too
+_RESTLESS = 1.0  # the power of the unrest round a mark by which its odds fall
 
 
 def with_prior(candidates: Candidates, nearby: Sequence[Candidates], shape: tuple[int, int]) -> Candidates:
     """One exposure's candidates with their final odds, given those of the exposures `nearby`."""
-    every, own = np.concatenate([part.traits for part in (candidates, *nearby)]), slice(len(candidates))
-    is_streak = (every["strength"] < _FAINT) & every["is_line"]
+    parts, own = (candidates, *nearby), slice(len(candidates))
+    every, is_streak = np.concatenate([part.traits for part in parts]), np.concatenate([p.are_streaks for p in parts])
     counts = np.where(is_streak, np.maximum(every["area"] / _STREAK, 1), 1)
     energies, chances = every["area"] * every["strength"] ** 2 / counts, 1 / (1 + np.exp(_SURE - every["odds"]))
     peers = (count_peers(energies, counts * chances) - chances)[own] / (1 + len(nearby))
     traits = candidates.traits.copy()
+    at_edge = (traits["box"] == (0, 0, *shape)).any(axis=1)
+    vouching = np.minimum(peers, _MOST_PEERS) * np.where(at_edge, _EDGE_PEERS, 1)
     traits["odds"] += (
-        np.log1p(peers.clip(0, np.where(is_streak[own], np.inf, _MOST_PEERS)))
+        np.log1p(np.maximum(np.where(is_streak[own], peers, vouching), 0))
         + _FOR_STREAK * is_streak[own]
-        + _AT_EDGE * (traits["box"] == (0, 0, *shape)).any(axis=1)
+        + _AT_EDGE * at_edge
         - _RESTLESS * np.log(traits["unrest"])
-        - _CAUTION * np.log1p(energies[own] / _LARGE)
     )
     return replace(candidates, traits=traits)
 

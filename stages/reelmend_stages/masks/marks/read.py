@@ -1,7 +1,8 @@
-"""Group the pixels that the network suspects into marks. A mark is repaired whole, or not at all."""
+"""Group the pixels that the network suspects into marks. Each mark is accepted or left as one."""
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from reelmend_stages.kernels.compiled import kernel, leaf
@@ -14,21 +15,27 @@ _LEAST_CHANGE = 2.0  # levels; a pixel that is only possibly damaged is left alo
 _GAP = 3  # rows or columns, and one more of both together; pixels this near each other belong to one mark
 _SHORTEST_LINE = 20  # rows
 _SURELY_DIRT = -2.0  # log odds of a line; dirt that touches a scratch is parted from it here
+_DOUBTFUL, _LESS_SURE = (
+    0.5,
+    1.5,
+)  # log odds; a part of a mark is left that is under the first, and so far under the rest
+_NEAR = np.ones((3, 3), np.uint8)
+_FRINGE = 12  # levels; a fainter one is the mark's soft edge
 _LEAST_SAY = 0.001  # levels squared
 _BLACK, _WHITE = 16, 235
 _OPAQUE = 0.7  # as much of the way from the picture to black or white as a mark may go, and still be subtracted
-_STRONG = 40  # levels; under this, subtraction leaves less error than any fill
+_STRONG = 80  # levels; under this, subtraction leaves less error than any fill
 _ROW, _LEFT, _RIGHT, _LINK = range(4)  # of a run of pixels along a row; it links to an earlier run of its group
 
 
 def read_candidates(answer: Answer, luma: np.ndarray, outside: np.ndarray | None = None) -> Candidates:
     """On the 8-bit `luma` that the answer is about, but for its pixels in `outside`."""
-    odds = answer.odds()[: luma.shape[0], : luma.shape[1]]
-    possible = odds >= _POSSIBLE if outside is None else (odds >= _POSSIBLE) & ~outside
+    every = answer.odds()[: luma.shape[0], : luma.shape[1]]
+    possible = every >= _POSSIBLE if outside is None else (every >= _POSSIBLE) & ~outside
     places = np.flatnonzero(possible)
     ys = places // luma.shape[1]
     xs = places - ys * luma.shape[1]
-    odds, added = odds[ys, xs], answer.added(ys, xs)
+    odds, added = every[ys, xs], answer.added(ys, xs)
     if not len(changed := np.flatnonzero((largest(added) >= _LEAST_CHANGE) | (odds >= _LIKELY))):
         return Candidates.none()
     pieces = _pieces(ys, xs, answer.line_odds(ys, xs))
@@ -39,7 +46,16 @@ def read_candidates(answer: Answer, luma: np.ndarray, outside: np.ndarray | None
     traits["span"][:, 0], traits["span"][:-1, 1], traits["span"][-1, 1] = starts, starts[1:], len(ys)
     traits["is_line"] = pieces[starts] % 2
     _describe(ys, xs, added, odds, answer.unrest(ys, xs), luma[ys, xs], traits)
-    return Candidates(ys, xs, added, traits)
+    found = Candidates(ys, xs, added, traits)
+    added[_doubted(found, every)] = 0
+    return found
+
+
+def _doubted(marks: Candidates, odds: np.ndarray) -> np.ndarray:
+    """Dirt that touches a limb in motion makes one mark with it, but the network is far less sure of the limb."""
+    strong = np.flatnonzero(np.abs(marks.added[:, 0]) > _FRINGE)
+    best_near = LOG_ODDS.take(cv2.dilate(odds, _NEAR)[marks.ys[strong], marks.xs[strong]])
+    return strong[best_near < marks.for_pixels(np.minimum(marks.traits["odds"] - _LESS_SURE, _DOUBTFUL))[strong]]
 
 
 def _pieces(ys: np.ndarray, xs: np.ndarray, line_odds: np.ndarray) -> np.ndarray:
@@ -119,7 +135,8 @@ def _describe(
                 is_opaque = is_opaque or abs(level) > _OPAQUE * (abs(level) + room)
         box, area = mark["box"], stop - start
         box[0], box[1], box[2], box[3] = ys[start], left, ys[stop - 1] + 1, right + 1
-        mark["area"], mark["is_opaque"] = area, is_opaque
         mark["is_line"] = mark["is_line"] and box[2] - box[0] >= _SHORTEST_LINE
+        # Under a brief line the other exposures show the picture, better than a fill from its two sides would.
+        mark["area"], mark["is_opaque"] = area, is_opaque and not mark["is_line"]
         mark["odds"], mark["strength"], mark["unrest"] = votes / energy, np.sqrt(energy / area), restless / area
         mark["contrast"] = brightest if brightest > -darkest else darkest

@@ -10,16 +10,18 @@ from reelmend_stages.masks.marks.candidates import Candidates
 from reelmend_stages.masks.marks.dust import Points, find_dust
 from reelmend_stages.masks.marks.enlarge import enlarge
 from reelmend_stages.masks.marks.exposure import Exposure, inside, working_scale
-from reelmend_stages.masks.marks.features import Reference, make_features
+from reelmend_stages.masks.marks.features import Reference, four_references, make_features
 from reelmend_stages.masks.marks.network import Answer
 from reelmend_stages.masks.marks.read import read_candidates
+from reelmend_stages.masks.marks.second_look.odds import look_again
+from reelmend_stages.masks.marks.second_look.views import Views, make_views, summed
 
 _KEPT = Motion.REACH  # frames, for which what is made of a picture may be needed again
-_SETTLED = 2.0  # log odds; a mark as sure as this needs no second look at full size
+_SETTLED = 2.0  # log odds; a mark as sure as this needs no search at full size
 
 
 def search(window: Window, frame: int) -> Candidates:
-    """The candidates on a frame, with the network's own odds."""
+    """The candidates on a frame, with the networks' own odds."""
     pictures, motion = window.series("picture", Picture), window.series("motion", Motion)[frame]
     shape, sides, outside = pictures[frame].shape, (motion.before, motion.after), _outside(window, frame)
     scale = working_scale(shape)
@@ -31,16 +33,25 @@ def search(window: Window, frame: int) -> Candidates:
     def exposure(number: int) -> Exposure:
         return window.memo(("exposure", area), number + _KEPT, lambda: Exposure.of(pictures[number], scale, area))
 
+    def sums(number: int) -> np.ndarray:
+        return window.memo(("sums", area), number + _KEPT, lambda: summed(exposure(number)))
+
     def points(number: int) -> Points:
         return window.memo("points", number + _KEPT, lambda: Points.of(pictures[number].luma))
 
     own = exposure(frame)
     before, after = ([Reference(exposure(near.frame), _cropped(near.flow, area)) for near in side] for side in sides)
+
+    def view(marks: Candidates) -> Views:
+        others = four_references(motion.before, motion.after)
+        return make_views(marks, own, before, after, [sums(frame), *(sums(near.frame) for near in others)], 1 / scale)
+
     found = read_candidates(
         Answer(make_features(own, before, after, 1 / scale)),
         inside(own.luma)[: own.shape[0], : own.shape[1]],
         None if outside is None else outside[area.slices][::scale, ::scale],
-    ).moved((area.top // scale, area.left // scale))
+    )
+    found = look_again(found, view).moved((area.top // scale, area.left // scale))
     if scale > 1:
         found = enlarge(found, scale, shape)
         settled = np.zeros(shape, bool) if outside is None else outside.copy()

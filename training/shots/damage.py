@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -12,8 +13,8 @@ import numpy as np
 from reelmend_stages.simulate.dirt import Soiling, random_mark
 from reelmend_stages.simulate.noise import clouds, log_uniform
 from reelmend_stages.simulate.scratches import random_gouges, scratch
-from training.lift import Lifted
-from training.scenes import FRAMES, SHAPE
+from training.shots.lift import Lifted, lift_marks
+from training.shots.scenes import FRAMES, SHAPE
 
 _STAMP_SIDE = 128
 
@@ -40,6 +41,12 @@ class Damaged(NamedTuple):
     """The size of what scratches alone added."""
 
 
+def load_stock(material: Path, build: Path) -> Stock:
+    if not (stored := build / "marks.pickle").exists():
+        stored.write_bytes(pickle.dumps(lift_marks(material / "film")))
+    return Stock(pickle.loads(stored.read_bytes()), load_stamps(material / "stamps"))
+
+
 def load_stamps(folder: Path) -> list[np.ndarray]:
     stamps = []
     for path in sorted(folder.rglob("*.png")):
@@ -51,8 +58,8 @@ def load_stamps(folder: Path) -> list[np.ndarray]:
     return stamps
 
 
-def damage(rng: np.random.Generator, stock: Stock, luma: np.ndarray) -> Damaged:
-    """Damage (frames, rows, columns) float32 levels."""
+def damage(rng: np.random.Generator, stock: Stock, luma: np.ndarray, coarse: bool = False) -> Damaged:
+    """Damage (frames, rows, columns) float32 levels. With `coarse`, more of the marks are large."""
     damaged = Damaged(luma.copy(), np.zeros_like(luma), np.zeros_like(luma))
     if rng.random() < 0.17:
         return damaged
@@ -65,6 +72,7 @@ def damage(rng: np.random.Generator, stock: Stock, luma: np.ndarray) -> Damaged:
         (0.55, 1.5, 10, _generated),
         (0.25, 0.3, 2, _stamped),
         (0.12, 0.3, 0.6, _blotches),
+        *([(0.5, 0.7, 2.5, _coarse)] if coarse else []),
     ):
         if rng.random() < chance:
             make = source(rng, stock)
@@ -169,6 +177,14 @@ def _generated(rng: np.random.Generator, _: Stock) -> Callable[[], Stain]:
     opacity = (0.15, 0.7) if rng.random() < 0.3 else (0.45, 1.15)
     blur = (0.3, 0.8) if rng.random() < 0.72 else (0.5, 2.2)
     soiling, tone = Soiling(radius=log_uniform(rng, 0.7, 4.6), opacity=opacity, blur=blur), _toned(rng)
+    return lambda: tone(random_mark(rng, soiling))
+
+
+def _coarse(rng: np.random.Generator, _: Stock) -> Callable[[], Stain]:
+    soiling, tone = (
+        Soiling(radius=log_uniform(rng, 2, 5), opacity=(0.35, 1.15), blur=(0.3, 1.2), blotch_share=0.15),
+        _toned(rng),
+    )
     return lambda: tone(random_mark(rng, soiling))
 
 

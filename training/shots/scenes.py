@@ -8,8 +8,9 @@ import cv2
 import numpy as np
 
 from reelmend_stages.simulate.noise import clouds, log_uniform
-from training import layers
-from training.material import ACTIVITY_CELL, Material
+from training.shots import layers
+from training.shots.material import ACTIVITY_CELL, Material
+from training.shots.people import add_person
 
 SHAPE = (160, 208)
 FRAMES = 9
@@ -33,15 +34,21 @@ class Path(NamedTuple):
     smears: np.ndarray
 
 
-def make_shot(rng: np.random.Generator, material: Material) -> np.ndarray:
-    """(`FRAMES`, rows, columns, 3) bytes of Y, U and V."""
+def make_shot(rng: np.random.Generator, material: Material, lively: bool = False) -> np.ndarray:
+    """(`FRAMES`, rows, columns, 3) bytes of Y, U and V. A `lively` shot has more real movement, and faster."""
     shutter = rng.choice([0.05, rng.uniform(0.12, 0.3), rng.uniform(0.3, 0.6)], p=[0.12, 0.4, 0.48])
-    real = rng.random() < 0.62
-    pan = _velocity(rng, 0.05, 3) if rng.random() < (0.82 if real else 0.55) else _velocity(rng, 2, 22)
+    real = rng.random() < (0.8 if lively else 0.62)
+    pan = _velocity(rng, 0.05, 3) if rng.random() < (0.82 if real and not lively else 0.55) else _velocity(rng, 2, 22)
     camera = _path(rng, _CENTRE, pan, shutter, spin=log_uniform(rng, 0.0002, 0.006))
     margin = min(int(abs(pan) * FRAMES) + 8, 130)
-    pictures = _real_frames(rng, material, margin) if real else _rippling(rng, material, margin)
+    pictures = _real_frames(rng, material, margin, lively) if real else _rippling(rng, material, margin)
     frames = _backdrop(rng, pictures, camera)
+    for _ in range(rng.choice([0, 0, 0, 1, 1, 2]) if lively else 0):
+        start = complex(*(rng.uniform(0.25, 0.75, 2) * SHAPE[::-1]))
+        velocity = pan * rng.choice([0, 0, 1]) + rng.choice([1, -1]) * log_uniform(rng, 0.5, 14)
+        add_person(rng, frames, _path(rng, start, velocity, shutter, 0).places, shutter)
+    if lively and rng.random() < 0.3:  # so that real limbs come bright on dark, too
+        frames[..., 0] = 255 - frames[..., 0]
     if rng.random() < 0.06:
         _glitter(rng, frames, camera)
     for _ in range(rng.poisson(1.1 if real else 3)):
@@ -85,15 +92,18 @@ def _path(rng: np.random.Generator, middle: complex, velocity: complex, shutter:
     return Path(places, poses, velocity * shutter + jolts)
 
 
-def _real_frames(rng: np.random.Generator, material: Material, margin: int) -> list[np.ndarray]:
+def _real_frames(rng: np.random.Generator, material: Material, margin: int, lively: bool) -> list[np.ndarray]:
     """Frames of a clip, more often from where much moves."""
     clip = material.clips[rng.choice(len(material.clips), p=material.chances)]
-    step = min(rng.choice([1, 1, 1, 1, 1, 2, 2, 3, 4]), (len(clip.frames) - 2) // FRAMES)
-    start = rng.integers(len(clip.frames) - step * FRAMES)
+    step = rng.choice([1, 1, 2, 2, 3, 3, 4, 5, 6] if lively else [1, 1, 1, 1, 1, 2, 2, 3, 4])
+    step = min(step, (len(clip.frames) - 2) // FRAMES)
+    starts = rng.integers(len(clip.frames) - step * FRAMES, size=2 if lively else 1)
+    start = max(starts, key=lambda start: clip.activity[start + step * (FRAMES // 2)].max())
     activity = clip.activity[start + step * (FRAMES // 2)].astype(float) ** 1.5 + 0.3
     cell = np.unravel_index(rng.choice(activity.size, p=activity.ravel() / activity.sum()), activity.shape)
     frames = list(clip.frames[start::step][:FRAMES][:: rng.choice([1, -1])])
-    return _cropped(frames, (np.array(cell) + rng.normal(0.5, 1.5, 2)) * ACTIVITY_CELL, margin, rng.uniform(0.5, 1.2))
+    centre = (np.array(cell) + rng.normal(0.5, 1.5, 2)) * ACTIVITY_CELL
+    return _cropped(frames, centre, margin, log_uniform(rng, 0.45, 1.1) if lively else rng.uniform(0.5, 1.2))
 
 
 def _rippling(rng: np.random.Generator, material: Material, margin: int) -> list[np.ndarray]:

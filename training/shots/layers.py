@@ -7,7 +7,7 @@ import numpy as np
 
 from reelmend_stages.simulate.dirt import draw, flake
 from reelmend_stages.simulate.noise import clouds, log_uniform
-from training.material import Material
+from training.shots.material import Material
 
 
 def surface(rng: np.random.Generator, material: Material, shape: tuple[int, ...]) -> np.ndarray:

@@ -11,9 +11,10 @@ import cv2
 import numpy as np
 
 from reelmend_stages.simulate.noise import clouds, grain, log_uniform
-from training.scenes import FRAMES, SHAPE
+from training.shots.scenes import FRAMES, SHAPE
 
 _HALF = (SHAPE[1] // 2, SHAPE[0] // 2)
+_GRAINS = (0.4, 0.4, 0.2)  # the chances of any grain, of usual grain, and of coarse
 
 
 class Film(NamedTuple):
@@ -37,7 +38,8 @@ def make_print(rng: np.random.Generator, shot: np.ndarray) -> Film:
         _caption(rng, luma)
     if rng.random() < 0.12:
         _gate(rng, luma)
-    strength, size = rng.choice([log_uniform(rng, 0.4, 7), rng.uniform(1, 3.5)]), log_uniform(rng, 0.35, 1.1)
+    strength = rng.choice([log_uniform(rng, 0.4, 7), rng.uniform(1, 3.5), rng.uniform(3.5, 9)], p=_GRAINS)
+    size = log_uniform(rng, 0.35, 1.1)
     luma += strength * _fields(rng, grain(rng, (320, 400), size))
     chroma = np.full((FRAMES, 2, *_HALF[::-1]), 128, np.float32)
     if rng.random() < 0.42:

@@ -1,0 +1,1 @@
+"""A second network, which judges each strong mark as a whole."""

@@ -1,0 +1,1 @@
+"""Damaged shots whose truth is known."""
