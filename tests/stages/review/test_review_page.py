@@ -80,7 +80,10 @@ def test_a_missed_blotch_is_boxed_and_a_repair_rejected_and_just_those_pixels_ch
     [repair] = [one for one in Ledger(job.ledger).repairs(5) if one.id == job.rejecting(5)["id"]]
     expected[5][repair.box.slices], expected[MISSED, 34:46, 70:82] = repair.mask, True
     expected[5] &= changed_pixels(job.source, job.master)[5]  # a repair is whole chroma samples
-    assert np.array_equal(changed_pixels(job.master, final), expected)
+    changed = changed_pixels(job.master, final)
+    assert np.array_equal(changed[5], expected[5]) and not changed[~expected].any()
+    # A fill may hit the very value that a clean pixel in the box had.
+    assert changed[MISSED, 37:43, 72:78].all() and changed[MISSED].sum() > 0.95 * expected[MISSED].sum()
     assert not (changed_pixels(job.source, final)[5] & expected[5]).any()
     reelmend.revert(final, final.with_stem("back"), ledger=final.with_suffix(".ledger"), workers=1)
     assert same_frames(read_film(final.with_stem("back")), soiled_frames())
