@@ -16,7 +16,7 @@ from reelmend_stages.masks.marks.read import read_candidates
 from reelmend_stages.masks.marks.second_look.odds import look_again
 from reelmend_stages.masks.marks.second_look.views import Views, make_views, summed
 
-_KEPT = Motion.REACH  # frames, for which what is made of a picture may be needed again
+_KEPT = 1  # frames; the search runs two ahead, so only after repeats is anything made of a picture twice
 _SETTLED = 2.0  # log odds; a mark as sure as this needs no search at full size
 
 
@@ -34,7 +34,7 @@ def search(window: Window, frame: int) -> Candidates:
         return window.memo(("exposure", area), number + _KEPT, lambda: Exposure.of(pictures[number], scale, area))
 
     def sums(number: int) -> np.ndarray:
-        return window.memo(("sums", area), number + _KEPT, lambda: summed(exposure(number)))
+        return window.memo(("sums", area), number, lambda: summed(exposure(number)))
 
     def points(number: int) -> Points:
         return window.memo("points", number + _KEPT, lambda: Points.of(pictures[number].luma))
