@@ -1,3 +1,4 @@
+import os
 import struct
 from collections import Counter
 from fractions import Fraction
@@ -18,7 +19,7 @@ from reelmend_stages.media.sequence.read_image import read_still
 from transfer import transfer
 from twins import random_shape, twin
 
-FORMATS = Path(__file__).parents[4] / "shared" / "formats"
+FORMATS = Path(os.environ.get("SAMPLE_FILES") or Path(__file__).parents[4] / "shared" / "formats")
 needs_formats = pytest.mark.skipif(not FORMATS.is_dir(), reason=f"needs RAWcooked's sample files in {FORMATS}")
 
 
