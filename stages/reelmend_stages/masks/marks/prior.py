@@ -27,7 +27,8 @@ def with_prior(candidates: Candidates, nearby: Sequence[Candidates], shape: tupl
     parts, own = (candidates, *nearby), slice(len(candidates))
     every, is_streak = np.concatenate([part.traits for part in parts]), np.concatenate([p.are_streaks for p in parts])
     counts = np.where(is_streak, np.maximum(every["area"] / _STREAK, 1), 1)
-    energies, chances = every["area"] * every["strength"] ** 2 / counts, 1 / (1 + np.exp(_SURE - every["odds"]))
+    energies = np.concatenate([part.energies for part in parts]) / counts
+    chances = 1 / (1 + np.exp(_SURE - every["odds"]))
     peers = (count_peers(energies, counts * chances) - chances)[own] / (1 + len(nearby))
     traits = candidates.traits.copy()
     at_edge = (traits["box"] == (0, 0, *shape)).any(axis=1)
