@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,6 +13,8 @@ from typing import Any
 from reelmend.engine.errors import stage_errors
 from reelmend.engine.fields import by_fields
 from reelmend.engine.plan import Plan
+from reelmend.engine.reloading import Reloadable, Reloader
+from reelmend.frames import Picture
 from reelmend.graph.job import Node, Wire
 from reelmend.graph.stage import Source, Stage
 from reelmend.graph.window import Series, Window
@@ -44,6 +46,7 @@ class Evaluator:
         self._nodes = self._plan.job.nodes
         self._seek_distance = seek_distance
         self._held = {name: _Held() for name in self._nodes}
+        self._reloader = Reloader()
         self._cpu_seconds: defaultdict[str, float] = defaultdict(float)
         self._running: list[str] = []
         self._clock = 0.0
@@ -122,15 +125,29 @@ class Evaluator:
         return Series(self._plan.reachable(node, port, wire.node, range(frame, frame + 1)), partial(self._pull, wire))
 
     def _pull(self, wire: Wire, frame: int) -> Any:
-        node, held = self._nodes[wire.node], self._held[wire.node]
-        if frame not in held.frames:
-            if isinstance(node.stage, Source):
-                with self.running(wire.node, f"at frame {frame}"):
-                    _read(node.stage, held, frame, self._seek_distance)
-            else:
-                stage = node.stage
-                held.frames[frame] = self.feed(wire.node, frame, lambda window: _by_port(stage, stage.process(window)))
-        return held.frames[frame][wire.output]
+        if frame not in (frames := self._held[wire.node].frames):
+            self._compute(wire.node, frame)
+        value = frames[frame][wire.output]
+        return self._reloader.fetch(value) if isinstance(value, Reloadable) else value
+
+    def _compute(self, name: str, frame: int) -> None:
+        stage, held = self._nodes[name].stage, self._held[name]
+        if not isinstance(stage, Source):
+            values = self.feed(name, frame, lambda window: _by_port(stage, stage.process(window)))
+            held.frames[frame] = {port: self._reloader.stand_in(value) for port, value in values.items()}
+        elif stage.is_quick_to_reread and list(stage.outputs.values()) == [Picture]:
+            read = partial(self._read_alone, stage, name, frame)
+            held.frames[frame] = dict.fromkeys(stage.outputs, self._reloader.add(read))
+        else:
+            with self.running(name, f"at frame {frame}"):
+                _read(stage, held, frame, self._seek_distance)
+
+    def _read_alone(self, source: Source, name: str, frame: int) -> Picture:
+        with self.running(name, f"at frame {frame}"), closing(source.read(frame)) as reader:
+            alone = _Held(frame, reader=reader, position=frame)
+            _read(source, alone, frame, 0)
+        [picture] = alone.frames[frame].values()
+        return picture
 
 
 def _read(source: Source, held: _Held, frame: int, seek_distance: int) -> None:

@@ -133,6 +133,11 @@ class Source(Stage):
     def needs(self, port: str, frames: range) -> range:
         return range(0)
 
+    @property
+    def is_quick_to_reread(self) -> bool:
+        """Whether any one picture is read about as fast as it is copied. The engine then holds few, and asks again."""
+        return False
+
     def read(self, frame: int) -> Generator[tuple[int, Any], None, None]:
         """Yield consecutive frame numbers with their outputs, up to the last frame or until closed.
 

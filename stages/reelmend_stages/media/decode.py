@@ -85,6 +85,10 @@ class Decode(Source):
     def fingerprint(self, frames: range) -> str:
         return self._reel.fingerprint(frames)
 
+    @property
+    def is_quick_to_reread(self) -> bool:
+        return isinstance(self._reel, PictureSequence) and self._reel.is_quick_to_reread
+
     def read(self, frame: int) -> Generator[tuple[int, Picture], None, None]:
         return self._reel.read(frame)
 

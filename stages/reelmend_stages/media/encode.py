@@ -138,7 +138,8 @@ class Encode(Sink):
     @contextmanager
     def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
         if self._still:
-            yield lambda window: self._write_pictures(window, folder)
+            with self._still.writing() as write_picture:
+                yield lambda window: self._write_pictures(window, folder, write_picture)
             return
         with write_segment(self._profile, folder) as write:
             yield lambda window: write(self._held(window.picture))
@@ -155,11 +156,10 @@ class Encode(Sink):
         """The picture in the format that the output was prepared for."""
         return picture if picture.format == self.writer.clip.format else integer_picture(picture)
 
-    def _write_pictures(self, window: Window, folder: Path) -> None:
-        assert self._still is not None
+    def _write_pictures(self, window: Window, folder: Path, write: Callable[[Picture, Path, int], None]) -> None:
         picture, frame = self._held(window.picture), window.frame
         for number in self._folder.pictures(range(frame, frame + 1)) if self._folder else [frame]:
-            self._still.write(picture, folder / (self._folder.name(number) if self._folder else _PICTURE), number)
+            write(picture, folder / (self._folder.name(number) if self._folder else _PICTURE), number)
 
     def _prepare_folder(self, clip: Clip, frames: range) -> None:
         path = self.params.path

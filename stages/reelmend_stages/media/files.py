@@ -58,16 +58,6 @@ def stamp(path: Path) -> str:
     return f"{path.name}:{status.st_size}:{status.st_mtime_ns}"
 
 
-def write_behind(path: Path, data: bytes | bytearray) -> None:
-    """Write a large file, and have the disk start on it at once, so that the chunk's sync has little to wait for."""
-    with path.open("wb") as file:
-        file.write(data)
-        file.flush()
-        if hasattr(os, "posix_fadvise"):
-            with suppress(OSError):  # only a hint; Linux keeps the pages that it has yet to write
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-
 def open_video(path: Path, *, probe: bool = True, depth: int = 0, edits: bool = True) -> InputContainer:
     """Open a video file. Without `probe`, FFmpeg does not decode a frame to learn what the header leaves out.
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
 
@@ -60,7 +58,7 @@ class PictureArea(Stage):
 
         def witness(frame: int) -> _Witness:
             last_frame = frame + (_WITNESSES - 1) * _SPACING
-            return window.memo("witness", last_frame, partial(_Witness, pictures[frame].luma))
+            return window.memo("witness", last_frame, lambda: _Witness(pictures[frame].luma))
 
         frames = sorted({*pictures.frames[::_SPACING], pictures.frames[-1]})
         witnesses = [witness(frame) for frame in frames]

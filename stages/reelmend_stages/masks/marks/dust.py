@@ -7,24 +7,23 @@ at full size, and the network looks at a mosaic of these patches.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 
 from reelmend import Flow
-from reelmend_stages.kernels.compiled import kernel
+from reelmend_stages.kernels.compiled import kernel, leaf
+from reelmend_stages.kernels.lanes import read, store
 from reelmend_stages.masks.marks.candidates import Candidates
 from reelmend_stages.masks.marks.exposure import Exposure
 from reelmend_stages.masks.marks.features import Reference, make_features
 from reelmend_stages.masks.marks.network import Answer
 from reelmend_stages.masks.marks.read import read_candidates
 
-_RING = np.zeros((7, 7), np.uint8)
-_RING[::3, ::3], _RING[3, 3] = 1, 0
+_RADIUS = 3  # pixels from a point to the eight round it that it is compared with
 _FAINTEST = 10  # levels beyond the grain's range
 _SLIP = 4  # pixels by which flow that was measured on a far smaller picture may err
-_CELL = 4
+_LANES = 64
 _PATCH, _ACROSS = 32, 8
 _MOST_PATCHES = 64
 _NO_FLOW = Flow(np.zeros((1, 1, 2), np.float32), (1, 1))
@@ -34,22 +33,24 @@ class Points(NamedTuple):
     """The pixels of a frame that are brighter than all of a ring round them, or darker."""
 
     luma: np.ndarray
-    places: np.ndarray
-    """(points, 2) rows and columns."""
     heights: np.ndarray
-    nearby: np.ndarray
-    """For each cell, the most by which a pixel within `_SLIP` of it stands out."""
+    """By how much each pixel is. It is 0 where the ring would leave the picture."""
 
     @classmethod
     def of(cls, luma: np.ndarray) -> Points:
-        highest, lowest = cv2.dilate(luma, _RING), cv2.erode(luma, _RING)
-        heights = cv2.max(cv2.subtract(luma, highest), cv2.subtract(lowest, luma))
-        least = _FAINTEST + int(np.median(highest[::16, ::16] - lowest[::16, ::16]))
-        nearby = cv2.dilate(heights, np.ones((2 * _SLIP + _CELL - 1,) * 2, np.uint8))[
-            _CELL // 2 :: _CELL, _CELL // 2 :: _CELL
-        ]
-        ys, xs = np.divmod(np.flatnonzero(heights > least), luma.shape[1])
-        return cls(luma, np.stack([ys, xs], axis=1), heights[ys, xs], nearby.copy())
+        heights = np.empty(luma.shape, np.uint8)
+        if min(luma.shape) >= 2 * _PATCH:
+            _measure_heights(luma, heights)
+        heights[:_RADIUS] = heights[-_RADIUS:] = heights[:, :_RADIUS] = heights[:, -_RADIUS:] = 0
+        return cls(luma, heights)
+
+    def places(self) -> np.ndarray:
+        """(points, 2) rows and columns of those that stand clear of the grain."""
+        (rows, columns), span = self.luma.shape, 2 * _RADIUS
+        corners = [(y, x) for y in (0, _RADIUS, span) for x in (0, _RADIUS, span) if not y == x == _RADIUS]
+        ring = [self.luma[y : rows - span + y : 16, x : columns - span + x : 16] for y, x in corners]
+        least = _FAINTEST + int(np.median(np.ptp(ring, axis=0)))
+        return np.stack(np.divmod(np.flatnonzero(self.heights > least), columns), axis=1)
 
 
 Side = Sequence[tuple[Points, Flow]]
@@ -80,12 +81,13 @@ def _patches(own: Points, nearest: Side, settled: np.ndarray) -> np.ndarray:
     """The top left corners of patches round the points that have least in common with the nearest exposures."""
     if min(own.luma.shape) < 2 * _PATCH:
         return np.empty((0, 2), np.int64)
-    twins = []
-    for other, flow in nearest:
-        cells = ((own.places + _vectors(flow, own.places)) // _CELL).clip(0, np.subtract(other.nearby.shape, 1))
-        twins.append(other.nearby[cells[:, 0], cells[:, 1]].astype(int))
-    lone = (2 * np.min(twins, axis=0) < own.heights) & ~settled[own.places[:, 0], own.places[:, 1]]
-    places = own.places[lone][np.argsort((np.max(twins, axis=0) - own.heights)[lone], kind="stable")]
+    places = own.places()
+    places = places[~settled[places[:, 0], places[:, 1]]]
+    heights, twins = own.heights[places[:, 0], places[:, 1]], np.empty((len(nearest), len(places)), np.int64)
+    for (other, flow), found in zip(nearest, twins, strict=True):
+        _highest_near(other.heights, places + _vectors(flow, places), found)
+    lone = 2 * twins.min(axis=0) < heights
+    places = places[lone][np.argsort((twins.max(axis=0) - heights)[lone], kind="stable")]
     chosen: list[np.ndarray] = []
     while len(places) and len(chosen) < _MOST_PATCHES:
         chosen.append(places[0] - _PATCH // 2)
@@ -108,6 +110,40 @@ def _placed(found: Candidates, corners: np.ndarray) -> Candidates:
     placed = found.only(fits).moved(corners[indices[fits]] - tiles[fits] * _PATCH)
     placed.traits["is_line"] = False
     return placed
+
+
+@leaf
+def _lanes(luma: np.ndarray, at: int) -> Any:
+    return read(luma, at, _LANES, np.uint8)
+
+
+@kernel
+def _measure_heights(luma: np.ndarray, heights: np.ndarray) -> None:
+    """As one long row, so those at the sides come out wrong."""
+    down = _RADIUS * luma.shape[1]
+    stop = luma.size - down - _RADIUS
+    for start in range(down + _RADIUS, stop, _LANES):
+        at = min(start, stop - _LANES)
+        own, left, right = _lanes(luma, at), _lanes(luma, at - _RADIUS), _lanes(luma, at + _RADIUS)
+        highest, lowest = max(left, right), min(left, right)
+        for across in range(-_RADIUS, _RADIUS + 1, _RADIUS):
+            above, below = _lanes(luma, at + across - down), _lanes(luma, at + across + down)
+            highest, lowest = max(highest, max(above, below)), min(lowest, min(above, below))
+        store(heights, at, max(max(own, highest) - highest, lowest - min(own, lowest)))
+
+
+@kernel
+def _highest_near(heights: np.ndarray, places: np.ndarray, found: np.ndarray) -> None:
+    """Within `_SLIP` and one pixel more of each place, which is first brought that far inside the picture."""
+    reach = _SLIP + 1
+    for index in range(len(places)):
+        top = min(max(places[index, 0] - reach, 0), heights.shape[0] - 2 * reach - 1)
+        left = min(max(places[index, 1] - reach, 0), heights.shape[1] - 2 * reach - 1)
+        highest = 0
+        for y in range(2 * reach + 1):
+            for x in range(2 * reach + 1):
+                highest = max(highest, heights[np.uint64(top + y), np.uint64(left + x)])
+        found[index] = highest
 
 
 @kernel

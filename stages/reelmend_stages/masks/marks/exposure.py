@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,13 +11,14 @@ import numpy as np
 
 from reelmend import Picture
 from reelmend_stages.imaging.boxes import Box
-from reelmend_stages.imaging.resizing import halve, shrink
+from reelmend_stages.imaging.cell_means import cell_means
+from reelmend_stages.imaging.resizing import shrink
 
 CELL = 16
 """Pixels to one cell of the network's coarsest layer. Pictures are padded to whole cells."""
 RIM = 16
 """Samples of repeated edge round each plane, so that a moved block may leave the picture."""
-_HALVED_ABOVE = (1_300_000, 5_200_000, 20_000_000)  # pixels; the network knows marks and limbs at about SD size
+_REDUCED_ABOVE, _MOST_WHEN_REDUCED = 1_300_000, 600_000  # pixels; the network knows marks and limbs at about SD size
 _COLOURLESS = 1  # levels; U and V that vary no more than this tell nothing about a mark
 
 
@@ -45,12 +47,13 @@ class Exposure(NamedTuple):
     def of(cls, picture: Picture, scale: int, area: Box) -> Exposure:
         """An area of the picture at 1 / `scale` of its size."""
         chroma = [plane[area.scaled(picture.shape, plane.shape).slices] for plane in _chroma(picture, scale)]
-        return cls.of_planes(_reduced(picture.luma[area.slices], scale), chroma)
+        return cls.of_planes(cell_means(picture.luma[area.slices], scale, scale), chroma)
 
 
 def working_scale(shape: tuple[int, int]) -> int:
-    """The power of two by which a picture is reduced before it is searched."""
-    return 1 << sum(shape[0] * shape[1] > limit for limit in _HALVED_ABOVE)
+    """The factor by which a picture is reduced before it is searched."""
+    pixels = shape[0] * shape[1]
+    return math.ceil(math.sqrt(pixels / _MOST_WHEN_REDUCED)) if pixels > _REDUCED_ABOVE else 1
 
 
 def inside(plane: np.ndarray) -> np.ndarray:
@@ -63,23 +66,14 @@ def _padded(plane: np.ndarray, rows: int, columns: int) -> np.ndarray:
     return cv2.copyMakeBorder(plane, RIM, below, RIM, right, cv2.BORDER_REPLICATE)
 
 
-def _reduced(plane: np.ndarray, scale: int) -> np.ndarray:
-    while scale > 1:  # OpenCV halves far faster than it shrinks by any other factor
-        rows, columns = plane.shape
-        if rows % 2 or columns % 2:
-            plane = np.pad(plane, ((0, rows % 2), (0, columns % 2)), mode="edge")
-        plane = halve(plane)
-        scale //= 2
-    return plane
-
-
 def _chroma(picture: Picture, scale: int) -> list[np.ndarray]:
     if picture.format.family == "grey":
         return []
     if picture.format.family == "yuv":
-        return [_bytes(plane, picture.format.depth) for plane in picture.planes[1:]]
+        cell = [max(2 * scale // side, 1) if scale > 1 else 1 for side in picture.format.subsampling]
+        return [_bytes(cell_means(plane, *cell), picture.format.depth) for plane in picture.planes[1:]]
     picture = picture.graded() if picture.format.is_float else picture
-    small = Picture(tuple(_reduced(plane, 2 * scale) for plane in picture.planes), picture.format).graded()
+    small = Picture(tuple(cell_means(plane, 2 * scale, 2 * scale) for plane in picture.planes), picture.format).graded()
     rgb = cv2.merge([_bytes(plane, small.format.depth) for plane in small.planes])
     _, v, u = cv2.split(cv2.cvtColor(rgb, cv2.COLOR_RGB2YCrCb))
     return [u, v]

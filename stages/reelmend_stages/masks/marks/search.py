@@ -53,7 +53,7 @@ def search(window: Window, frame: int) -> Candidates:
     )
     found = look_again(found, view).moved((area.top // scale, area.left // scale))
     if scale > 1:
-        found = enlarge(found, scale, shape)
+        found = enlarge(found, scale, pictures[frame].luma)
         settled = np.zeros(shape, bool) if outside is None else outside.copy()
         settled[found.ys, found.xs] |= found.for_pixels(found.traits["odds"] > _SETTLED)
         earlier, later = ([(points(near.frame), near.flow) for near in side] for side in sides)

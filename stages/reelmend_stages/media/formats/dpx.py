@@ -178,11 +178,11 @@ class Dpx:
             planes = [np.ascontiguousarray(plane, self.format.dtype) for plane in np.moveaxis(samples, 2, 0)]
         return Picture(tuple(planes[:3]), self.format, planes[3] if self.channels == 4 else None)
 
-    def fill(self, data: bytearray, samples: np.ndarray) -> None:
+    def fill(self, data: bytearray | memoryview, samples: np.ndarray) -> None:
         """Put rows, columns and channels into the file's bytes, and change no other bit."""
         self._packing.pack_into(self._words(data), samples.reshape(self._lines()[0], -1))
 
-    def fill_planes(self, data: bytearray, planes: Sequence[np.ndarray]) -> None:
+    def fill_planes(self, data: bytearray | memoryview, planes: Sequence[np.ndarray]) -> None:
         """`fill` from a plane for each channel, which the usual layouts take without a copy in between."""
         words = self._words(data)
         if self._is_word_a_pixel(words):
@@ -198,13 +198,13 @@ class Dpx:
     def timecode(self, rate: Fraction) -> str | None:
         return from_word(self["timecode"], rate) if self._has_industry_header else None
 
-    def move(self, data: bytearray, frames: int, name: str) -> None:
+    def move(self, data: bytearray | memoryview, frames: int, name: str) -> None:
         """Make the header that of a frame some way on, which has no file of its own."""
         _set(data, file_name=name.encode("ascii", "replace")[:99])
         if self._has_industry_header and self["position"] != _UNDEFINED:
             _set(data, position=min(max(self["position"] + frames, 0), _UNDEFINED))
 
-    def set_time(self, data: bytearray, rate: Fraction, timecode: str | None) -> None:
+    def set_time(self, data: bytearray | memoryview, rate: Fraction, timecode: str | None) -> None:
         if self._has_industry_header:
             word = to_word(timecode, rate) if timecode else None
             _set(data, timecode=_UNDEFINED if word is None else word)
@@ -261,7 +261,7 @@ class Dpx:
         last = self._packing.words(samples) * self._packing.word.itemsize
         return self._offset + (lines - 1) * stride + last <= self.size
 
-    def _words(self, data: bytes | bytearray) -> np.ndarray:
+    def _words(self, data: bytes | bytearray | memoryview) -> np.ndarray:
         (lines, samples, stride), word = self._lines(), self._packing.word
         return np.ndarray((lines, self._packing.words(samples)), word, data, self._offset, (stride, word.itemsize))
 
@@ -305,7 +305,7 @@ def _text(field: bytes) -> str:
     return text if text.isascii() and text.isprintable() else ""
 
 
-def _set(data: bytearray, **values: Any) -> None:
+def _set(data: bytearray | memoryview, **values: Any) -> None:
     for name, value in values.items():
         offset, kind = _FIELDS[name]
         struct.pack_into(SIGNATURES[bytes(data[:4])] + kind, data, offset, value)

@@ -37,6 +37,8 @@ class PictureSequence:
     series: PictureSeries
     clip: Clip
     as_shown: bool
+    is_quick_to_reread: bool
+    """Whether every frame has a file, and none is compressed."""
 
     def fingerprint(self, frames: range) -> str:
         origin, usable = origin_of(self.clip), self.series.usable
@@ -146,7 +148,8 @@ def probe_pictures(
         stretch=(stated or rate) / rate,
         header_only=header_only,
     )
-    return PictureSequence(series, Clip(header.width, header.height, frames, rate, picture.format, origin), as_shown)
+    clip = Clip(header.width, header.height, frames, rate, picture.format, origin)
+    return PictureSequence(series, clip, as_shown, header.decoder == "dpx" and len(series.usable) == frames)
 
 
 def _own_fields(path: Path, header: Header) -> tuple[str, tuple[str, ...]]:

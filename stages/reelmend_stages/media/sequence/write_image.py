@@ -5,6 +5,8 @@ from __future__ import annotations
 import shutil
 import struct
 import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -18,13 +20,13 @@ from reelmend import Clip, Picture
 from reelmend_stages.media.account import Item
 from reelmend_stages.media.colour.conversion import to_full_range
 from reelmend_stages.media.colour.transfer import to_linear
-from reelmend_stages.media.files import write_behind
 from reelmend_stages.media.formats.dpx import DEPTHS, Colours, Dpx, blank_dpx
 from reelmend_stages.media.formats.exr import Attributes, write_exr
 from reelmend_stages.media.formats.tiff import write_tiff
 from reelmend_stages.media.orientation import EXIF_ORIENTATION, UPRIGHT, Turn
 from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, origin_of, timeline_of
 from reelmend_stages.media.planes import pack, planar_name, unpack
+from reelmend_stages.media.sequence.direct import aligned, write_file, writing_behind
 from reelmend_stages.media.sequence.read_image import read_header, read_still
 from reelmend_stages.media.sequence.reader import stated_rate
 from reelmend_stages.media.source_timecode import timecode_at
@@ -68,6 +70,11 @@ class PictureFile:
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         """Write the clip's frame `number`."""
         raise NotImplementedError
+
+    @contextmanager
+    def writing(self) -> Iterator[Callable[[Picture, Path, int], None]]:
+        """A `write` for many frames, whose files need not be whole before the end."""
+        yield self.write
 
     def _samples(self, picture: Picture) -> np.ndarray:
         """Rows, columns and channels, in grey or RGB of 8 or 16 bits, or floats."""
@@ -199,6 +206,14 @@ class DpxFile(PictureFile):
         return ["YUV is converted to RGB"] * (family == "yuv") + [f"{depth} bits become 16"] * (depth not in DEPTHS)
 
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
+        write_file(path, self._encoded(picture, path.name, number))
+
+    @contextmanager
+    def writing(self) -> Iterator[Callable[[Picture, Path, int], None]]:
+        with writing_behind() as store:
+            yield lambda picture, path, number: store(path, self._encoded(picture, path.name, number))
+
+    def _encoded(self, picture: Picture, name: str, number: int) -> memoryview:
         planes, (like, distance) = self._dpx_planes(picture), self._source(number, "dpx")
         shape, pixel_format = (*picture.shape, len(planes)), replace(picture.format, depth=self._depth)
         dpx = Dpx.open(like) if like else None
@@ -206,7 +221,7 @@ class DpxFile(PictureFile):
             data = _editable(like)
         else:
             origin, like, distance = origin_of(self.clip), None, number
-            dpx, data = blank_dpx(
+            dpx, blank = blank_dpx(
                 shape,
                 pixel_format,
                 rate=self.clip.rate,
@@ -215,12 +230,14 @@ class DpxFile(PictureFile):
                 colours=self._colours,
                 reel=origin.reel,
             )
+            data = aligned(len(blank))
+            data[:] = blank
         if distance:
-            dpx.move(data, distance, path.name)
+            dpx.move(data, distance, name)
         if distance or not like or origin_of(self.clip).is_retimed:
             dpx.set_time(data, self.clip.rate, timecode_at(self.clip, number))
         dpx.fill_planes(data, planes)
-        write_behind(path, data)
+        return data
 
     @property
     def keeps_samples(self) -> bool:
@@ -281,12 +298,11 @@ PICTURE_FILES: dict[str, type[PictureFile]] = {
 }
 
 
-def _editable(path: Path) -> bytearray:
+def _editable(path: Path) -> memoryview:
     """The file's bytes, read straight into their place."""
-    data = bytearray(path.stat().st_size)
+    data = aligned(path.stat().st_size)
     with path.open("rb") as file:
-        del data[file.readinto(data) :]
-    return data
+        return data[: file.readinto(data)]
 
 
 def _png_chunk(name: bytes, data: bytes) -> bytes:
