@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from reelmend.engine.errors import stage_errors
@@ -47,6 +48,7 @@ class Evaluator:
         self._seek_distance = seek_distance
         self._held = {name: _Held() for name in self._nodes}
         self._reloader = Reloader()
+        self._digests: dict[Path, bytes] = {}
         self._cpu_seconds: defaultdict[str, float] = defaultdict(float)
         self._running: list[str] = []
         self._clock = 0.0
@@ -73,7 +75,7 @@ class Evaluator:
         node, held = self._nodes[name], self._held[name]
         with self.running(name, f"at frame {frame}"):
             inputs = {port: [self._series(node, port, w, frame) for w in wires] for port, wires in node.inputs.items()}
-            window = Window(frame, inputs, held.memos, field=node.field)
+            window = Window(frame, inputs, held.memos, field=node.field, _digests=self._digests)
             result = consume(window)
         if window.tally:
             held.tallies[frame] = window.tally
@@ -101,6 +103,11 @@ class Evaluator:
             held.tallies = {frame: tally for frame, tally in held.tallies.items() if frame >= frames.stop}
         for (name, _), tally in sorted(counts.items()):
             taken[name] += tally
+        return taken
+
+    def take_digests(self) -> dict[Path, bytes]:
+        """Of the files that sinks have reported since the last call."""
+        taken, self._digests = self._digests, {}
         return taken
 
     def take_cpu_seconds(self) -> dict[str, float]:

@@ -7,9 +7,11 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+import xxhash
 
 from reelmend.frames import Mask, Picture
 
@@ -43,6 +45,7 @@ class Window:
     """Counts for the job's summary, by plural noun: `window.tally["specks found"] += 3`."""
     field: int | None = None
     """0 or 1 when the inputs are the top or the bottom fields of interlaced frames. See `Stage.by_field`."""
+    _digests: dict[Path, bytes] = dataclasses.field(default_factory=dict)
 
     @property
     def picture(self) -> Picture:
@@ -62,6 +65,10 @@ class Window:
     def report_cut(self) -> None:
         """List this frame in the job's summary as one that starts a new shot."""
         self.tally[f"{CUT_TALLY}{self.frame}"] = 1
+
+    def report_file(self, path: Path, contents: bytes | memoryview) -> None:
+        """For a sink: give all that a file of its segment will hold, so that it is not read back for its checksum."""
+        self._digests[path] = xxhash.xxh3_128_digest(contents)
 
     def has(self, port: str) -> bool:
         """Whether an optional input is connected."""

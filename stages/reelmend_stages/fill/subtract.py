@@ -10,6 +10,7 @@ import numpy as np
 
 from reelmend import Mask, Picture, Stage, Window
 from reelmend_stages.imaging.levels import tamed
+from reelmend_stages.imaging.luma import with_luma_from
 from reelmend_stages.masks.marks.mark import Mark, Marks, covered, joined
 
 _DENSE = 16  # levels
@@ -32,7 +33,9 @@ def remove_marks(picture: Picture, marks: Sequence[Mark]) -> tuple[Picture, Mask
     """The picture less the marks, and the parts of them through which too little of it showed."""
     if marks:
         labels = (mark.label._replace(method="subtract") for mark in marks)
-        picture = replace(picture, planes=_subtracted(picture, marks), labels=(*picture.labels, *labels))
+        ys, xs, added = joined(marks)
+        lifted = replace(picture, planes=_subtracted(picture, ys, xs, added), labels=(*picture.labels, *labels))
+        picture = with_luma_from(picture, lifted, ys * picture.shape[1] + xs)
     opaque = [mark for mark in marks if mark.is_opaque]
     return picture, Mask(_cores(opaque, picture.shape), tuple(mark.label for mark in opaque))
 
@@ -46,20 +49,16 @@ def _cores(marks: Sequence[Mark], shape: tuple[int, int]) -> np.ndarray:
     return cores
 
 
-def _subtracted(picture: Picture, marks: Sequence[Mark]) -> tuple[np.ndarray, ...]:
-    ys, xs, added = joined(marks)
+def _subtracted(picture: Picture, ys: np.ndarray, xs: np.ndarray, added: np.ndarray) -> tuple[np.ndarray, ...]:
     pixel_format, planes = picture.format, []
+    amounts = list(added.T)
     if pixel_format.family == "rgb":
-        added = added[:, :1] + added[:, 1:2] * _FROM_CHROMA[:, 0] + added[:, 2:] * _FROM_CHROMA[:, 1]
-    for index, plane in enumerate(picture.planes):
-        changed = np.flatnonzero(added[:, index])
-        if len(changed):
+        amounts = [amounts[0] + amounts[1] * of_u + amounts[2] * of_v for of_u, of_v in _FROM_CHROMA]
+    for index, (plane, amount) in enumerate(zip(picture.planes, amounts, strict=False)):
+        if len(changed := np.flatnonzero(amount)):
             rows, columns = pixel_format.subsampling if index else (1, 1)
-            where = ys[changed] // rows, xs[changed] // columns
-            samples = tamed(
-                pixel_format.from_levels(pixel_format.to_levels(plane[where]) - added[changed, index]), plane
-            )
-            plane = plane.copy()
-            plane[where] = samples
+            places, plane = (ys // rows * plane.shape[1] + xs // columns).take(changed), plane.copy()
+            levels = pixel_format.to_levels(plane.take(places)) - amount.take(changed)
+            plane.ravel()[places] = tamed(pixel_format.from_levels(levels), plane)
         planes.append(plane)
     return tuple(planes)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from reelmend import Clip, Mask, Motion, Picture, Reach, Setup, Stage, Window
+from reelmend_stages.imaging.luma import luma_at
 from reelmend_stages.masks.controls import DetectorParams, protected_pixels
 from reelmend_stages.masks.marks.candidates import Findings
 from reelmend_stages.masks.marks.choose import choose
@@ -57,9 +58,8 @@ class DetectDirt(Stage):
 def _still_there(marks: list[Mark], before: Picture, picture: Picture) -> list[Mark]:
     """Less the levels that have come off the luma since the search, as they have where a mark lies on a scratch."""
     ys, xs, added = joined(marks)
-    planes = picture.planes[: 3 if picture.format.family == "rgb" else 1]
-    now = Picture(tuple(plane[ys, xs][None] for plane in planes), picture.format).luma[0]  # not the whole picture's
-    gone = before.luma[ys, xs] - now.astype(np.int16)
+    places = ys * picture.shape[1] + xs
+    gone = before.luma.take(places) - luma_at(picture, places).astype(np.int16)
     added[:, 0] -= gone
     edges, marks = np.cumsum([0, *(len(mark.ys) for mark in marks)]), marks.copy()
     for index in np.flatnonzero(np.logical_or.reduceat(gone != 0, edges[:-1])):

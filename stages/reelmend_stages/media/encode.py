@@ -18,8 +18,9 @@ from reelmend import Clip, InputError, LocalPath, Picture, Segment, Setup, Sink,
 from reelmend_stages.media.account import Account, Item
 from reelmend_stages.media.colour.transfer import FLOATS_LOST, integer_clip, integer_picture
 from reelmend_stages.media.origin import origin_of, timeline_of, with_usual_aspect
+from reelmend_stages.media.sequence.direct import writing_behind
 from reelmend_stages.media.sequence.series import Pattern
-from reelmend_stages.media.sequence.write_image import PICTURE_FILES, PictureFile
+from reelmend_stages.media.sequence.write_image import PICTURE_FILES, DpxFile, PictureFile
 from reelmend_stages.media.sequence.writer import PictureFolder, choose_suffix, is_folder
 from reelmend_stages.media.sound.carrier import Track
 from reelmend_stages.media.sound.track_plan import enter_track, plan_tracks
@@ -138,8 +139,8 @@ class Encode(Sink):
     @contextmanager
     def write(self, frames: range, folder: Path) -> Iterator[Callable[[Window], None]]:
         if self._still:
-            with self._still.writing() as write_picture:
-                yield lambda window: self._write_pictures(window, folder, write_picture)
+            with writing_behind() as store:
+                yield lambda window: self._write_pictures(window, folder, store)
             return
         with write_segment(self._profile, folder) as write:
             yield lambda window: write(self._held(window.picture))
@@ -156,10 +157,16 @@ class Encode(Sink):
         """The picture in the format that the output was prepared for."""
         return picture if picture.format == self.writer.clip.format else integer_picture(picture)
 
-    def _write_pictures(self, window: Window, folder: Path, write: Callable[[Picture, Path, int], None]) -> None:
+    def _write_pictures(self, window: Window, folder: Path, store: Callable[[Path, memoryview], None]) -> None:
+        assert self._still is not None
         picture, frame = self._held(window.picture), window.frame
         for number in self._folder.pictures(range(frame, frame + 1)) if self._folder else [frame]:
-            write(picture, folder / (self._folder.name(number) if self._folder else _PICTURE), number)
+            path = folder / (self._folder.name(number) if self._folder else _PICTURE)
+            if isinstance(self._still, DpxFile):  # quicker to make than to write
+                window.report_file(path, data := self._still.encoded(picture, path.name, number))
+                store(path, data)
+            else:
+                self._still.write(picture, path, number)
 
     def _prepare_folder(self, clip: Clip, frames: range) -> None:
         path = self.params.path

@@ -17,7 +17,7 @@ from typing import Any
 
 from reelmend.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FLUSH_SECONDS = 0.05
 RENAME_WAITS = [0.01, 0.03, 0.1, 0.3, 1, 3]  # seconds
 

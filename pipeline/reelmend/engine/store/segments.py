@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 import secrets
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,11 +37,11 @@ class SegmentStore:
         contents.mkdir(parents=True)
         return contents
 
-    def finish(self, piece: Piece, contents: Path, tallies: Tallies) -> None:
-        """Give a filled folder from `begin` its final name."""
+    def finish(self, piece: Piece, contents: Path, tallies: Tallies, digests: Mapping[Path, bytes]) -> None:
+        """Give a filled folder from `begin` its final name. The files in `digests` are not read back."""
         draft, final = contents.parent, self.folder / piece.fingerprint
         record = {"frames": [piece.frames.start, piece.frames.stop], "tallies": tallies}
-        write_record(draft / _RECORD, {**record, "hash": _hash(contents, record)}, durable=False)
+        write_record(draft / _RECORD, {**record, "digest": _digest(contents, record, digests)}, durable=False)
         sync_tree(draft)
         try:
             rename(draft, final, replace=False)  # fails if the name is taken, so two attempts cannot undo each other
@@ -55,9 +55,11 @@ class SegmentStore:
 
     def is_valid(self, piece: Piece) -> bool:
         """Whether the piece is there, and holds just what was written."""
-        record = read_record(self.folder / piece.fingerprint / _RECORD)
+        record, contents = read_record(self.folder / piece.fingerprint / _RECORD), self.contents(piece)
         try:
-            return "hash" in record and record.pop("hash") == _hash(self.contents(piece), record)
+            if "hash" in record:
+                return bool(record.pop("hash") == _hash_of_version_1(contents, record))
+            return "digest" in record and record.pop("digest") == _digest(contents, record, {})
         except OSError:
             return False
 
@@ -94,11 +96,32 @@ class SegmentStore:
         return [entry for entry in self.folder.glob("*") if _OURS.fullmatch(entry.name)]
 
 
-def _hash(folder: Path, record: Mapping[str, object]) -> str:
+def _digest(folder: Path, record: Mapping[str, object], known: Mapping[Path, bytes]) -> str:
+    return _hash(folder, record, lambda path: [known.get(path) or _file_digest(path)])
+
+
+def _hash_of_version_1(folder: Path, record: Mapping[str, object]) -> str:
+    return _hash(folder, record, _blocks)
+
+
+def _hash(folder: Path, record: Mapping[str, object], contents: Callable[[Path], Iterable[bytes]]) -> str:
     digest = xxhash.xxh3_128(json.dumps(record, sort_keys=True).encode())
     for path in files_in(folder):
         digest.update(ascii((path.relative_to(folder).as_posix(), path.stat().st_size)).encode())
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                digest.update(block)
+        for block in contents(path):
+            digest.update(block)
     return digest.hexdigest()
+
+
+def _file_digest(path: Path) -> bytes:
+    """As `Window.report_file` makes it."""
+    digest = xxhash.xxh3_128()
+    for block in _blocks(path):
+        digest.update(block)
+    return digest.digest()
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            yield block

@@ -83,10 +83,11 @@ class Worker:
                     if frame in chunk.pieces[sink].frames:
                         self._evaluator.feed(sink, frame, write)
                 yield Report(chunk.frames, done, False, {}, self._node)
-        tallies = self._evaluator.take_tallies(chunk.frames)
+        tallies, digests = self._evaluator.take_tallies(chunk.frames), self._evaluator.take_digests()
         for sink, piece in chunk.pieces.items():
             upstream = self._plan.needed(sink, piece.frames)
-            self._segments.finish(piece, drafts[sink], {name: tallies[name] for name in upstream if tallies[name]})
+            counts = {name: tallies[name] for name in upstream if tallies[name]}
+            self._segments.finish(piece, drafts[sink], counts, digests)
         gc.collect(1)  # Python counts objects and not bytes, and a codec that it has not freed may be huge
         yield Report(chunk.frames, len(chunk.frames), True, self._evaluator.take_cpu_seconds(), self._node)
 

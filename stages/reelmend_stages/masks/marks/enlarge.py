@@ -64,7 +64,11 @@ def _measure_detail(luma: np.ndarray, ys: np.ndarray, xs: np.ndarray, profile: n
                 total += luma[np.uint64(y), np.uint64(x)]
             profile[column] = total / (bottom - top)
         for column in range(scale):
-            left, own, right = left + profile[column], own + profile[scale + column], right + profile[2 * scale + column]
+            left, own, right = (
+                left + profile[column],
+                own + profile[scale + column],
+                right + profile[2 * scale + column],
+            )
         for column in range(scale):
             offset = (column + 0.5) / scale - 0.5
             reduced = (own + abs(offset) * ((left if offset < 0 else right) - own)) / scale

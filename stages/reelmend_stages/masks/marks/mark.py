@@ -57,7 +57,7 @@ def covered(marks: Sequence[Mark], shape: tuple[int, int], least: float = 0) -> 
     pixels = np.zeros(shape, bool)
     if marks:
         ys, xs, added = joined(marks)
-        pixels[ys, xs] = largest(added) >= least if least else True
+        pixels.ravel()[ys * shape[1] + xs] = largest(added) >= least if least else True
     return pixels
 
 

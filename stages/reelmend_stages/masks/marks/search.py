@@ -55,7 +55,7 @@ def search(window: Window, frame: int) -> Candidates:
     if scale > 1:
         found = enlarge(found, scale, pictures[frame].luma)
         settled = np.zeros(shape, bool) if outside is None else outside.copy()
-        settled[found.ys, found.xs] |= found.for_pixels(found.traits["odds"] > _SETTLED)
+        settled.ravel()[(found.ys * shape[1] + found.xs)[found.for_pixels(found.traits["odds"] > _SETTLED)]] = True
         earlier, later = ([(points(near.frame), near.flow) for near in side] for side in sides)
         found += find_dust(points(frame), earlier, later, settled)
     return found

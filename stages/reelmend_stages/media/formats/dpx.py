@@ -170,12 +170,11 @@ class Dpx:
     def picture(self, data: bytes) -> Picture:
         words, shape = self._words(data), (self["height"], self["width"])
         if self._is_word_a_pixel(words):
-            from reelmend_stages.media.formats.dpx_words import split_words  # numba is slow to import
+            from reelmend_stages.media.formats.dpx_words import picture_of_words  # numba is slow to import
 
-            planes = split_words(words.reshape(shape), min(self._packing.starts))
-        else:
-            samples = self._packing.unpack(words, self._lines()[1]).reshape(*shape, self.channels)
-            planes = [np.ascontiguousarray(plane, self.format.dtype) for plane in np.moveaxis(samples, 2, 0)]
+            return picture_of_words(words.reshape(shape), min(self._packing.starts), self.format)
+        samples = self._packing.unpack(words, self._lines()[1]).reshape(*shape, self.channels)
+        planes = [np.ascontiguousarray(plane, self.format.dtype) for plane in np.moveaxis(samples, 2, 0)]
         return Picture(tuple(planes[:3]), self.format, planes[3] if self.channels == 4 else None)
 
     def fill(self, data: bytearray | memoryview, samples: np.ndarray) -> None:

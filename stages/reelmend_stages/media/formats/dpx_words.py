@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
+from reelmend import Picture, PixelFormat
+from reelmend_stages.imaging.luma import with_luma
 from reelmend_stages.kernels.compiled import inline, kernel
 
 _BITS = 10
 _PEAK = (1 << _BITS) - 1
 
 
-def split_words(words: np.ndarray, lowest_bit: int) -> list[np.ndarray]:
-    """Red, green and blue from contiguous words of either byte order, in which blue starts at `lowest_bit`."""
+def picture_of_words(words: np.ndarray, lowest_bit: int, pixel_format: PixelFormat) -> Picture:
+    """From contiguous words of either byte order, in which blue starts at `lowest_bit`."""
     red, green, blue = (np.empty(words.shape, np.uint16) for _ in range(3))
-    _split(_flat(words, np.uint32), not words.dtype.isnative, lowest_bit, red.ravel(), green.ravel(), blue.ravel())
-    return [red, green, blue]
+    luma, flat = np.empty(words.shape, np.uint8), _flat(words, np.uint32).reshape(words.shape)
+    _split(flat, not words.dtype.isnative, lowest_bit, _grades(pixel_format), red, green, blue, luma)
+    return with_luma(Picture((red, green, blue), pixel_format), luma)
 
 
 def merge_words(words: np.ndarray, lowest_bit: int, planes: Sequence[np.ndarray]) -> None:
@@ -25,6 +29,14 @@ def merge_words(words: np.ndarray, lowest_bit: int, planes: Sequence[np.ndarray]
         raise ValueError(f"planes of {planes[0].shape} do not fit words of {words.shape}")
     red, green, blue = (_flat(np.ascontiguousarray(plane, np.uint16), np.uint16) for plane in planes)
     _merge(words.view(np.uint32).ravel(), not words.dtype.isnative, lowest_bit, red, green, blue)
+
+
+@cache
+def _grades(pixel_format: PixelFormat) -> np.ndarray:
+    """What `Picture.graded` makes of each sample. It is empty where that changes nothing."""
+    samples = np.arange(_PEAK + 1, dtype=np.uint16)[None]
+    graded = Picture((samples,) * 3, pixel_format).graded().planes[0][0]
+    return graded[: None if pixel_format.is_curved else 0].astype(np.uint32)
 
 
 def _flat(array: np.ndarray, dtype: type) -> np.ndarray:
@@ -41,10 +53,28 @@ def _ordered(word: np.uint32, swap: bool) -> np.uint32:
 
 
 @kernel
-def _split(words: np.ndarray, swap: bool, lowest: int, red: np.ndarray, green: np.ndarray, blue: np.ndarray) -> None:
-    for n in range(len(words)):
-        word = np.uint32(_ordered(words[n], swap) >> (lowest & 31))
-        red[n], green[n], blue[n] = word >> 2 * _BITS & _PEAK, word >> _BITS & _PEAK, word & _PEAK
+def _split(
+    words: np.ndarray,
+    swap: bool,
+    lowest: int,
+    grades: np.ndarray,
+    reds: np.ndarray,
+    greens: np.ndarray,
+    blues: np.ndarray,
+    lumas: np.ndarray,
+) -> None:
+    """Each row's `Picture.luma` is made while the row is in the cache."""
+    for row in range(len(words)):
+        line, red, green, blue, luma = words[row], reds[row], greens[row], blues[row], lumas[row]
+        for n in range(len(line)):
+            word = np.uint32(_ordered(line[n], swap) >> (lowest & 31))
+            red[n], green[n], blue[n] = word >> 2 * _BITS & _PEAK, word >> _BITS & _PEAK, word & _PEAK
+        if len(grades):
+            for n in range(len(line)):
+                luma[n] = (2 * grades[red[n]] + 5 * grades[green[n]] + grades[blue[n]]) >> (16 - 5)
+        else:
+            for n in range(len(line)):
+                luma[n] = np.uint16(2 * red[n] + 5 * green[n] + blue[n]) >> (_BITS - 5)
 
 
 @kernel

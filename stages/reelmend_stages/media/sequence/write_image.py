@@ -5,8 +5,6 @@ from __future__ import annotations
 import shutil
 import struct
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -26,7 +24,7 @@ from reelmend_stages.media.formats.tiff import write_tiff
 from reelmend_stages.media.orientation import EXIF_ORIENTATION, UPRIGHT, Turn
 from reelmend_stages.media.origin import FULL_RANGE, VIDEO_RANGE, origin_of, timeline_of
 from reelmend_stages.media.planes import pack, planar_name, unpack
-from reelmend_stages.media.sequence.direct import aligned, write_file, writing_behind
+from reelmend_stages.media.sequence.direct import aligned, write_file
 from reelmend_stages.media.sequence.read_image import read_header, read_still
 from reelmend_stages.media.sequence.reader import stated_rate
 from reelmend_stages.media.source_timecode import timecode_at
@@ -70,11 +68,6 @@ class PictureFile:
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
         """Write the clip's frame `number`."""
         raise NotImplementedError
-
-    @contextmanager
-    def writing(self) -> Iterator[Callable[[Picture, Path, int], None]]:
-        """A `write` for many frames, whose files need not be whole before the end."""
-        yield self.write
 
     def _samples(self, picture: Picture) -> np.ndarray:
         """Rows, columns and channels, in grey or RGB of 8 or 16 bits, or floats."""
@@ -206,14 +199,10 @@ class DpxFile(PictureFile):
         return ["YUV is converted to RGB"] * (family == "yuv") + [f"{depth} bits become 16"] * (depth not in DEPTHS)
 
     def write(self, picture: Picture, path: Path, number: int = 0) -> None:
-        write_file(path, self._encoded(picture, path.name, number))
+        write_file(path, self.encoded(picture, path.name, number))
 
-    @contextmanager
-    def writing(self) -> Iterator[Callable[[Picture, Path, int], None]]:
-        with writing_behind() as store:
-            yield lambda picture, path, number: store(path, self._encoded(picture, path.name, number))
-
-    def _encoded(self, picture: Picture, name: str, number: int) -> memoryview:
+    def encoded(self, picture: Picture, name: str, number: int) -> memoryview:
+        """The bytes of the clip's frame `number`, for a file of this name."""
         planes, (like, distance) = self._dpx_planes(picture), self._source(number, "dpx")
         shape, pixel_format = (*picture.shape, len(planes)), replace(picture.format, depth=self._depth)
         dpx = Dpx.open(like) if like else None
