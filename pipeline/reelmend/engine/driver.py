@@ -11,7 +11,7 @@ from functools import cached_property
 
 from reelmend.engine.checks.disk_space import check_not_full, check_space, writing_to
 from reelmend.engine.errors import stage_errors
-from reelmend.engine.plan import Chunk, Plan
+from reelmend.engine.plan import Chunk, Piece, Plan
 from reelmend.engine.progress import Tracker
 from reelmend.engine.store.atomic import flushing, remove
 from reelmend.engine.store.history import PlanSummary, changes, load_summary, summarise
@@ -121,11 +121,14 @@ class Driver:
 
     def _missing(self, chunks: Sequence[Chunk]) -> list[Chunk]:
         """The chunks cut down to their pieces that have no valid segment."""
-        is_valid = self.work.segments.is_valid
+
+        def is_valid(sink: str, piece: Piece) -> bool:
+            return self.work.segments.is_valid(piece, is_last_read=self.plan.job.sinks[sink].links_segments)
+
         return [
             Chunk(frames, lacking)
             for frames, pieces in chunks
-            if (lacking := {sink: piece for sink, piece in pieces.items() if not is_valid(piece)})
+            if (lacking := {sink: piece for sink, piece in pieces.items() if not is_valid(sink, piece)})
         ]
 
     def _compute_and_verify(self, chunks: Sequence[Chunk], missing: Sequence[Chunk], tracker: Tracker) -> int:

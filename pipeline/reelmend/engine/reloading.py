@@ -1,4 +1,4 @@
-"""Hold few of the pictures that can be read again at little cost. A window spans dozens, and a large scan's are huge."""
+"""Hold few of the pictures that can be read again at little cost. A window spans dozens, and a scan's are huge."""
 
 from __future__ import annotations
 

@@ -8,7 +8,7 @@ from reelmend_stages.kernels.compiled import kernel
 
 
 def cell_means(plane: np.ndarray, rows: int, columns: int) -> np.ndarray:
-    """The rounded mean of each cell of so many integer samples. The last cells repeat the edge to make up their size."""
+    """The rounded mean of each cell of so many integer samples. The edge is repeated to make the last ones whole."""
     if rows == columns == 1:
         return plane
     samples = np.ascontiguousarray(plane).view()

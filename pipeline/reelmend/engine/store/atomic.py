@@ -79,6 +79,13 @@ def sync_tree(path: Path) -> None:
     sync(path)
 
 
+def drop_from_cache(file: Path) -> None:
+    """A hint, by which one file after another passes through the same memory."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError), file.open("rb") as opened:
+            os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def rename(source: Path, target: Path, *, replace: bool = True) -> None:
     """Windows refuses while anyone has either open, as a virus scanner or `reelmend status` does for a moment."""
     move = source.replace if replace else source.rename

@@ -13,7 +13,16 @@ from pathlib import Path
 import xxhash
 
 from reelmend.engine.plan import Piece
-from reelmend.engine.store.atomic import files_in, read_record, remove, rename, sync, sync_tree, write_record
+from reelmend.engine.store.atomic import (
+    drop_from_cache,
+    files_in,
+    read_record,
+    remove,
+    rename,
+    sync,
+    sync_tree,
+    write_record,
+)
 
 Tallies = Mapping[str, Mapping[str, int]]
 """The counts for the summary, by node."""
@@ -41,7 +50,8 @@ class SegmentStore:
         """Give a filled folder from `begin` its final name. The files in `digests` are not read back."""
         draft, final = contents.parent, self.folder / piece.fingerprint
         record = {"frames": [piece.frames.start, piece.frames.stop], "tallies": tallies}
-        write_record(draft / _RECORD, {**record, "digest": _digest(contents, record, digests)}, durable=False)
+        digest = _hash(contents, record, lambda path: [digests.get(path) or _digest(path)])
+        write_record(draft / _RECORD, {**record, "digest": digest}, durable=False)
         sync_tree(draft)
         try:
             rename(draft, final, replace=False)  # fails if the name is taken, so two attempts cannot undo each other
@@ -53,13 +63,14 @@ class SegmentStore:
             rename(draft, final, replace=False)
         sync(self.folder)
 
-    def is_valid(self, piece: Piece) -> bool:
-        """Whether the piece is there, and holds just what was written."""
+    def is_valid(self, piece: Piece, *, is_last_read: bool = False) -> bool:
+        """Whether the piece is there, and holds just what was written. A last read leaves nothing in the cache."""
         record, contents = read_record(self.folder / piece.fingerprint / _RECORD), self.contents(piece)
         try:
             if "hash" in record:
-                return bool(record.pop("hash") == _hash_of_version_1(contents, record))
-            return "digest" in record and record.pop("digest") == _digest(contents, record, {})
+                return bool(record.pop("hash") == _hash(contents, record, _blocks))  # version 1
+            stated = record.pop("digest", None)
+            return bool(stated and stated == _hash(contents, record, lambda path: [_digest(path, is_last_read)]))
         except OSError:
             return False
 
@@ -96,14 +107,6 @@ class SegmentStore:
         return [entry for entry in self.folder.glob("*") if _OURS.fullmatch(entry.name)]
 
 
-def _digest(folder: Path, record: Mapping[str, object], known: Mapping[Path, bytes]) -> str:
-    return _hash(folder, record, lambda path: [known.get(path) or _file_digest(path)])
-
-
-def _hash_of_version_1(folder: Path, record: Mapping[str, object]) -> str:
-    return _hash(folder, record, _blocks)
-
-
 def _hash(folder: Path, record: Mapping[str, object], contents: Callable[[Path], Iterable[bytes]]) -> str:
     digest = xxhash.xxh3_128(json.dumps(record, sort_keys=True).encode())
     for path in files_in(folder):
@@ -113,11 +116,13 @@ def _hash(folder: Path, record: Mapping[str, object], contents: Callable[[Path],
     return digest.hexdigest()
 
 
-def _file_digest(path: Path) -> bytes:
+def _digest(path: Path, is_last_read: bool = False) -> bytes:
     """As `Window.report_file` makes it."""
     digest = xxhash.xxh3_128()
     for block in _blocks(path):
         digest.update(block)
+    if is_last_read:
+        drop_from_cache(path)
     return digest.digest()
 
 

@@ -52,7 +52,7 @@ def enlarge(small: Candidates, scale: int, luma: np.ndarray) -> Candidates:
 
 @kernel
 def _measure_detail(luma: np.ndarray, ys: np.ndarray, xs: np.ndarray, profile: np.ndarray, detail: np.ndarray) -> None:
-    """For each column of these reduced pixels, how it differs from the reduced picture. `profile` is room to work in."""
+    """How each column of these reduced pixels differs from the reduced picture. `profile` is room to work in."""
     (height, width), scale = luma.shape, detail.shape[1]
     for pixel in range(len(ys)):
         middle = min(ys[pixel] * scale + scale // 2, height - 1)
@@ -64,11 +64,9 @@ def _measure_detail(luma: np.ndarray, ys: np.ndarray, xs: np.ndarray, profile: n
                 total += luma[np.uint64(y), np.uint64(x)]
             profile[column] = total / (bottom - top)
         for column in range(scale):
-            left, own, right = (
-                left + profile[column],
-                own + profile[scale + column],
-                right + profile[2 * scale + column],
-            )
+            left += profile[column]
+            own += profile[scale + column]
+            right += profile[2 * scale + column]
         for column in range(scale):
             offset = (column + 0.5) / scale - 0.5
             reduced = (own + abs(offset) * ((left if offset < 0 else right) - own)) / scale

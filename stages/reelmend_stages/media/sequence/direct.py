@@ -51,7 +51,7 @@ def _write_pages(path: Path, data: memoryview) -> int:
     if not (direct := getattr(os, "O_DIRECT", 0)):
         return 0
     try:
-        with open(os.open(path, os.O_WRONLY | direct), "wb", buffering=0) as file:
+        with os.fdopen(os.open(path, os.O_WRONLY | direct), "wb", buffering=0) as file:
             return file.write(data[: len(data) - len(data) % mmap.PAGESIZE])
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):
