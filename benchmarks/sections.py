@@ -60,6 +60,7 @@ _SPEED = [
     Section(fills.wide_hole, is_quoted=False),
     Section(patch_kernel.patch_kernel, is_quoted=False),
     Section(release.holes_released, is_quoted=False),
+    Section(release.dpx_released, is_quoted=False),
     Section(release.first_run, is_quoted=False),
 ]
 _FAULTS = [Section(measure, is_quoted=False) for measure in (long_run.long_run, soak.soak, cluster.cluster)]

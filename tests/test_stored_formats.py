@@ -41,10 +41,11 @@ def test_status_reads_a_stopped_and_a_finished_work_folder():
 
 
 def test_the_plan_and_the_segments_are_read_without_the_state():
-    Path("stopped-work/reelmend-state.json").unlink()
-    assert reelmend.status("stopped-work").frames_kept == KEPT
-    segments = WorkDir(Path("stopped-work")).segments
-    assert [segments.is_valid(Piece(range(KEPT), name)) for name in segments.fingerprints()] == [True, True]
+    for folder in [Path("stopped-work"), *Path().glob("stopped-work-*")]:  # a suffix is a work folder's own version
+        (folder / "reelmend-state.json").unlink()
+        assert reelmend.status(folder).frames_kept == KEPT
+        segments = WorkDir(folder).segments
+        assert [segments.is_valid(Piece(range(KEPT), name)) for name in segments.fingerprints()] == [True, True]
 
 
 def test_a_finished_work_folder_knows_its_outputs():

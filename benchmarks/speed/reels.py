@@ -56,6 +56,11 @@ def rgb_film(session: Session, frames: int) -> Path:
     return session.kept(f"RGB film {frames}", session.footage.shots[0], make) / "film.mkv"
 
 
+def length(session: Session, loops: int) -> int:
+    """In frames."""
+    return session.size.loop * session.size.loops * loops
+
+
 def scan(session: Session, frames: int, *, log: bool) -> Path:
     """A folder of full-aperture 2K 10-bit RGB DPX, written by FFmpeg. Repeats are links to one file."""
 

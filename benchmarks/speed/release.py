@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
 from benchmarks import clips
 from benchmarks.environment import RELEASE, released_command
-from benchmarks.measure import measure
+from benchmarks.measure import Cost, measure
 from benchmarks.quality import scores
 from benchmarks.quality.judge import written
 from benchmarks.quality.simulated import hole_cases
 from benchmarks.session import Session, scratch
+from benchmarks.speed import reels
 from benchmarks.tables import OURS, Row
 
 _MOST_TIME, _MOST_LOSS = 0.2, 0.2  # of the release's; dB
+_ROUNDS = 5
 
 
 def holes_released(session: Session) -> list[Row]:
@@ -33,6 +36,29 @@ def holes_released(session: Session) -> list[Row]:
             **{f"{time} over {RELEASE}'s": row[time] / theirs[time] for time in ("Seconds", "CPU s")},
         }
         for name, row in ((RELEASE, theirs), (OURS, ours))
+    ]
+
+
+def dpx_released(session: Session) -> list[Row]:
+    """The default job on the scan of `dpx`. The two take turns, and each has the median of its rounds."""
+    frames = reels.length(session, 4)
+    scan, commands = reels.scan(session, frames, log=False), {RELEASE: released_command(), OURS: session.reelmend}
+    costs: dict[str, list[Cost]] = {name: [] for name in commands}
+    for _ in range(1 + session.size.pick(1, _ROUNDS)):  # the first compiles, and puts the scan in the cache
+        for name, command in commands.items():
+            with session.run([command, "restore", scan, "-o", "OUT"], "out") as (cost, _):
+                costs[name].append(cost)
+    seconds = {name: median(cost.seconds for cost in rounds[1:]) for name, rounds in costs.items()}
+    session.expect(seconds[OURS] <= seconds[RELEASE], f"DPX is restored as fast as by {RELEASE}")
+    return [
+        {
+            "Version": name,
+            "Seconds": seconds[name],
+            f"Over {RELEASE}'s": seconds[name] / seconds[RELEASE],
+            "CPU s": median(cost.cpu_seconds for cost in rounds[1:]),
+            "Peak MB a worker": max(cost.process_megabytes for cost in rounds[1:]),
+        }
+        for name, rounds in costs.items()
     ]
 
 

@@ -28,7 +28,7 @@ class Job(NamedTuple):
 
 
 def race(session: Session) -> list[Row]:
-    frames = _length(session, 10)
+    frames = reels.length(session, 10)
     rows = _race(session, reels.film(session, reels.HD, frames), frames, "1080p with simulated dirt", 0.8)
     session.expect(rows[-1]["peak MB"] <= 1500, "1080p is restored in 1.5 GB")
     return rows
@@ -42,7 +42,7 @@ def race_real(session: Session) -> list[Row]:
 
 
 def viewing(session: Session) -> list[Row]:
-    frames = _length(session, 4)
+    frames = reels.length(session, 4)
     archive = _restore(session, reels.film(session, reels.SD, frames), frames)._replace(cores=1)
     rows = _timed(
         session, {"archive": archive, "viewing": archive._replace(words=[*archive.words, "--preset=viewing"])}
@@ -55,7 +55,7 @@ def pixels(session: Session) -> list[Row]:
     sizes = {"SD": (reels.SD, 4), "2K": (reels.TWO_K, 2), "4K": (reels.FOUR_K, 1)}
     films = {}
     for name, (size, loops) in sizes.items():
-        films[name] = reels.film(session, size, frames := _length(session, loops)), frames
+        films[name] = reels.film(session, size, frames := reels.length(session, loops)), frames
     rows = _work_a_frame(session, films)
     for row, (size, _) in zip(rows, sizes.values(), strict=True):
         row["width"], row["height"] = reels.actual(session, size)
@@ -63,7 +63,7 @@ def pixels(session: Session) -> list[Row]:
 
 
 def marks(session: Session) -> list[Row]:
-    frames, counts = _length(session, 2), [damage.USUAL_DIRT.marks, 10 * damage.USUAL_DIRT.marks]
+    frames, counts = reels.length(session, 2), [damage.USUAL_DIRT.marks, 10 * damage.USUAL_DIRT.marks]
     rows = _work_a_frame(session, {str(n): (reels.film(session, reels.HD, frames, n), frames) for n in counts})
     session.expect(
         rows[1]["ms a frame"] <= 2 * rows[0]["ms a frame"], "ten times the dirt takes at most twice the time"
@@ -72,7 +72,7 @@ def marks(session: Session) -> list[Row]:
 
 
 def dpx(session: Session) -> list[Row]:
-    frames, fewer = _length(session, 4), _length(session, 1)
+    frames, fewer = reels.length(session, 4), reels.length(session, 1)
     plain, log = (reels.scan(session, frames, log=log) for log in (False, True))
     jobs = {
         "Plain copy of the files": Job(peer("copy", plain), frames, output="out"),
@@ -87,10 +87,6 @@ def start(session: Session) -> list[Row]:
     seconds = [measure([session.reelmend, "--help"]).seconds for _ in range(_HELP_RUNS)]
     session.expect(statistics.median(seconds) <= 0.5, "--help takes at most half a second")
     return [{"Command": "`reelmend --help`", "Seconds": statistics.median(seconds)}]
-
-
-def _length(session: Session, loops: int) -> int:
-    return session.size.loop * session.size.loops * loops
 
 
 def _race(session: Session, film: Path, frames: int, title: str, most: float) -> list[Row]:

@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 
 import reelmend
-from reelmend import InputError, ReelmendError
+from reelmend import InputError, ReelmendError, Window
+from reelmend.engine.plan import Piece
+from reelmend.engine.store.segments import SegmentStore
 
 
 @pytest.fixture
@@ -47,6 +49,15 @@ def test_a_spoilt_segment_is_made_again(stopped_job, folder):
     reelmend.run(stopped_job, chunk_frames=5)
     assert numbers("a.log") == [*range(5, 10), *range(15, 20)]
     assert numbers("out.txt")[7] == 21
+
+
+@pytest.mark.parametrize("written", [b"frame", b"frabe"])
+def test_a_file_that_a_sink_reports_must_hold_what_was_reported(tmp_path, written):
+    segments, piece, digests = SegmentStore(tmp_path), Piece(range(1), "0" * 32), {}
+    (path := segments.begin(piece) / "1.dpx").write_bytes(written)
+    Window(0, {}, _digests=digests).report_file(path, b"frame")
+    segments.finish(piece, path.parent, {}, digests)
+    assert segments.is_valid(piece, is_last_read=True) == (written == b"frame")
 
 
 def test_a_changed_input_redoes_only_the_chunks_within_its_reach(stopped_job):

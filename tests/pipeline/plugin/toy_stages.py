@@ -41,8 +41,13 @@ class Numbers(Source):
         path: LocalPath
         width: int = 4
         log: LocalPath | None = None
+        quick: bool = False
 
     outputs = {"picture": Picture}
+
+    @property
+    def is_quick_to_reread(self):
+        return self.params.quick
 
     def prepare(self, setup):
         self.levels = [int(word) for word in self.params.path.read_text().split()]

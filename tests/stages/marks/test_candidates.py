@@ -133,7 +133,7 @@ def test_a_doubtful_part_of_a_sure_mark_is_left_unless_it_is_a_faint_fringe(odds
 
 
 def test_an_enlarged_mark_keeps_its_levels_and_stays_within_a_picture_of_odd_size():
-    large = enlarge(squares(2, strength=16), 2, (47, 43))
+    large = enlarge(squares(2, strength=16), 2, np.zeros((47, 43), np.uint8))
     plane = np.zeros((47, 43))
     plane[large.ys, large.xs] = large.added[:, 0]
     assert large.traits["box"].tolist() == [[40, 20, 47, 28], [40, 36, 47, 43]]

@@ -1,6 +1,7 @@
 import os
 import struct
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import pytest
 from reelmend import InputError, PixelFormat
 from reelmend_stages.media.formats.dpx import Dpx, blank_dpx
 from reelmend_stages.media.formats.dpx_packing import Packing
-from reelmend_stages.media.formats.dpx_words import merge_words, split_words
+from reelmend_stages.media.formats.dpx_words import merge_words, picture_of_words
 from reelmend_stages.media.formats.exr import write_exr
 from reelmend_stages.media.planes import unpack
 from reelmend_stages.media.sequence.read_image import read_still
@@ -74,8 +75,9 @@ def test_packing_puts_each_sample_at_its_bits_and_spares_the_padding(depth, meth
 def test_the_kernels_for_a_word_a_pixel_agree_with_plain_packing(rng, method, order):
     packing, shape = Packing.of(10, method, 3, order), random_shape(rng, 1, 70)
     words = rng.integers(0, 1 << 32, shape).astype(packing.word)  # with garbage in the spare bits
-    planes = split_words(words, min(packing.starts))
-    assert np.array_equal(np.dstack(planes).reshape(shape[0], -1), packing.unpack(words, 3 * shape[1]))
+    picture = picture_of_words(words, min(packing.starts), PixelFormat("rgb", 10, log=bool(rng.integers(2))))
+    assert np.array_equal(np.dstack(picture.planes).reshape(shape[0], -1), packing.unpack(words, 3 * shape[1]))
+    assert np.array_equal(picture.luma, replace(picture).luma)
     samples, plain = noise((*shape, 3), 10), words.copy()
     merge_words(words, min(packing.starts), np.moveaxis(samples, 2, 0))
     packing.pack_into(plain, samples.reshape(shape[0], -1))

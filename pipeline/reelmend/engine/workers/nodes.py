@@ -20,6 +20,7 @@ from reelmend.graph.stage import Source
 IDLE_WORKER_BYTES = 300_000_000  # Python, Ray, the codecs and the compiled kernels
 SCRATCH_BYTES_A_PIXEL = 100  # what a stage and a codec use while they work on one frame
 HELD_COPIES = 1.5  # of the sources' windows; later stages reach less far, and share the frames that they leave alone
+HELD_WHEN_REREAD = 0.9  # the same, of a source that is read again; a fill of decay still holds all its donors
 # Another version of one of these gives other frames.
 PIXEL_PACKAGES = ["reelmend", "av", "numba", "numpy", "onnxruntime", "opencv-python-headless"]
 
@@ -45,13 +46,14 @@ class ClusterNode(NamedTuple):
 
 def worker_bytes(plan: Plan) -> int:
     """An estimate of one worker's memory, from the frames of each source that the graph holds at once."""
-    held: dict[str, int] = {}
+    held: dict[str, float] = {}
     for sink in plan.job.sinks:
         frames = plan.written(sink)
         for name, needed in plan.needed(sink, frames[len(frames) // 2 :][:1]).items():
-            if isinstance(plan.job.nodes[name].stage, Source):
-                held[name] = max(held.get(name, 0), len(needed) * _frame_bytes(plan, name))
-    return IDLE_WORKER_BYTES + SCRATCH_BYTES_A_PIXEL * plan.frame_pixels + int(HELD_COPIES * sum(held.values()))
+            if isinstance(source := plan.job.nodes[name].stage, Source):
+                copies = HELD_WHEN_REREAD if source.is_quick_to_reread else HELD_COPIES
+                held[name] = max(held.get(name, 0), copies * len(needed) * _frame_bytes(plan, name))
+    return IDLE_WORKER_BYTES + SCRATCH_BYTES_A_PIXEL * plan.frame_pixels + int(sum(held.values()))
 
 
 def _frame_bytes(plan: Plan, name: str) -> int:

@@ -54,6 +54,8 @@ def _rehearse(film: Path, masked: bool) -> None:
     output = film.with_stem(f"{film.stem}-{'masked' if masked else 'restored'}")
     mask = film.with_name("mask.png") if masked else None
     reelmend.restore(film, output, mask=mask, ledger=output.with_suffix(".ledger"), **_QUIETLY)
-    if not masked:  # the clip has no weave, so only `shake` moves its frames
+    if masked:  # as a large scan is searched
+        reelmend.restore(film, film.with_stem(f"{film.stem}-reduced"), settings={"marks.scale": 3}, **_QUIETLY)
+    else:  # the clip has no weave, so only `shake` moves its frames
         copy = film.with_stem(f"{film.stem}-viewing")
         reelmend.restore(film, copy, preset="viewing", settings={"steady.remove": "shake"}, **_QUIETLY)

@@ -10,7 +10,7 @@ from reelmend_stages.masks.marks.candidates import Candidates
 _SHARP = 24  # levels; a stronger mark has edges that the reduced picture lacks, and subtraction would leave them
 _ALONG = 2  # reduced rows on each side over which a line's profile is averaged, to leave the grain out of it
 _GRAIN = 2.0  # levels squared, which that average still holds
-_FINE_SHARE = 0.8  # of the step that a line makes in the reduced picture: about as much of it may have been lost
+_FINE_SHARE = 0.8  # of the most that can be lost of a line, which is when it is one column wide
 _EDGE = 0.3  # detail far stronger than that is the picture's, and counts against itself by this share of its square
 
 
@@ -40,7 +40,7 @@ def enlarge(small: Candidates, scale: int, luma: np.ndarray) -> Candidates:
     detail = np.empty((len(lines), scale), np.float32)
     _measure_detail(luma, small.ys[lines], small.xs[lines], np.empty(3 * scale, np.float32), detail)
     sides = np.stack([left[lines], right[lines], np.zeros(len(lines), np.float32)])
-    expected = np.square(_FINE_SHARE * np.ptp(sides, axis=0))[:, None]
+    expected = np.square(_FINE_SHARE * (scale - 1) * np.ptp(sides, axis=0))[:, None]
     levels[lines] += (detail * expected / (expected + _GRAIN + _EDGE * detail * detail))[:, None]
 
     traits = small.traits.copy()

@@ -15,10 +15,8 @@ _LEAST_CHANGE = 2.0  # levels; a pixel that is only possibly damaged is left alo
 _GAP = 3  # rows or columns, and one more of both together; pixels this near each other belong to one mark
 _SHORTEST_LINE = 20  # rows
 _SURELY_DIRT = -2.0  # log odds of a line; dirt that touches a scratch is parted from it here
-_DOUBTFUL, _LESS_SURE = (
-    0.5,
-    1.5,
-)  # log odds; a part of a mark is left that is under the first, and so far under the rest
+_DOUBTFUL = 0.5  # log odds; a part of a mark is left if it is under this
+_LESS_SURE = 1.5  # log odds; and if it is this far under the mark as a whole
 _NEAR = np.ones((3, 3), np.uint8)
 _FRINGE = 12  # levels; a fainter one is the mark's soft edge
 _LEAST_SAY = 0.001  # levels squared

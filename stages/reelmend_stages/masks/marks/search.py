@@ -9,7 +9,7 @@ from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.masks.marks.candidates import Candidates
 from reelmend_stages.masks.marks.dust import Points, find_dust
 from reelmend_stages.masks.marks.enlarge import enlarge
-from reelmend_stages.masks.marks.exposure import Exposure, inside, working_scale
+from reelmend_stages.masks.marks.exposure import Exposure, inside
 from reelmend_stages.masks.marks.features import Reference, four_references, make_features
 from reelmend_stages.masks.marks.network import Answer
 from reelmend_stages.masks.marks.read import read_candidates
@@ -20,11 +20,10 @@ _KEPT = 1  # frames; the search runs two ahead, so only after repeats is anythin
 _SETTLED = 2.0  # log odds; a mark as sure as this needs no search at full size
 
 
-def search(window: Window, frame: int) -> Candidates:
-    """The candidates on a frame, with the networks' own odds."""
+def search(window: Window, frame: int, scale: int) -> Candidates:
+    """The candidates on a frame that is reduced `scale` times, with the networks' own odds."""
     pictures, motion = window.series("picture", Picture), window.series("motion", Motion)[frame]
     shape, sides, outside = pictures[frame].shape, (motion.before, motion.after), _outside(window, frame)
-    scale = working_scale(shape)
     # A gate stays put while the scene moves, so along the flow it would look like a mark.
     area = Box.whole(shape) if outside is None else _on_grid(Box.around(~outside), 2 * scale)
     if len(motion.before) + len(motion.after) < 2 or area.is_empty:
@@ -55,7 +54,8 @@ def search(window: Window, frame: int) -> Candidates:
     if scale > 1:
         found = enlarge(found, scale, pictures[frame].luma)
         settled = np.zeros(shape, bool) if outside is None else outside.copy()
-        settled.ravel()[(found.ys * shape[1] + found.xs)[found.for_pixels(found.traits["odds"] > _SETTLED)]] = True
+        is_sure = found.for_pixels(found.traits["odds"] > _SETTLED)
+        settled.put((found.ys * shape[1] + found.xs)[is_sure], True)
         earlier, later = ([(points(near.frame), near.flow) for near in side] for side in sides)
         found += find_dust(points(frame), earlier, later, settled)
     return found

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from reelmend import Mask, Motion, Picture, Reach, Stage, Window
+from pydantic import Field
+
+from reelmend import Mask, Motion, Picture, Reach, Stage, StageParams, Window
 from reelmend_stages.masks.controls import MOST_REPEATS
 from reelmend_stages.masks.marks.candidates import Candidates, Findings
+from reelmend_stages.masks.marks.exposure import working_scale
 from reelmend_stages.masks.marks.prior import with_prior
 from reelmend_stages.masks.marks.search import search
 
@@ -17,6 +20,15 @@ REACH = Reach(SEARCHED.before + Motion.REACH, SEARCHED.after + Motion.REACH)
 class FindMarks(Stage):
     """Run the network that finds dirt and fine scratches, once for `detect_dirt` and `detect_scratches` together."""
 
+    class Params(StageParams):
+        scale: int | None = Field(
+            None,
+            ge=1,
+            le=16,
+            description="How many times smaller the picture is searched. Left out, 2 for HD, 3 for full-aperture 2K, "
+            "and 4 or 5 for 4K. Less finds finer dust on a sharp scan, misses more large marks, and is slower.",
+        )
+
     inputs = {"picture": Picture, "motion": Motion, "outside": Mask | None}
     outputs = {"marks": Findings}
 
@@ -28,26 +40,27 @@ class FindMarks(Stage):
         return super().needs(port, frames) if port == "picture" else searched(frames)
 
     def process(self, window: Window) -> Findings:
-        return marks_of(window)
+        return marks_of(window, self.params.scale)
 
 
 def searched(frames: range) -> range:
     return range(frames.start - SEARCHED.before, frames.stop + SEARCHED.after)
 
 
-def marks_of(window: Window) -> Findings:
+def marks_of(window: Window, scale: int | None = None) -> Findings:
     """What the `marks` input holds, or else what the network finds. Repeats get the marks of their first showing."""
     if window.has("marks"):
         return window.series("marks", Findings)[window.frame]
     first = window.series("motion", Motion)[window.frame].first_showing
-    return window.memo("marks", first + MOST_REPEATS, lambda: _judged(window, first))
+    return window.memo("marks", first + MOST_REPEATS, lambda: _judged(window, first, scale))
 
 
-def _judged(window: Window, frame: int) -> Findings:
+def _judged(window: Window, frame: int, scale: int | None) -> Findings:
     picture, motions = window.series("picture", Picture)[frame], window.series("motion", Motion)
+    scale = scale or working_scale(picture.shape)
 
     def found(number: int) -> Candidates:
-        return window.memo("found", number + SEARCHED.before, lambda: search(window, number))
+        return window.memo("found", number + SEARCHED.before, lambda: search(window, number, scale))
 
     if not (own := found(frame)):
         return Findings(picture, own)
