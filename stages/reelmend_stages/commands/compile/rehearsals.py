@@ -12,7 +12,7 @@ from PIL import Image
 
 import reelmend
 from reelmend import InputError, PixelFormat
-from reelmend_stages.commands.compile.clip import damaged_frames, painted_mask
+from reelmend_stages.commands.compile.clip import SHAPE, damaged_frames, painted_mask
 from reelmend_stages.kernels.compiled import are_kept
 from reelmend_stages.simulate.stock import write_reel
 
@@ -54,8 +54,20 @@ def _rehearse(film: Path, masked: bool) -> None:
     output = film.with_stem(f"{film.stem}-{'masked' if masked else 'restored'}")
     mask = film.with_name("mask.png") if masked else None
     reelmend.restore(film, output, mask=mask, ledger=output.with_suffix(".ledger"), **_QUIETLY)
-    if masked:  # as a large scan is searched
+    if masked:
+        _rebuild_a_frame(film)
+        # As a large scan is searched.
         reelmend.restore(film, film.with_stem(f"{film.stem}-reduced"), settings={"marks.scale": 3}, **_QUIETLY)
     else:  # the clip has no weave, so only `shake` moves its frames
         copy = film.with_stem(f"{film.stem}-viewing")
         reelmend.restore(film, copy, preset="viewing", settings={"steady.remove": "shake"}, **_QUIETLY)
+
+
+def _rebuild_a_frame(film: Path) -> None:
+    stages = {
+        "film": {"use": "decode", "path": film},
+        "lost": {"use": "draw_mask", "shapes": [{"frames": "4:5", "box": [0, 0, *SHAPE[::-1]]}]},
+        "rebuilt": {"use": "spacetime", "picture": "film", "mask": "lost"},
+        "master": {"use": "encode", "picture": "rebuilt", "path": film.with_stem(f"{film.stem}-rebuilt")},
+    }
+    reelmend.run({"version": 1, "frames": "4:5", "stages": stages}, **_QUIETLY)
