@@ -56,7 +56,7 @@ def dpx_released(session: Session) -> list[Row]:
             "Seconds": seconds[name],
             f"Over {RELEASE}'s": seconds[name] / seconds[RELEASE],
             "CPU s": median(cost.cpu_seconds for cost in rounds[1:]),
-            "Peak MB a worker": max(cost.process_megabytes for cost in rounds[1:]),
+            "Peak MB": max(cost.megabytes for cost in rounds[1:]),
         }
         for name, rounds in costs.items()
     ]

@@ -44,7 +44,7 @@ def test_small_pictures_and_slow_sources_are_read_once_and_dropped_in_turn(toy_j
 def test_a_picture_that_a_stage_still_holds_is_not_read_again(monkeypatch):
     monkeypatch.setattr(reloading, "KEPT_BYTES", 0)
     reloader = reloading.Reloader()
-    frames = [reloader.add(lambda: Picture((np.zeros((2, 2), np.uint8),), PixelFormat("grey"))) for _ in range(20)]
+    frames = [reloader.add(n, lambda: Picture((np.zeros((2, 2), np.uint8),), PixelFormat("grey"))) for n in range(20)]
     first, *_ = map(reloader.fetch, frames)
     assert frames[0].kept is None
     assert reloader.fetch(frames[0]) is first

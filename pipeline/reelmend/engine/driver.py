@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 from reelmend.engine.checks.disk_space import check_not_full, check_space, writing_to
 from reelmend.engine.errors import stage_errors
-from reelmend.engine.plan import Chunk, Piece, Plan
+from reelmend.engine.plan import Chunk, Plan
 from reelmend.engine.progress import Tracker
 from reelmend.engine.store.atomic import flushing, remove
 from reelmend.engine.store.history import PlanSummary, changes, load_summary, summarise
@@ -23,6 +24,10 @@ from reelmend.errors import InputError, ReelmendError
 from reelmend.graph.stage import Segment
 from reelmend.graph.window import CUT_TALLY
 from reelmend.results import Status, Summary
+
+_READERS = 3  # segments that are verified at once, so that the disk is not idle during a checksum
+
+Spread = Callable[[Callable[[Chunk], Chunk], Sequence[Chunk]], Iterable[Chunk]]
 
 
 @dataclass
@@ -119,17 +124,24 @@ class Driver:
         self._summary.save(self.work.plan_file, chunks)
         return missing
 
-    def _missing(self, chunks: Sequence[Chunk]) -> list[Chunk]:
+    def _missing(self, chunks: Sequence[Chunk], spread: Spread = map) -> list[Chunk]:
         """The chunks cut down to their pieces that have no valid segment."""
+        is_valid, sinks = self.work.segments.is_valid, self.plan.job.sinks
 
-        def is_valid(sink: str, piece: Piece) -> bool:
-            return self.work.segments.is_valid(piece, is_last_read=self.plan.job.sinks[sink].links_segments)
+        def lacking(chunk: Chunk) -> Chunk:
+            pieces = chunk.pieces.items()
+            valid = {name for name, piece in pieces if is_valid(piece, is_last_read=sinks[name].links_segments)}
+            return Chunk(chunk.frames, {name: piece for name, piece in pieces if name not in valid})
 
-        return [
-            Chunk(frames, lacking)
-            for frames, pieces in chunks
-            if (lacking := {sink: piece for sink, piece in pieces.items() if not is_valid(sink, piece)})
-        ]
+        return [chunk for chunk in spread(lacking, chunks) if chunk.pieces]
+
+    def _spoilt(self, chunks: Sequence[Chunk]) -> list[Chunk]:
+        """`_missing`, on threads. Before the run there must be none, or the workers could not be forks."""
+        threads = ThreadPoolExecutor(_READERS)
+        try:
+            return self._missing(chunks, threads.map)
+        finally:
+            threads.shutdown(cancel_futures=True)
 
     def _compute_and_verify(self, chunks: Sequence[Chunk], missing: Sequence[Chunk], tracker: Tracker) -> int:
         """Leave every segment valid, and return how many workers it took."""
@@ -137,7 +149,7 @@ class Driver:
             return 0
         self._compute(missing, tracker, resumed=len(missing) < len(chunks))
         workers = self.runner.size
-        if invalid := self._missing(chunks):  # days may have passed, and a lost node's last writes may be lost with it
+        if invalid := self._spoilt(chunks):  # days may have passed, and a lost node's last writes may be lost with it
             self.notice(f"{len(invalid)} of the finished chunks failed verification and will be made again.")
             tracker.take_back(_frames_in(invalid))
             self._compute(invalid, tracker, resumed=True)

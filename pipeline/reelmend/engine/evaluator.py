@@ -55,6 +55,7 @@ class Evaluator:
 
     def slide(self, frame: int, sinks: Iterable[str]) -> None:
         """Drop all that these sinks cannot need from `frame` on."""
+        self._reloader.frame = frame
         lowest = {name: clip.frames for name, clip in self._plan.clips.items()} | dict.fromkeys(sinks, frame)
         for name, node in reversed(list(self._nodes.items())):
             held = self._held[name]
@@ -144,7 +145,7 @@ class Evaluator:
             held.frames[frame] = {port: self._reloader.stand_in(value) for port, value in values.items()}
         elif stage.is_quick_to_reread and list(stage.outputs.values()) == [Picture]:
             read = partial(self._read_alone, stage, name, frame)
-            held.frames[frame] = dict.fromkeys(stage.outputs, self._reloader.add(read))
+            held.frames[frame] = dict.fromkeys(stage.outputs, self._reloader.add(frame, read))
         else:
             with self.running(name, f"at frame {frame}"):
                 _read(stage, held, frame, self._seek_distance)

@@ -5,34 +5,34 @@ from __future__ import annotations
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import count
 
 from reelmend.frames import Picture
 
-FEWEST_KEPT = 10  # pictures; the default job's detectors and fills work on about this many at once
+FEWEST_KEPT = 7  # pictures; the default job's detectors work on about this many at once
 KEPT_BYTES = 128 << 20  # small pictures are kept up to this much
+_BEHIND = 8  # times as far as a frame ahead, which is sure to be wanted again
 
 
 @dataclass(eq=False)
 class Reloadable:
     """Stands in a window for a picture."""
 
+    frame: int
     read: Callable[[], Picture]
     kept: Picture | None = None
     living: Callable[[], Picture | None] = lambda: None
     """The picture, while anything holds it. Stages tell an unchanged picture by its identity."""
-    last_use: int = 0
 
 
 class Reloader:
-    """Keeps the pictures that were used last, and only while a window holds their `Reloadable`."""
+    """Keeps the last picture read and those nearest the sinks' `frame`, while a window holds their `Reloadable`."""
 
     def __init__(self) -> None:
+        self.frame = 0
         self._all: weakref.WeakSet[Reloadable] = weakref.WeakSet()
-        self._uses = count(1)
 
-    def add(self, read: Callable[[], Picture]) -> Reloadable:
-        self._all.add(reloadable := Reloadable(read))
+    def add(self, frame: int, read: Callable[[], Picture]) -> Reloadable:
+        self._all.add(reloadable := Reloadable(frame, read))
         return reloadable
 
     def stand_in(self, value: object) -> object:
@@ -42,13 +42,13 @@ class Reloader:
         return next((each for each in self._all if each.living() is value), value)
 
     def fetch(self, wanted: Reloadable) -> Picture:
-        wanted.last_use = next(self._uses)
         if wanted.kept is None:
             picture = wanted.living() or wanted.read()
+            most = max(FEWEST_KEPT, KEPT_BYTES // sum(plane.nbytes for plane in picture.planes))
+            for far in sorted((each for each in self._all if each.kept), key=self._distance)[most - 1 :]:
+                far.kept = None
             wanted.kept, wanted.living = picture, weakref.ref(picture)
-            self._keep_only(max(FEWEST_KEPT, KEPT_BYTES // sum(plane.nbytes for plane in picture.planes)))
         return wanted.kept
 
-    def _keep_only(self, most: int) -> None:
-        for stale in sorted((each for each in self._all if each.kept), key=lambda each: each.last_use)[:-most]:
-            stale.kept = None
+    def _distance(self, picture: Reloadable) -> int:
+        return max(picture.frame - self.frame, _BEHIND * (self.frame + 1 - picture.frame))
