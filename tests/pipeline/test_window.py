@@ -56,6 +56,20 @@ def test_memory_follows_the_window_and_not_the_length(toy_job):
     assert max(held[200:]) <= max(held[:30]) <= 30
 
 
+@pytest.mark.parametrize(("keeps", "is_true"), [(1, True), (0, False)])
+def test_released_frames_are_dropped_and_a_wrong_release_costs_only_time(toy_job, keeps, is_true):
+    job = toy_job(
+        "a: {use: sum, picture: film, radius: 0, log: a.log}",
+        f"b: {{use: sum, picture: a, radius: 2, spare_reach: 20, keeps: {keeps}}}",
+        "out: {use: listing, picture: b, path: out.txt, held_log: held.log}",
+        frames=40,
+    )
+    assert reelmend.run(job).tally == {"frames summed": 2 * 40}
+    assert numbers("out.txt") == summed(list(range(40)), 2)
+    assert max(numbers("held.log")) < 12
+    assert (len(numbers("a.log")) == 40) == is_true
+
+
 def test_reach_that_is_not_used_is_not_computed(toy_job):
     job = toy_job(
         "a: {use: sum, picture: film, radius: 0, log: a.log}",

@@ -33,6 +33,8 @@ class _Held:
     frames: dict[int, dict[str, Any]] = field(default_factory=dict)
     memos: dict[tuple[int, Hashable], Any] = field(default_factory=dict)
     tallies: dict[int, Counter[str]] = field(default_factory=dict)
+    released: int = 0
+    """The stage has said that it will read no input below this frame any more."""
     reader: Generator[tuple[int, Any], None, None] | None = None
     position: int = 0
     """The frame that `reader` yields next."""
@@ -69,7 +71,7 @@ class Evaluator:
             if remaining := range(first, self._plan.clips[name].frames):
                 for port, wire in node.wires():
                     if needed := self._plan.reachable(node, port, wire.node, remaining):
-                        lowest[wire.node] = min(lowest[wire.node], needed.start)
+                        lowest[wire.node] = min(lowest[wire.node], max(needed.start, held.released))
 
     def feed(self, name: str, frame: int, consume: Callable[[Window], Any]) -> Any:
         """Call `consume` with a node's window on one frame."""
@@ -78,6 +80,8 @@ class Evaluator:
             inputs = {port: [self._series(node, port, w, frame) for w in wires] for port, wires in node.inputs.items()}
             window = Window(frame, inputs, held.memos, field=node.field, _digests=self._digests)
             result = consume(window)
+        if window._released and all(earlier in held.frames for earlier in range(held.lowest, frame)):
+            held.released = window._released
         if window.tally:
             held.tallies[frame] = window.tally
         return result

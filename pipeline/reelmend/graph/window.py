@@ -46,6 +46,7 @@ class Window:
     field: int | None = None
     """0 or 1 when the inputs are the top or the bottom fields of interlaced frames. See `Stage.by_field`."""
     _digests: dict[Path, bytes] = dataclasses.field(default_factory=dict)
+    _released: int = 0
 
     @property
     def picture(self) -> Picture:
@@ -81,6 +82,13 @@ class Window:
     def each(self, port: str, kind: type[Value]) -> Sequence[Series[Value]]:
         """The inputs at a port that takes a list."""
         return self._inputs.get(port, [])
+
+    def release(self, before: int) -> None:
+        """Say that later frames will read no input's frames `before` this one, though they are within reach.
+
+        It only spares memory: a frame that is read after all is computed again.
+        """
+        self._released = before
 
     def memo(self, key: Hashable, last_frame: int, compute: Callable[[], Value]) -> Value:
         """Share work between this stage's frames, such as the solution of a whole block.

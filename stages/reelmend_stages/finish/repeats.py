@@ -33,6 +33,7 @@ class MatchRepeats(Stage):
         first = window.series("motion", Motion)[window.frame].first_showing
         if window.frame - first > MOST_REPEATS:  # only another package's motion looks so far; it gets its own repairs
             first = window.frame
+        window.release(before=first)
         restored, mask = window.series("picture", Picture)[first], window.series("mask", Mask)[first]
         if first == window.frame:
             return restored, mask

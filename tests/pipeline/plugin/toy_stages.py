@@ -71,6 +71,7 @@ class Sum(Stage):
     class Params(StageParams):
         radius: int = Field(1, ge=0, description="Frames each way.")
         spare_reach: int = 0
+        keeps: int | None = None
         log: LocalPath | None = None
 
     inputs = {"picture": Picture, "others": list[Picture] | None}
@@ -83,6 +84,8 @@ class Sum(Stage):
     def process(self, window):
         note(self.params.log, window.frame)
         window.tally["frames summed"] += 1
+        if self.params.keeps is not None:
+            window.release(before=window.frame - self.params.keeps)
         near = range(window.frame - self.params.radius, window.frame + self.params.radius + 1)
         inputs = [window.series("picture", Picture), *window.each("others", Picture)]
         total = sum(level(series[frame]) for series in inputs for frame in near if frame in series.frames)

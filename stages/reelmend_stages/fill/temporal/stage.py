@@ -95,6 +95,9 @@ class SpacetimeFill(Stage):
         return clip
 
     def process(self, window: Window) -> tuple[Picture, Mask]:
+        if self._is_adjacent and window.has("motion"):  # its reach allows for repeats, which most film lacks
+            earlier = window.series("motion", Motion)[window.frame].before
+            window.release(before=min([window.frame, *(near.frame for near in earlier)]))
         if window.mask.is_empty:
             return window.picture, window.mask
         scanned, mask = window.picture, window.mask
