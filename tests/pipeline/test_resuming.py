@@ -128,7 +128,7 @@ def test_a_run_of_some_frames_keeps_the_other_frames_segments(kept):
     assert run(overwrite=True)[0].frames_reused == 20
 
 
-@pytest.mark.parametrize(("old", "new"), [('"hash"', ""), ('"frames summed": 5', '"frames summed": 6')])
+@pytest.mark.parametrize(("old", "new"), [('"digest"', ""), ('"frames summed": 5', '"frames summed": 6')])
 def test_a_segment_with_a_spoilt_record_is_made_again(kept, old, new):
     edit(next(WORK.rglob("segment.json")), old, new)
     summary, said = run()
