@@ -9,6 +9,7 @@ import pytest
 from harness import FORMATS, picture_of, run_stage
 from reelmend_stages.fill.scratches import RemoveScratches
 from reelmend_stages.fill.subtract import RemoveDirt
+from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.imaging.cell_means import cell_means
 from reelmend_stages.masks.dirt import DetectDirt
 from reelmend_stages.masks.marks import enlarge
@@ -36,7 +37,11 @@ def searched(frames, pixel_format, scale):
 
 def test_each_usual_scan_is_searched_at_about_standard_definition():
     shapes = [(720, 1280), (1080, 1440), (1080, 2048), (1556, 2048), (2160, 4096), (3112, 4096)]
-    assert [working_scale(shape) for shape in shapes] == [1, 2, 2, 3, 4, 5]
+    assert [working_scale(shape, Box.whole(shape)) for shape in shapes] == [1, 2, 2, 3, 4, 5]
+
+
+def test_an_overscan_is_reduced_by_the_size_of_its_picture():
+    assert working_scale((2464, 3280), Box(750, 550, 1750, 1980)) == 2
 
 
 @pytest.mark.parametrize(("pixel_format", "scale"), [("yuv420p", 3), ("yuv411p", 5), ("rgb16", 3)])

@@ -50,10 +50,11 @@ class Exposure(NamedTuple):
         return cls.of_planes(cell_means(picture.luma[area.slices], scale, scale), chroma)
 
 
-def working_scale(shape: tuple[int, int]) -> int:
-    """The factor by which a picture is reduced before it is searched."""
-    pixels = shape[0] * shape[1]
-    return math.ceil(math.sqrt(pixels / _MOST_WHEN_REDUCED)) if pixels > _REDUCED_ABOVE else 1
+def working_scale(shape: tuple[int, int], area: Box) -> int:
+    """The factor by which a frame is reduced before its picture `area` is searched."""
+    if math.prod(shape) <= _REDUCED_ABOVE:
+        return 1
+    return max(math.ceil(math.sqrt(math.prod(area.shape) / _MOST_WHEN_REDUCED)), 2)
 
 
 def inside(plane: np.ndarray) -> np.ndarray:

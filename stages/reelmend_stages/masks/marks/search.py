@@ -9,7 +9,7 @@ from reelmend_stages.imaging.boxes import Box
 from reelmend_stages.masks.marks.candidates import Candidates
 from reelmend_stages.masks.marks.dust import Points, find_dust
 from reelmend_stages.masks.marks.enlarge import enlarge
-from reelmend_stages.masks.marks.exposure import Exposure, inside
+from reelmend_stages.masks.marks.exposure import Exposure, inside, working_scale
 from reelmend_stages.masks.marks.features import Reference, four_references, make_features
 from reelmend_stages.masks.marks.network import Answer
 from reelmend_stages.masks.marks.read import read_candidates
@@ -20,20 +20,24 @@ _KEPT = 1  # frames; the search runs two ahead, so only after repeats is anythin
 _SETTLED = 2.0  # log odds; a mark as sure as this needs no search at full size
 
 
-def search(window: Window, frame: int, scale: int) -> Candidates:
-    """The candidates on a frame that is reduced `scale` times, with the networks' own odds."""
+def search(window: Window, frame: int, stated_scale: int | None = None) -> Candidates:
+    """The candidates on a frame, with the networks' own odds."""
     pictures, motion = window.series("picture", Picture), window.series("motion", Motion)[frame]
     shape, sides, outside = pictures[frame].shape, (motion.before, motion.after), _outside(window, frame)
     # A gate stays put while the scene moves, so along the flow it would look like a mark.
-    area = Box.whole(shape) if outside is None else _on_grid(Box.around(~outside), 2 * scale)
+    area = Box.whole(shape) if outside is None else Box.around(~outside)
+    scale = stated_scale or working_scale(shape, area)
+    area = _on_grid(area, 2 * scale)
     if len(motion.before) + len(motion.after) < 2 or area.is_empty:
         return Candidates.none()
 
     def exposure(number: int) -> Exposure:
-        return window.memo(("exposure", area), number + _KEPT, lambda: Exposure.of(pictures[number], scale, area))
+        return window.memo(
+            ("exposure", area, scale), number + _KEPT, lambda: Exposure.of(pictures[number], scale, area)
+        )
 
     def sums(number: int) -> np.ndarray:
-        return window.memo(("sums", area), number, lambda: summed(exposure(number)))
+        return window.memo(("sums", area, scale), number, lambda: summed(exposure(number)))
 
     def points(number: int) -> Points:
         return window.memo("points", number + _KEPT, lambda: Points.of(pictures[number].luma))

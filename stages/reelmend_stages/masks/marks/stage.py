@@ -7,7 +7,6 @@ from pydantic import Field
 from reelmend import Mask, Motion, Picture, Reach, Stage, StageParams, Window
 from reelmend_stages.masks.controls import MOST_REPEATS
 from reelmend_stages.masks.marks.candidates import Candidates, Findings
-from reelmend_stages.masks.marks.exposure import working_scale
 from reelmend_stages.masks.marks.prior import with_prior
 from reelmend_stages.masks.marks.search import search
 
@@ -25,8 +24,8 @@ class FindMarks(Stage):
             None,
             ge=1,
             le=16,
-            description="How many times smaller the picture is searched. Left out, 2 for HD, 3 for full-aperture 2K, "
-            "and 4 or 5 for 4K. Less finds finer dust on a sharp scan, misses more large marks, and is slower.",
+            description="How many times smaller the picture is searched. Left out, it follows the picture's area: "
+            "2 for HD, 3 for full-aperture 2K, 4 or 5 for 4K. Less finds finer dust, and misses more large marks.",
         )
 
     inputs = {"picture": Picture, "motion": Motion, "outside": Mask | None}
@@ -57,7 +56,6 @@ def marks_of(window: Window, scale: int | None = None) -> Findings:
 
 def _judged(window: Window, frame: int, scale: int | None) -> Findings:
     picture, motions = window.series("picture", Picture)[frame], window.series("motion", Motion)
-    scale = scale or working_scale(picture.shape)
 
     def found(number: int) -> Candidates:
         return window.memo("found", number + SEARCHED.before, lambda: search(window, number, scale))
