@@ -82,11 +82,11 @@ def test_cell_means_are_rounded_and_repeat_the_edge(rng, dtype):
 
 @twin()
 def test_a_points_height_is_how_far_it_is_beyond_its_ring(rng):
-    luma, ring = rng.integers(0, 256, random_shape(rng, 64, 100), np.uint8), np.zeros((7, 7), np.uint8)
-    ring[::3, ::3], ring[3, 3] = 1, 0
+    luma, ring = rng.integers(0, 256, random_shape(rng, 64, 100), np.uint8), np.zeros((9, 9), np.uint8)
+    ring[::4, ::4], ring[4, 4] = 1, 0
     plain = cv2.max(cv2.subtract(luma, cv2.dilate(luma, ring)), cv2.subtract(cv2.erode(luma, ring), luma))
     heights = Points.of(luma).heights
-    assert np.array_equal(heights, np.pad(plain[3:-3, 3:-3], 3))
+    assert np.array_equal(heights, np.pad(plain[4:-4, 4:-4], 4))
     places, found = rng.integers(-20, 120, (30, 2)), np.empty(30, np.int64)
     _highest_near(heights, places, found)
     within = places.clip(5, np.subtract(luma.shape, 6))

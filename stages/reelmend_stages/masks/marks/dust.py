@@ -20,8 +20,8 @@ from reelmend_stages.masks.marks.features import Reference, make_features
 from reelmend_stages.masks.marks.network import Answer
 from reelmend_stages.masks.marks.read import read_candidates
 
-_RADIUS = 3  # pixels from a point to the eight round it that it is compared with
-_FAINTEST = 10  # levels beyond the grain's range
+_RADIUS = 4  # pixels from a point to the eight round it that it is compared with
+_FAINTEST = 5  # levels beyond the grain's range
 _SLIP = 4  # pixels by which flow that was measured on a far smaller picture may err
 _LANES = 64
 _PATCH, _ACROSS = 32, 8

@@ -17,7 +17,7 @@ from reelmend_stages.masks.marks.second_look.odds import look_again
 from reelmend_stages.masks.marks.second_look.views import Views, make_views, summed
 
 _KEPT = 1  # frames; the search runs two ahead, so only after repeats is anything made of a picture twice
-_SETTLED = 2.0  # log odds; a mark as sure as this needs no search at full size
+_SETTLED = 0.5  # log odds; a mark as sure as this needs no search at full size
 
 
 def search(window: Window, frame: int, stated_scale: int | None = None) -> Candidates:
