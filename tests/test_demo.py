@@ -6,6 +6,7 @@ import numpy as np
 import reelmend
 from films import read_film
 from reelmend_stages.review.ledger import Ledger
+from reelmend_stages.simulate.scene import ball_position
 
 
 def demo(folder):
@@ -19,6 +20,8 @@ def test_the_demo_restores_its_clip_and_leaves_a_job_and_a_report(tmp_path):
         np.array([y for y, _, _ in read_film(tmp_path / "demo" / f"{n}.mkv")]) for n in ("damaged", "restored")
     )
     assert 0.002 < (before != after).mean() < 0.05
+    balls = [(frame, *map(round, ball_position(before.shape[1:], frame))) for frame in range(30)]
+    assert sum(abs(int(after[ball]) - int(before[ball])) > 8 for ball in balls) <= 2  # dirt lies on it twice
     assert result.stdout.endswith(f"{(tmp_path / 'demo/report/index.html').as_uri()}\n")
     ledger = Ledger(tmp_path / "demo/restored.ledger")
     assert (sorted(ledger.kinds), ledger.cuts) == (["dirt", "scratch"], [0, 30])

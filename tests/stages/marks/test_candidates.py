@@ -8,9 +8,11 @@ from reelmend_stages.imaging.resizing import halve
 from reelmend_stages.masks.marks import features, outputs, twins
 from reelmend_stages.masks.marks.candidates import TRAITS, Candidates
 from reelmend_stages.masks.marks.enlarge import enlarge
+from reelmend_stages.masks.marks.exposure import Exposure
 from reelmend_stages.masks.marks.network import LOG_ODDS, _estimate
 from reelmend_stages.masks.marks.prior import count_peers, with_prior
 from reelmend_stages.masks.marks.read import _describe, _doubted, _pieces
+from reelmend_stages.masks.marks.vivid import doubt_vivid
 from twins import twin
 
 SHAPE = (100, 200)
@@ -130,6 +132,24 @@ def test_a_doubtful_part_of_a_sure_mark_is_left_unless_it_is_a_faint_fringe(odds
     mark, plane = squares(1, odds=odds, strength=strength, side=8), np.zeros(SHAPE, np.uint8)
     plane[20:24], plane[24:28] = np.searchsorted(LOG_ODDS, [odds, -2])
     assert set(mark.ys[_doubted(mark, plane)]) == ({25, 26, 27} if is_left else set())
+
+
+@pytest.mark.parametrize(
+    ("seen_u", "added_u", "traits", "fall"),
+    [
+        (70, -50, {}, 3),  # a yellow ball on a grey wall
+        (100, -22, {}, 2),
+        (128, 50, {}, 0),  # grey dirt on a yellow wall
+        (108, -8, {}, 0),  # bright dirt on a tinted print
+        (70, -50, {"is_line": True}, 0),
+        (70, -50, {"strength": 10}, 0),
+    ],
+)
+def test_a_strong_mark_that_adds_colour_is_doubted(seen_u, added_u, traits, fall):
+    marks, (u, v) = squares(1, **traits), np.full((2, 50, 100), 128, np.uint8)
+    marks.added[:, 1], u[:, :50] = added_u, seen_u
+    own = Exposure.of_planes(np.zeros(SHAPE, np.uint8), [u, v])
+    assert doubt_vivid(marks, own).traits["odds"] == pytest.approx([-fall], abs=0.01)
 
 
 def test_an_enlarged_mark_keeps_its_levels_and_stays_within_a_picture_of_odd_size():

@@ -9,7 +9,7 @@ import numpy as np
 
 from reelmend_stages.masks.area.area import Area
 from reelmend_stages.masks.area.film_edge import find_perforations
-from reelmend_stages.masks.area.measure import shrink, white_level
+from reelmend_stages.masks.area.measure import at_working_size, white_level
 
 _FURTHEST_DOWN, _FURTHEST_ACROSS = 0.2, 0.04  # of the scan
 _LEAST_LIKENESS = 0.5  # correlation; a torn or blotted-out perforation gives less
@@ -30,7 +30,7 @@ class Perforated(NamedTuple):
 
     @classmethod
     def find(cls, luma: np.ndarray) -> Perforated | None:
-        small = shrink(luma)[0]
+        small = at_working_size(luma)[0]
         (height, width), scale = luma.shape, luma.shape[1] / small.shape[1]
         for mirrored in (False, True):
             if found := find_perforations(small[:, ::-1] if mirrored else small, white_level(small)):

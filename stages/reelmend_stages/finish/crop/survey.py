@@ -11,7 +11,7 @@ from reelmend_stages.finish.crop.slip import Lined, Perforated
 from reelmend_stages.masks.area.area import Area, from_each_side
 from reelmend_stages.masks.area.bars import BLANK, DARK
 from reelmend_stages.masks.area.film_edge import frame_lines
-from reelmend_stages.masks.area.measure import measure_area, shrink
+from reelmend_stages.masks.area.measure import at_working_size, measure_area
 
 _OVERSCAN_SHARE = 0.3  # of the sample; leader and decay hide the perforations of the rest
 _LINED_SHARE = 0.6  # of the sample must show two frame lines, where nothing else says that the scan is raw
@@ -31,7 +31,7 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, luma: np.ndarray) -> Sample:
-        (area, is_overscan), (small, scale) = measure_area(luma), shrink(luma)
+        (area, is_overscan), (small, scale) = measure_area(luma), at_working_size(luma)
         strip = np.ascontiguousarray(small[:, area.left // scale : small.shape[1] - area.right // scale])
         if not is_overscan and min(strip.shape) >= 32:
             top, bottom = frame_lines(strip)

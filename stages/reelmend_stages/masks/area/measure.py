@@ -27,7 +27,7 @@ class Sighting(NamedTuple):
     """Whether perforations or a sound track show."""
 
 
-def shrink(luma: np.ndarray) -> tuple[np.ndarray, int]:
+def at_working_size(luma: np.ndarray) -> tuple[np.ndarray, int]:
     """8-bit luma at the size that borders are sought at, as float32, and the pixels to each of its own."""
     scale = math.ceil(max(luma.shape) / _WORKING_SIDE)
     rows, columns = max(luma.shape[0] // scale, 1), max(luma.shape[1] // scale, 1)
@@ -40,7 +40,7 @@ def white_level(small: np.ndarray) -> float:
 
 def measure_area(luma: np.ndarray) -> Sighting:
     """Find the picture in a frame of 8-bit luma. Where in doubt, a border counts as picture."""
-    small, scale = shrink(luma)
+    small, scale = at_working_size(luma)
     if min(small.shape) < _SMALLEST_SIDE:
         return Sighting(Area())
     overscan = _within_film_edge(small)

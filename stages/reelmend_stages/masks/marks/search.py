@@ -15,6 +15,7 @@ from reelmend_stages.masks.marks.network import Answer
 from reelmend_stages.masks.marks.read import read_candidates
 from reelmend_stages.masks.marks.second_look.odds import look_again
 from reelmend_stages.masks.marks.second_look.views import Views, make_views, summed
+from reelmend_stages.masks.marks.vivid import doubt_vivid
 
 _KEPT = 1  # frames; the search runs two ahead, so only after repeats is anything made of a picture twice
 _SETTLED = 0.5  # log odds; a mark as sure as this needs no search at full size
@@ -54,7 +55,7 @@ def search(window: Window, frame: int, stated_scale: int | None = None) -> Candi
         inside(own.luma)[: own.shape[0], : own.shape[1]],
         None if outside is None else outside[area.slices][::scale, ::scale],
     )
-    found = look_again(found, view).moved((area.top // scale, area.left // scale))
+    found = doubt_vivid(look_again(found, view), own).moved((area.top // scale, area.left // scale))
     if scale > 1:
         found = enlarge(found, scale, pictures[frame].luma)
         settled = np.zeros(shape, bool) if outside is None else outside.copy()

@@ -14,7 +14,7 @@ from reelmend_stages.masks.marks.candidates import Candidates
 from reelmend_stages.masks.marks.network import LOG_ODDS, session
 from reelmend_stages.masks.marks.second_look.views import Views
 
-_LEAST_ENERGY = 10_000  # levels squared, summed: a speck of 5 by 5 pixels and 20 levels
+LEAST_ENERGY = 10_000  # levels squared, summed: a speck of 5 by 5 pixels and 20 levels
 _SURE_ENOUGH, _BEYOND_DOUBT = 1.5, 4.0  # log odds, for a mark of the least energy and for the strongest
 _FULL_SAY = 3.0  # the log of a mark's energy over the least, at which the second look may lower its odds in full
 _MOST = 24  # marks a frame
@@ -25,7 +25,7 @@ _FIRST_SHARE, _SECOND_SHARE, _OFFSET = 0.3, 0.6, -1.1
 def look_again(candidates: Candidates, view: Callable[[Candidates], Views]) -> Candidates:
     """With the odds of both networks together, for the marks that are worth it."""
     traits, energies = candidates.traits.copy(), candidates.energies
-    stakes = np.log(np.maximum(energies / _LEAST_ENERGY, 1))
+    stakes = np.log(np.maximum(energies / LEAST_ENERGY, 1))
     chosen = (
         (stakes > 0) & (traits["odds"] < np.minimum(_SURE_ENOUGH + stakes, _BEYOND_DOUBT)) & ~candidates.are_streaks
     )
