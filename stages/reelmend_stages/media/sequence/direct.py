@@ -5,7 +5,6 @@ Nothing reads a master's frames back, so caching them costs a copy of each and p
 
 from __future__ import annotations
 
-import errno
 import mmap
 import os
 from collections.abc import Callable, Iterator
@@ -53,7 +52,5 @@ def _write_pages(path: Path, data: memoryview) -> int:
     try:
         with os.fdopen(os.open(path, os.O_WRONLY | direct), "wb", buffering=0) as file:
             return file.write(data[: len(data) - len(data) % mmap.PAGESIZE])
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-            raise
+    except OSError:  # a fault of the disk's own shows again in the ordinary write
         return 0
