@@ -10,6 +10,7 @@ import numpy as np
 
 from reelmend import PixelFormat
 from reelmend_stages.imaging.boxes import Box, hole_boxes
+from reelmend_stages.kernels.arrays import frozen
 from reelmend_stages.kernels.compiled import kernel, leaf
 
 _LENGTH = 24  # pixels; motion and texture change along a hair, so it is filled in lengths of about this
@@ -47,8 +48,7 @@ class Pieces(NamedTuple):
 
 def cut_mask(mask: np.ndarray, cell: tuple[int, int], margin: int) -> Pieces:
     """Pieces that own each masked pixel once, with `margin` pixels round each. Their parts are as in `Piece`."""
-    mask, clusters = np.ascontiguousarray(mask).view(), np.array(hole_boxes(mask), np.int64).reshape(-1, 4)
-    mask.flags.writeable = False  # so that the kernels are compiled once
+    mask, clusters = frozen(mask), np.array(hole_boxes(mask), np.int64).reshape(-1, 4)
     cores = np.empty((((clusters[:, 2:] - clusters[:, :2]) // _LENGTH + 2).prod(axis=1).sum(), 4), np.int64)
     cores = cores[: _find_cores(mask, clusters, *cell, 2 * margin + 1, cores)]
     corners, ends = np.maximum(cores[:, :2] - margin, 0), cores[:, 2:] + margin

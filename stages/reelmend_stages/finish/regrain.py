@@ -12,6 +12,7 @@ from reelmend_stages.fill.rehearsal import rehearse
 from reelmend_stages.finish.grain import CLIPPED, SHEET, SIDE, checker, colour_mix, grain_sheets, measure_grain
 from reelmend_stages.imaging.boxes import Box, hole_boxes
 from reelmend_stages.imaging.levels import Canvas, read_levels
+from reelmend_stages.kernels.arrays import frozen
 from reelmend_stages.kernels.compiled import inline, kernel, while_waiting
 
 _BLOCK = 64  # pixels; a large hole is judged in parts, because its fill differs from place to place
@@ -54,11 +55,11 @@ def add_grain(
     """The picture, with the grain that its masked pixels lack beside the others. Grain is not measured `outside`."""
     if picture.format.is_float:
         return _add_graded_grain(picture, mask, strength, rng, outside)
-    mask, shift = _frozen(mask), picture.format.depth - 8
+    mask, shift = frozen(mask), picture.format.depth - 8
     blocks = np.array([block for box in hole_boxes(mask) for block in _blocks(box)], np.int64).reshape(-1, 4)
-    unmeasured = mask if outside is None else _frozen(mask | outside)
+    unmeasured = mask if outside is None else frozen(mask | outside)
     lit = picture.format.from_levels(CLIPPED)
-    planes = [_frozen(plane) for plane in picture.planes]
+    planes = [frozen(plane) for plane in picture.planes]
     for layer, cell in _layers(picture):
         grains = {
             index: grain for index in layer if (grain := measure_grain(planes[index], unmeasured, cell, shift, lit))
@@ -101,13 +102,6 @@ def _blocks(box: Box) -> list[tuple[int, int, int, int]]:
         for top in range(box.top, box.bottom, _BLOCK)
         for left in range(box.left, box.right, _BLOCK)
     ]
-
-
-def _frozen(array: np.ndarray) -> np.ndarray:
-    """Contiguous and read-only, so that each kernel is compiled once for a depth."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
 
 
 @inline

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from reelmend_stages.kernels.arrays import frozen
 from reelmend_stages.kernels.compiled import kernel
 
 
@@ -11,10 +12,8 @@ def cell_means(plane: np.ndarray, rows: int, columns: int) -> np.ndarray:
     """The rounded mean of each cell of so many integer samples. The edge is repeated to make the last ones whole."""
     if rows == columns == 1:
         return plane
-    samples = np.ascontiguousarray(plane).view()
-    samples.flags.writeable = False  # so that the kernel is compiled once for a depth
     means = np.empty((-(-plane.shape[0] // rows), -(-plane.shape[1] // columns)), plane.dtype)
-    _average(samples, rows, columns, np.empty((2, means.shape[1] * columns), np.uint32), means)
+    _average(frozen(plane), rows, columns, np.empty((2, means.shape[1] * columns), np.uint32), means)
     return means
 
 

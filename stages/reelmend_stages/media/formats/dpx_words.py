@@ -9,6 +9,7 @@ import numpy as np
 
 from reelmend import Picture, PixelFormat
 from reelmend_stages.imaging.luma import with_luma
+from reelmend_stages.kernels.arrays import frozen
 from reelmend_stages.kernels.compiled import inline, kernel
 
 _BITS = 10
@@ -18,8 +19,8 @@ _PEAK = (1 << _BITS) - 1
 def picture_of_words(words: np.ndarray, lowest_bit: int, pixel_format: PixelFormat) -> Picture:
     """From contiguous words of either byte order, in which blue starts at `lowest_bit`."""
     red, green, blue = (np.empty(words.shape, np.uint16) for _ in range(3))
-    luma, flat = np.empty(words.shape, np.uint8), _flat(words, np.uint32).reshape(words.shape)
-    _split(flat, not words.dtype.isnative, lowest_bit, _grades(pixel_format), red, green, blue, luma)
+    luma, unsigned = np.empty(words.shape, np.uint8), frozen(words.view(np.uint32))
+    _split(unsigned, not words.dtype.isnative, lowest_bit, _grades(pixel_format), red, green, blue, luma)
     return with_luma(Picture((red, green, blue), pixel_format), luma)
 
 
@@ -27,7 +28,7 @@ def merge_words(words: np.ndarray, lowest_bit: int, planes: Sequence[np.ndarray]
     """Put red, green and blue into contiguous words, whose two spare bits stay as they are."""
     if any(plane.size != words.size for plane in planes):
         raise ValueError(f"planes of {planes[0].shape} do not fit words of {words.shape}")
-    red, green, blue = (_flat(np.ascontiguousarray(plane, np.uint16), np.uint16) for plane in planes)
+    red, green, blue = (frozen(np.asarray(plane, np.uint16)).ravel() for plane in planes)
     _merge(words.view(np.uint32).ravel(), not words.dtype.isnative, lowest_bit, red, green, blue)
 
 
@@ -37,13 +38,6 @@ def _grades(pixel_format: PixelFormat) -> np.ndarray:
     samples = np.arange(_PEAK + 1, dtype=np.uint16)[None]
     graded = Picture((samples,) * 3, pixel_format).graded().planes[0][0]
     return graded[: None if pixel_format.is_curved else 0].astype(np.uint32)
-
-
-def _flat(array: np.ndarray, dtype: type) -> np.ndarray:
-    """Read-only, so that each kernel is compiled once."""
-    view: np.ndarray = array.view(dtype).ravel()
-    view.flags.writeable = False
-    return view
 
 
 @inline
